@@ -1,0 +1,203 @@
+//! The expression graph. Equal subexpressions share a node, and operands always come before their
+//! users, so every pass is a loop and none can overflow the stack.
+
+use std::collections::HashMap;
+
+/// A node's place in its [`Graph`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub(crate) struct Id(u32);
+
+impl Id {
+    pub(crate) fn index(self) -> usize {
+        self.0 as usize
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Unary {
+    Neg,
+    Abs,
+    Sqrt,
+    Exp,
+    /// `exp(x) - 1`, which keeps its precision when a population is tiny.
+    ExpM1,
+    Ln,
+    Log10,
+    Sin,
+    Cos,
+    Tanh,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Binary {
+    Add,
+    Sub,
+    Mul,
+    Div,
+    Pow,
+    Min,
+    Max,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Node {
+    /// The bits of an `f64`.
+    Constant(u64),
+    Variable(usize),
+    Parameter(usize),
+    Time,
+    Unary(Unary, Id),
+    Binary(Binary, Id, Id),
+    /// `if test < 0 { then } else { otherwise }`: the derivative of `abs`, `min` and `max`.
+    IfNegative(Id, Id, Id),
+}
+
+// `libm` gives the same bits on every platform, which the standard library does not.
+impl Unary {
+    pub(crate) fn apply(self, a: f64) -> f64 {
+        match self {
+            Self::Neg => -a,
+            Self::Abs => a.abs(),
+            Self::Sqrt => a.sqrt(),
+            Self::Exp => libm::exp(a),
+            Self::ExpM1 => libm::expm1(a),
+            Self::Ln => libm::log(a),
+            Self::Log10 => libm::log10(a),
+            Self::Sin => libm::sin(a),
+            Self::Cos => libm::cos(a),
+            Self::Tanh => libm::tanh(a),
+        }
+    }
+}
+
+impl Binary {
+    pub(crate) fn apply(self, a: f64, b: f64) -> f64 {
+        match self {
+            Self::Add => a + b,
+            Self::Sub => a - b,
+            Self::Mul => a * b,
+            Self::Div => a / b,
+            Self::Pow if b == 2.0 => a * a,
+            Self::Pow => libm::pow(a, b),
+            // A NaN must surface as a failed sample, so neither of these drops it.
+            Self::Min if a < b || a.is_nan() => a,
+            Self::Max if a > b || a.is_nan() => a,
+            Self::Min | Self::Max => b,
+        }
+    }
+}
+
+impl Node {
+    pub(crate) fn operands(self) -> impl Iterator<Item = Id> {
+        let operands = match self {
+            Self::Unary(_, a) => [Some(a), None, None],
+            Self::Binary(_, a, b) => [Some(a), Some(b), None],
+            Self::IfNegative(a, b, c) => [Some(a), Some(b), Some(c)],
+            _ => [None; 3],
+        };
+        operands.into_iter().flatten()
+    }
+}
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Graph {
+    nodes: Vec<Node>,
+    known: HashMap<Node, Id>,
+}
+
+impl Graph {
+    pub(crate) fn len(&self) -> usize {
+        self.nodes.len()
+    }
+
+    pub(crate) fn node(&self, id: Id) -> Node {
+        self.nodes[id.index()]
+    }
+
+    pub(crate) fn constant(&mut self, value: f64) -> Id {
+        self.insert(Node::Constant(value.to_bits()))
+    }
+
+    pub(crate) fn variable(&mut self, index: usize) -> Id {
+        self.insert(Node::Variable(index))
+    }
+
+    pub(crate) fn parameter(&mut self, index: usize) -> Id {
+        self.insert(Node::Parameter(index))
+    }
+
+    pub(crate) fn time(&mut self) -> Id {
+        self.insert(Node::Time)
+    }
+
+    pub(crate) fn as_constant(&self, id: Id) -> Option<f64> {
+        match self.node(id) {
+            Node::Constant(bits) => Some(f64::from_bits(bits)),
+            _ => None,
+        }
+    }
+
+    pub(crate) fn is_zero(&self, id: Id) -> bool {
+        self.as_constant(id) == Some(0.0)
+    }
+
+    pub(crate) fn unary(&mut self, op: Unary, a: Id) -> Id {
+        match (op, self.node(a)) {
+            (_, Node::Constant(bits)) => self.constant(op.apply(f64::from_bits(bits))),
+            (Unary::Neg, Node::Unary(Unary::Neg, inner)) => inner,
+            _ => self.insert(Node::Unary(op, a)),
+        }
+    }
+
+    pub(crate) fn binary(&mut self, op: Binary, a: Id, b: Id) -> Id {
+        use Binary::{Add, Div, Mul, Pow, Sub};
+        match (op, self.as_constant(a), self.as_constant(b)) {
+            (_, Some(x), Some(y)) => self.constant(op.apply(x, y)),
+            (Add, Some(0.0), _) | (Mul, Some(1.0), _) => b,
+            (Add | Sub, _, Some(0.0)) | (Mul | Div | Pow, _, Some(1.0)) => a,
+            (Sub, Some(0.0), _) | (Mul, Some(-1.0), _) => self.unary(Unary::Neg, b),
+            (Mul, _, Some(-1.0)) => self.unary(Unary::Neg, a),
+            (Mul | Div, Some(0.0), _) => self.constant(0.0),
+            (Mul, _, Some(0.0)) => self.constant(0.0),
+            (Pow, _, Some(0.0)) => self.constant(1.0),
+            (Sub, Some(1.0), _) if let Node::Unary(Unary::Exp, x) = self.node(b) => {
+                let excess = self.unary(Unary::ExpM1, x);
+                self.unary(Unary::Neg, excess)
+            }
+            (Sub, _, Some(1.0)) if let Node::Unary(Unary::Exp, x) = self.node(a) => {
+                self.unary(Unary::ExpM1, x)
+            }
+            (Add | Mul, ..) => self.insert(Node::Binary(op, a.min(b), a.max(b))),
+            _ => self.insert(Node::Binary(op, a, b)),
+        }
+    }
+
+    pub(crate) fn if_negative(&mut self, test: Id, then: Id, otherwise: Id) -> Id {
+        match self.as_constant(test) {
+            _ if then == otherwise => then,
+            Some(value) if value < 0.0 => then,
+            Some(_) => otherwise,
+            None => self.insert(Node::IfNegative(test, then, otherwise)),
+        }
+    }
+
+    /// The nodes that `roots` depend on, themselves included, operands first.
+    pub(crate) fn reachable(&self, roots: &[Id]) -> Vec<Id> {
+        let mut seen = std::collections::HashSet::new();
+        let mut found: Vec<Id> = roots.iter().copied().filter(|&id| seen.insert(id)).collect();
+        let mut next = 0;
+        while let Some(&id) = found.get(next) {
+            found.extend(self.node(id).operands().filter(|&id| seen.insert(id)));
+            next += 1;
+        }
+        found.sort_unstable();
+        found
+    }
+
+    fn insert(&mut self, node: Node) -> Id {
+        *self.known.entry(node).or_insert_with(|| {
+            self.nodes.push(node);
+            Id(self.nodes.len() as u32 - 1)
+        })
+    }
+}

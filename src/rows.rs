@@ -1,0 +1,193 @@
+//! What the engine finds out about a batch of samples, column by column.
+//!
+//! NaN stands for "does not apply" in every float here, and is stored as null.
+
+/// A set of variables: the first is bit 0.
+pub(crate) type Species = u64;
+
+/// `N1+N3`, or `extinct`.
+pub(crate) fn species_label(set: Species, names: &[impl AsRef<str>]) -> String {
+    let present = names.iter().enumerate().filter(|(i, _)| set >> i & 1 == 1);
+    let present: Vec<&str> = present.map(|(_, name)| name.as_ref()).collect();
+    if present.is_empty() { "extinct".into() } else { present.join("+") }
+}
+
+macro_rules! labels {
+    ($(#[$doc:meta])* $name:ident { $($variant:ident = $label:literal),+ $(,)? }) => {
+        $(#[$doc])*
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+        pub(crate) enum $name { $($variant),+ }
+
+        impl $name {
+            /// In the order of their discriminants.
+            pub(crate) const ALL: &[Self] = &[$(Self::$variant),+];
+
+            pub(crate) fn label(self) -> &'static str {
+                match self { $(Self::$variant => $label),+ }
+            }
+        }
+    };
+}
+
+labels!(Outcome {
+    Equilibrium = "equilibrium",
+    Periodic = "periodic",
+    Quasiperiodic = "quasiperiodic",
+    Chaotic = "chaotic",
+    Heteroclinic = "heteroclinic",
+    Unbounded = "unbounded",
+    Negative = "negative",
+    Undecided = "undecided",
+    Failed = "failed",
+});
+
+labels!(
+    /// Why a sample is `undecided` or `failed`.
+    Reason {
+        Slow = "slow",
+        Unsettled = "unsettled",
+        Sensitive = "sensitive",
+        Underflow = "underflow",
+        BadInput = "bad_input",
+        NotANumber = "not_a_number",
+        NoStep = "no_step",
+    }
+);
+
+impl Reason {
+    /// What happened, and what to change, as a clause after a count of samples.
+    pub(crate) fn advice(self) -> &'static str {
+        match self {
+            Self::Slow => {
+                "were still creeping when time ran out, as happens next to a bifurcation: \
+                 set solver.t_max well above their t_end"
+            }
+            Self::Unsettled => {
+                "were still oscillating with no settled pattern when time ran out: \
+                 set solver.t_max well above their t_end"
+            }
+            Self::Sensitive => {
+                "lie on a basin boundary, where rounding picks the fate: move [initial] a little"
+            }
+            Self::Underflow => {
+                "have a population that fell below the smallest number in one step and may \
+                 recover: write the equation for its logarithm, and list that in `signed`"
+            }
+            Self::BadInput => {
+                "have an input that is not a finite number, or a population that starts below \
+                 zero: narrow the ranges in [parameters] and [initial], or use `signed`"
+            }
+            Self::NotANumber => {
+                "made the equations give no number (0/0, or the root or logarithm of a \
+                 negative): narrow the ranges in [parameters], or guard the term with max()"
+            }
+            Self::NoStep => {
+                "reached a point where no step is small enough, such as a zero denominator: \
+                 narrow the ranges in [parameters], or `ecosweep inspect` one of them"
+            }
+        }
+    }
+}
+
+labels!(
+    /// Ordered from the most stable to the least.
+    Stability { Stable = "stable", Neutral = "neutral", Unstable = "unstable" }
+);
+
+labels!(Coexistence {
+    Stable = "stable",
+    Neutral = "neutral",
+    Unstable = "unstable",
+    Absent = "absent",
+    Degenerate = "degenerate",
+});
+
+labels!(GlobalStability { Proven = "proven", Disproven = "disproven", Unknown = "unknown" });
+
+/// The columns of `samples`, less the inputs. Those with two levels are indexed by variable first.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Rows {
+    pub(crate) outcome: Vec<Outcome>,
+    pub(crate) reason: Vec<Option<Reason>>,
+    pub(crate) survivors: Vec<Option<Species>>,
+    pub(crate) last: Vec<Vec<f64>>,
+    pub(crate) min: Vec<Vec<f64>>,
+    pub(crate) max: Vec<Vec<f64>>,
+    pub(crate) mean: Vec<Vec<f64>>,
+    pub(crate) period: Vec<f64>,
+    pub(crate) lyapunov: Vec<f64>,
+    pub(crate) t_end: Vec<f64>,
+    pub(crate) dt: Vec<f64>,
+    pub(crate) n_feasible: Vec<Option<i32>>,
+    /// An index into `state_sets`. The set's length is `n_stable`.
+    pub(crate) stable_states: Vec<Option<u32>>,
+    /// Each distinct list of stable states in this batch, in ascending order of bit mask.
+    pub(crate) state_sets: Vec<Vec<Species>>,
+    pub(crate) coexistence: Vec<Option<Coexistence>>,
+    pub(crate) coexistence_re: Vec<f64>,
+    pub(crate) coexistence_im: Vec<f64>,
+    pub(crate) global_stability: Vec<Option<GlobalStability>>,
+    /// Empty without `output.transients`.
+    pub(crate) t_settle: Vec<f64>,
+    /// For the pairs (0, 1), (0, 2), … (1, 2), …. Empty without `output.transients`.
+    pub(crate) t_cross: Vec<Vec<f64>>,
+    /// In order of `row`. Empty without `output.equilibria`.
+    pub(crate) equilibria: Vec<EquilibriumRow>,
+    /// In order of `row`. Empty unless the spec keeps orbits.
+    pub(crate) orbits: Vec<OrbitPoint>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct EquilibriumRow {
+    /// The sample's place in the batch.
+    pub(crate) row: usize,
+    pub(crate) survivors: Species,
+    pub(crate) state: Vec<f64>,
+    pub(crate) stability: Stability,
+    pub(crate) n_unstable: i32,
+    pub(crate) leading_re: f64,
+    pub(crate) leading_im: f64,
+}
+
+/// A point of a map's orbit, or a peak of a flow, on an attractor that is not an equilibrium.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct OrbitPoint {
+    /// The sample's place in the batch.
+    pub(crate) row: usize,
+    pub(crate) variable: usize,
+    pub(crate) value: f64,
+}
+
+impl Rows {
+    /// `len` undecided samples about which nothing is known.
+    pub(crate) fn blank(len: usize, variables: usize, transients: bool) -> Self {
+        let unknown = || vec![f64::NAN; len];
+        let several = |count: usize| (0..count).map(|_| unknown()).collect();
+        Self {
+            outcome: vec![Outcome::Undecided; len],
+            reason: vec![None; len],
+            survivors: vec![None; len],
+            last: several(variables),
+            min: several(variables),
+            max: several(variables),
+            mean: several(variables),
+            period: unknown(),
+            lyapunov: unknown(),
+            t_end: unknown(),
+            dt: unknown(),
+            n_feasible: vec![None; len],
+            stable_states: vec![None; len],
+            coexistence: vec![None; len],
+            coexistence_re: unknown(),
+            coexistence_im: unknown(),
+            global_stability: vec![None; len],
+            t_settle: if transients { unknown() } else { Vec::new() },
+            t_cross: several(if transients { variables * (variables - 1) / 2 } else { 0 }),
+            ..Self::default()
+        }
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.outcome.len()
+    }
+}

@@ -1,0 +1,1 @@
+//! Tests of the product as users meet it. They share one binary, so that Arrow links once.
