@@ -1,4 +1,24 @@
 //! Straight-line vector programs, compiled to machine code or interpreted.
+//!
+//! Code written with [`Value`] records itself on a [`Tape`]. A [`Program`] runs that tape over the
+//! lanes of a [`Tile`]. The tape fixes every operation, the fused ones too, so all back ends give
+//! the same bits.
+
+mod functions;
+mod lower;
+mod portable;
+mod tape;
+#[cfg(test)]
+mod tests;
+mod tile;
+mod value;
+#[cfg(target_arch = "x86_64")]
+mod x86;
+
+pub(crate) use lower::lower;
+pub(crate) use tape::Tape;
+pub(crate) use tile::{LANES, Lane, Layout, Slot, Slots, Tile};
+pub(crate) use value::{Mask, Value, dot};
 
 /// The instruction set that runs the kernel. All give the same bits.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -9,4 +29,80 @@ pub(crate) enum Backend {
     Avx512,
     Avx2,
     Portable,
+}
+
+impl Backend {
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::Auto => "auto",
+            Self::Avx512 => "avx512",
+            Self::Avx2 => "avx2",
+            Self::Portable => "portable",
+        }
+    }
+
+    /// The back ends that work here, fastest first.
+    pub(crate) fn available() -> impl Iterator<Item = Self> {
+        let works = |&backend: &Self| Program::new(backend, |_| {}).is_compiled();
+        [Self::Avx512, Self::Avx2].into_iter().filter(works).chain([Self::Portable])
+    }
+
+    /// The back end that `self` means on this machine, or a message for the user.
+    pub(crate) fn resolve(self) -> Result<Self, String> {
+        Self::available().find(|&backend| self == Self::Auto || self == backend).ok_or_else(|| {
+            format!(
+                "this machine cannot run the {} back end: leave out --backend, which changes the \
+                 speed and no result",
+                self.name()
+            )
+        })
+    }
+}
+
+/// A tape that is ready to run. Threads share one.
+pub(crate) struct Program {
+    code: Code,
+    /// One more than the highest slot that the tape touches.
+    slots: usize,
+}
+
+enum Code {
+    #[cfg(target_arch = "x86_64")]
+    Compiled(x86::Compiled),
+    Interpreted(portable::Interpreter),
+}
+
+impl Program {
+    /// Records what `write` does. Where `backend` cannot run, the interpreter stands in.
+    pub(crate) fn new(backend: Backend, write: impl FnOnce(&Tape)) -> Self {
+        Self::with_registers(backend, usize::MAX, write)
+    }
+
+    #[cfg_attr(not(target_arch = "x86_64"), expect(unused_variables))]
+    fn with_registers(backend: Backend, registers: usize, write: impl FnOnce(&Tape)) -> Self {
+        let tape = Tape::default();
+        write(&tape);
+        let listing = tape.finish();
+        let slots = listing.slots();
+        #[cfg(target_arch = "x86_64")]
+        if let Some(compiled) = x86::Compiled::new(&listing, backend, registers) {
+            return Self { code: Code::Compiled(compiled), slots };
+        }
+        Self { code: Code::Interpreted(portable::Interpreter::new(&listing)), slots }
+    }
+
+    fn is_compiled(&self) -> bool {
+        !matches!(self.code, Code::Interpreted(_))
+    }
+
+    /// Runs the tape `repeats` times on the vectors that hold the first `lanes` lanes.
+    pub(crate) fn run(&self, tile: &mut Tile, lanes: usize, repeats: usize) {
+        let (vectors, slots, scratch) = tile.raw(lanes);
+        assert!(self.slots <= slots, "the tile was laid out for another program");
+        match &self.code {
+            #[cfg(target_arch = "x86_64")]
+            Code::Compiled(code) => code.run(vectors, slots, repeats, scratch),
+            Code::Interpreted(code) => code.run(vectors, slots, repeats, scratch),
+        }
+    }
 }

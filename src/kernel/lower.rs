@@ -1,0 +1,59 @@
+//! From the expression graph to the tape.
+
+use std::collections::HashMap;
+
+use super::Value;
+use crate::expr::{Binary, Graph, Id, Node, Unary};
+
+/// Records the expressions `roots`. `given` supplies every leaf but the constants, and may stand
+/// in for any other node, whose operands are then not needed.
+pub(crate) fn lower<'t>(
+    graph: &Graph,
+    roots: &[Id],
+    given: impl Fn(Id) -> Option<Value<'t>>,
+) -> Vec<Value<'t>> {
+    let mut values: HashMap<Id, Value<'t>> = HashMap::new();
+    for id in graph.reachable(roots) {
+        let value = given(id).or_else(|| {
+            let operand = |id| values.get(&id).copied();
+            Some(match graph.node(id) {
+                Node::Constant(bits) => Value::from_bits(bits),
+                Node::Variable(_) | Node::Parameter(_) | Node::Time => return None,
+                Node::Unary(op, a) => unary(op, operand(a)?),
+                Node::Binary(op, a, b) => binary(op, operand(a)?, operand(b)?),
+                Node::IfNegative(test, a, b) => {
+                    operand(test)?.lt(0.0).select(operand(a)?, operand(b)?)
+                }
+            })
+        });
+        values.extend(value.map(|value| (id, value)));
+    }
+    roots.iter().map(|root| values[root]).collect()
+}
+
+fn unary(op: Unary, a: Value<'_>) -> Value<'_> {
+    match op {
+        Unary::Neg => -a,
+        Unary::Abs => a.abs(),
+        Unary::Sqrt => a.sqrt(),
+        Unary::Exp => a.exp(),
+        Unary::ExpM1 => a.exp_m1(),
+        Unary::Ln => a.ln(),
+        Unary::Log10 => a.log10(),
+        Unary::Sin => a.sin(),
+        Unary::Cos => a.cos(),
+        Unary::Tanh => a.tanh(),
+    }
+}
+
+fn binary<'t>(op: Binary, a: Value<'t>, b: Value<'t>) -> Value<'t> {
+    match op {
+        Binary::Add => a + b,
+        Binary::Sub => a - b,
+        Binary::Mul => a * b,
+        Binary::Div => a / b,
+        Binary::Pow => a.pow(b),
+        Binary::Min => a.is_nan().select(a, a.min(b)),
+        Binary::Max => a.is_nan().select(a, a.max(b)),
+    }
+}
