@@ -1,5 +1,11 @@
 //! From a sample's index to its inputs.
 
+mod derived;
+mod design;
 mod inputs;
+mod quantile;
+mod sobol;
+mod unit;
 
+pub(crate) use design::Design;
 pub(crate) use inputs::{Column, Inputs};

@@ -1,8 +1,35 @@
 //! Reads a spec and the tables that it names, and checks them before any work starts.
 
+mod axis;
+mod encoding;
+mod field;
+mod names;
+mod overrides;
+mod read;
+mod record;
+mod settings;
+mod source;
+#[cfg(test)]
+pub(crate) mod tests;
+mod value;
+
 use std::path::Path;
 
+pub(crate) use axis::Axis;
+pub(crate) use settings::{Output, PlotDefaults, Solver};
+pub(crate) use value::Distribution;
+
+use crate::expr::parse::Mistake;
 use crate::expr::{Graph, Id};
+use read::Stage;
+use source::Source;
+
+/// A set of species is a 64-bit mask.
+const MAX_VARIABLES: usize = 64;
+/// About a week of one core, and 50 TB of rows.
+const MAX_SAMPLES: u64 = 1_000_000_000_000;
+/// For a spec and for a community's files. A dense model of 64 species takes 0.2 MB.
+const MAX_FILE_BYTES: u64 = 4 << 20;
 
 /// A sweep, read and checked: the model, the values to try, and the settings.
 #[derive(Clone, Debug)]
@@ -17,11 +44,13 @@ pub struct Spec {
     pub(crate) inputs: Vec<Input>,
     /// Indices into `inputs` of the grid axes, slowest first.
     pub(crate) axes: Vec<usize>,
+    pub(crate) draws: Option<Draws>,
     pub(crate) solver: Solver,
     pub(crate) output: Output,
     pub(crate) plot: PlotDefaults,
     /// Warnings and guesses to show the user.
     pub(crate) notices: Vec<String>,
+    record: record::Record,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -49,49 +78,44 @@ pub(crate) struct Input {
 pub(crate) enum Value {
     /// Also a derived value that depends on constants alone.
     Constant(f64),
+    /// This node comes before the input's own `Parameter` node, so one pass in the graph's order
+    /// computes values that are derived from each other.
     Derived(Id),
     Axis(Axis),
+    Random(Distribution),
 }
 
+/// What each grid point is repeated for.
 #[derive(Clone, Debug)]
-pub(crate) struct Axis {
-    pub(crate) values: Vec<f64>,
-    pub(crate) logarithmic: bool,
+pub(crate) enum Draws {
+    Random { count: u64, method: Method, seed: u64 },
 }
 
-impl Axis {
-    pub(crate) fn len(&self) -> u64 {
-        self.values.len() as u64
-    }
-
-    pub(crate) fn value(&self, index: u64) -> f64 {
-        self.values[index as usize]
+impl Draws {
+    pub(crate) fn count(&self) -> u64 {
+        match self {
+            Self::Random { count, .. } => *count,
+        }
     }
 }
 
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Solver {
-    pub(crate) dt: Option<f64>,
-    pub(crate) t_max: Option<f64>,
-    pub(crate) stop_early: bool,
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Method {
+    Random,
+    Sobol,
+    LatinHypercube,
 }
 
-#[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Output {
-    pub(crate) equilibria: bool,
-    pub(crate) transients: bool,
-}
+impl Method {
+    const NAMES: [(&str, Self); 3] = [
+        ("random", Self::Random),
+        ("sobol", Self::Sobol),
+        ("latin_hypercube", Self::LatinHypercube),
+    ];
 
-/// The `[plot]` table.
-#[derive(Clone, Debug, Default)]
-pub(crate) struct PlotDefaults {
-    pub(crate) x: Option<String>,
-    pub(crate) y: Option<String>,
-    pub(crate) color: Option<String>,
-    /// `where = { NAME = VALUE }`.
-    pub(crate) slice: Vec<(String, f64)>,
-    /// `size = [width, height]`, in pixels.
-    pub(crate) size: Option<(u32, u32)>,
+    pub(crate) fn name(self) -> &'static str {
+        Self::NAMES[self as usize].0
+    }
 }
 
 /// A spec that cannot run. Its text names the place, the cause and the fix.
@@ -99,17 +123,39 @@ pub(crate) struct PlotDefaults {
 #[error("{0}")]
 pub struct SpecError(String);
 
+impl From<Mistake> for SpecError {
+    fn from(mistake: Mistake) -> Self {
+        let help = mistake.help.map(|help| format!("\n  = help: {help}")).unwrap_or_default();
+        Self(mistake.message + &help)
+    }
+}
+
 impl Spec {
     /// Reads the spec at `path`, with each `NAME=VALUE` of `overrides` applied.
     pub fn load(path: impl AsRef<Path>, overrides: &[&str]) -> Result<Self, SpecError> {
-        let _ = (path.as_ref(), overrides);
-        Err(SpecError("specs cannot be read yet".into()))
+        Self::from_file(path.as_ref(), overrides, Stage::ToRun)
     }
 
     /// Reads a spec from its text. Paths in it are relative to the working folder.
     pub fn parse(text: &str, overrides: &[&str]) -> Result<Self, SpecError> {
-        let _ = (text, overrides);
-        Err(SpecError("specs cannot be read yet".into()))
+        if text.len() as u64 > MAX_FILE_BYTES {
+            return Err(encoding::too_large("the spec").into());
+        }
+        read::spec(Source::new("spec".into(), text), overrides, Path::new(""), Stage::ToRun)
+    }
+
+    /// Reads a run folder's `spec.toml`, even if its sampling table has since moved.
+    pub(crate) fn load_saved(path: impl AsRef<Path>) -> Result<Self, SpecError> {
+        Self::from_file(path.as_ref(), &[], Stage::Saved)
+    }
+
+    fn from_file(path: &Path, overrides: &[&str], stage: Stage) -> Result<Self, SpecError> {
+        let mut notices = Vec::new();
+        let text = encoding::decode(&encoding::read_small(path)?, path, &mut notices)?;
+        let source = Source::new(path.display().to_string(), &text);
+        let mut spec = read::spec(source, overrides, path.parent().unwrap_or(path), stage)?;
+        spec.notices.splice(..0, notices);
+        Ok(spec)
     }
 
     pub(crate) fn parameter_count(&self) -> usize {
@@ -118,6 +164,18 @@ impl Spec {
 
     /// Whether the sweep is drawn as a bifurcation diagram, and so keeps points of each attractor.
     pub(crate) fn keeps_orbits(&self) -> bool {
-        self.axes.len() == 1
+        self.axes.len() == 1 && self.draws.is_none()
     }
+}
+
+/// The shortest text that reads back as `value`.
+fn show(value: f64) -> String {
+    let plain = value == 0.0 || (1e-5..1e16).contains(&value.abs());
+    if plain { value.to_string() } else { format!("{value:e}") }
+}
+
+/// The node of each derived value among `inputs`.
+pub(crate) fn derived_nodes(inputs: &[Input]) -> Vec<Id> {
+    let node = |input: &Input| if let Value::Derived(id) = input.value { Some(id) } else { None };
+    inputs.iter().filter_map(node).collect()
 }

@@ -1,0 +1,71 @@
+//! The equation language: text becomes tokens, then statements, then formulas for the graph.
+
+mod formula;
+mod lexer;
+mod statement;
+#[cfg(test)]
+mod tests;
+
+use std::ops::Range;
+
+pub(crate) use formula::{Formula, Role};
+pub(crate) use lexer::{Token, fold_name, is_name, tokenize};
+pub(crate) use statement::{Head, statements};
+
+/// A range of bytes in the file that the text came from.
+pub(crate) type Span = Range<usize>;
+
+/// Something wrong in what the user wrote: the cause, the place and the fix.
+#[derive(Clone, Debug)]
+pub(crate) struct Mistake {
+    pub(crate) message: String,
+    pub(crate) span: Option<Span>,
+    pub(crate) help: Option<String>,
+}
+
+impl Mistake {
+    pub(crate) fn new(message: impl Into<String>) -> Self {
+        Self { message: message.into(), span: None, help: None }
+    }
+
+    pub(crate) fn at(span: &Span, message: impl Into<String>) -> Self {
+        Self { span: Some(span.clone()), ..Self::new(message) }
+    }
+
+    pub(crate) fn help(self, help: impl Into<String>) -> Self {
+        Self { help: Some(help.into()), ..self }
+    }
+
+    /// Suggests the candidate that `word` is likely a slip for, or else gives `otherwise`.
+    pub(crate) fn suggest<'a>(
+        self,
+        word: &str,
+        candidates: impl IntoIterator<Item = &'a str>,
+        otherwise: impl Into<String>,
+    ) -> Self {
+        match nearest(word, candidates) {
+            Some(near) => self.help(format!("did you mean `{near}`? If not, {}", otherwise.into())),
+            None => self.help(otherwise),
+        }
+    }
+}
+
+/// The candidate that differs from `word` in case, or in at most a third of its letters.
+pub(crate) fn nearest<'a>(
+    word: &str,
+    candidates: impl IntoIterator<Item = &'a str>,
+) -> Option<&'a str> {
+    let lower = word.to_lowercase();
+    let letters = word.chars().count();
+    let allowed = ((letters + 1) / 3).min(4);
+    candidates
+        .into_iter()
+        .filter(|candidate| candidate.chars().count().abs_diff(letters) <= allowed)
+        .map(|candidate| (strsim::osa_distance(&lower, &candidate.to_lowercase()), candidate))
+        .filter(|&(distance, _)| distance <= allowed)
+        .min_by(|a, b| {
+            let likeness = |candidate| strsim::jaro_winkler(word, candidate);
+            a.0.cmp(&b.0).then(likeness(b.1).total_cmp(&likeness(a.1)))
+        })
+        .map(|(_, candidate)| candidate)
+}

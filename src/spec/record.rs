@@ -1,0 +1,161 @@
+//! What a spec says of itself: to `check`, and to the run folder.
+
+use std::collections::HashMap;
+
+use super::names::{Kind, Name, Names};
+use super::source::Source;
+use super::{Draws, Dynamics, Input, Spec, Value, show};
+use crate::expr::parse::{Mistake, fold_name};
+
+/// `check` abridges a longer list of constants or of listed values.
+const LINE_CHARS: usize = 400;
+
+#[derive(Clone, Debug, Default)]
+pub(super) struct Record {
+    /// The spec as a run folder keeps it.
+    text: String,
+    /// The files that go beside it, by relative path.
+    files: Vec<(String, Vec<u8>)>,
+    /// The left and right sides of the equations, and then of the helpers by name.
+    equations: Vec<(String, String)>,
+    /// The formula of each derived input.
+    derived: HashMap<String, String>,
+}
+
+impl Record {
+    pub(super) fn finish(
+        &mut self,
+        names: &Names,
+        dynamics: Dynamics,
+        source: &Source,
+    ) -> Result<(), Mistake> {
+        let right = |name: &Name| name.formula().map(|formula| formula.text.clone());
+        let left = |name: &Name| match (name.kind, dynamics) {
+            (Kind::Variable, Dynamics::Flow) => format!("d{}/dt", name.text),
+            (Kind::Variable, Dynamics::Map) => format!("{}(t+1)", name.text),
+            _ => name.text.clone(),
+        };
+        let sides = |name: &Name| Some((left(name), right(name)?));
+        let mut helpers: Vec<&Name> = names.of(Kind::Helper).collect();
+        helpers.sort_by_key(|name| fold_name(&name.text));
+        self.equations = names.of(Kind::Variable).chain(helpers).filter_map(sides).collect();
+        self.derived = names.inputs().filter_map(sides).collect();
+        self.text = source.text.clone();
+        Ok(())
+    }
+}
+
+impl Spec {
+    /// Everything that the rows depend on, as readable keys and values. Comments, layout, the
+    /// title, `[plot]` and the places of files have no effect on it.
+    pub(crate) fn identity(&self) -> Vec<(String, String)> {
+        let names = |signed_only: bool| {
+            let chosen = self.variables.iter().filter(|variable| variable.signed || !signed_only);
+            chosen.map(|variable| variable.name.as_str()).collect::<Vec<_>>().join(", ")
+        };
+        let varied = self.inputs.iter().filter(|input| !matches!(input.value, Value::Constant(_)));
+        let mut settings = vec![
+            ("variables", names(false)),
+            ("signed", names(true)),
+            ("order of varied inputs", list(varied)),
+            ("order of axes", list(self.axes.iter().map(|&axis| &self.inputs[axis]))),
+            ("solver.dt", self.solver.dt.map(show).unwrap_or_default()),
+            ("solver.t_max", self.solver.t_max.map(show).unwrap_or_default()),
+        ];
+        // Defaults are left out, so that a setting added later does not change any identity.
+        settings.extend((!self.solver.stop_early).then(|| ("solver.stop_early", "false".into())));
+        settings.extend(self.output.equilibria.then(|| ("output.equilibria", "true".into())));
+        settings.extend(self.output.transients.then(|| ("output.transients", "true".into())));
+        match &self.draws {
+            Some(Draws::Random { count, method, seed }) => settings.extend([
+                ("sampling.draws", count.to_string()),
+                ("sampling.method", method.name().into()),
+                ("sampling.seed", seed.to_string()),
+            ]),
+            None => {}
+        }
+        settings.retain(|(_, value)| !value.is_empty());
+
+        let mut pairs: Vec<(String, String)> =
+            settings.into_iter().map(|(key, value)| (key.into(), value)).collect();
+        let equation =
+            |(left, right): &(String, String)| (format!("equation {left}"), right.clone());
+        pairs.extend(self.record.equations.iter().map(equation));
+        for (index, input) in self.inputs.iter().enumerate() {
+            let key = match index.checked_sub(self.parameter_count()) {
+                Some(variable) => format!("initial.{}", self.variables[variable].name),
+                None => format!("parameters.{}", input.name),
+            };
+            pairs.push((key, self.value_text(input)));
+        }
+        pairs.sort();
+        pairs
+    }
+
+    /// The text of a run folder's `spec.toml`, and the files to write beside it.
+    pub(crate) fn saved(&self) -> (String, Vec<(String, Vec<u8>)>) {
+        (self.record.text.clone(), self.record.files.clone())
+    }
+
+    /// Lines that say how the spec was read.
+    pub(crate) fn describe(&self) -> Vec<String> {
+        let mut lines = Vec::new();
+        let mut section = |heading: String, items: Vec<String>| {
+            if !items.is_empty() {
+                lines.push(heading + ":");
+                lines.extend(items.into_iter().map(|item| format!("  {item}")));
+            }
+        };
+        let variables: Vec<String> = (self.variables.iter())
+            .map(|v| if v.signed { format!("{} (signed)", v.name) } else { v.name.clone() })
+            .collect();
+        let kind = if self.dynamics == Dynamics::Flow { "flow" } else { "map" };
+        let equation = |(left, right): &(String, String)| format!("{left} = {right}");
+        let equations = self.record.equations.iter().map(equation).collect();
+        section(format!("A {kind} in {}", variables.join(", ")), equations);
+
+        let line = |input: &Input| abridge(format!("{} = {}", input.name, self.value_text(input)));
+        let having = |chosen: fn(&Value) -> bool, inputs: &[Input]| -> Vec<String> {
+            inputs.iter().filter(|input| chosen(&input.value)).map(line).collect()
+        };
+        let (parameters, starts) = self.inputs.split_at(self.parameter_count());
+        for (heading, inputs) in [("Constants", parameters), ("Starts", starts)] {
+            let constants = having(|value| matches!(value, Value::Constant(_)), inputs);
+            let joined = (!constants.is_empty()).then(|| abridge(constants.join(", ")));
+            section(heading.into(), joined.into_iter().collect());
+        }
+        let axes = self.axes.iter().map(|&axis| line(&self.inputs[axis])).collect();
+        section("Grid axes, slowest first".into(), axes);
+        match &self.draws {
+            Some(Draws::Random { count, method, seed }) => section(
+                format!("{count} draws ({}, seed {seed})", method.name()),
+                having(|value| matches!(value, Value::Random(_)), &self.inputs),
+            ),
+            None => {}
+        }
+        section("Derived".into(), having(|value| matches!(value, Value::Derived(_)), &self.inputs));
+        lines
+    }
+
+    fn value_text(&self, input: &Input) -> String {
+        match &input.value {
+            Value::Constant(value) => show(*value),
+            Value::Derived(_) => self.record.derived[&input.name].clone(),
+            Value::Axis(axis) => axis.describe(),
+            Value::Random(distribution) => distribution.describe(),
+        }
+    }
+}
+
+fn list<'a>(inputs: impl Iterator<Item = &'a Input>) -> String {
+    inputs.map(|input| input.name.as_str()).collect::<Vec<_>>().join(", ")
+}
+
+fn abridge(mut line: String) -> String {
+    let shown = &line[..line.floor_char_boundary(LINE_CHARS)];
+    if let Some(cut) = shown.rfind(", ").filter(|_| shown.len() < line.len()) {
+        let more = line[cut..].matches(", ").count();
+        line.replace_range(cut.., &format!(", and {more} more"));
+    }
+    line
+}

@@ -1,0 +1,103 @@
+//! The tables of plain settings: `[solver]`, `[output]` and `[plot]`.
+
+use super::Dynamics;
+use super::field::{Field, Fields};
+use crate::expr::parse::Mistake;
+
+/// The keys above the first table.
+pub(super) const TOP_KEYS: [&str; 3] = ["title", "equations", "signed"];
+
+/// Each table and its keys. The user names those of the first two.
+pub(super) const TABLES: [(&str, &[&str]); 7] = [
+    ("parameters", &[]),
+    ("initial", &[]),
+    ("community", &["growth", "interactions"]),
+    ("sampling", &["draws", "method", "seed", "table"]),
+    ("solver", &["dt", "t_max", "stop_early"]),
+    ("output", &["equilibria", "transients"]),
+    ("plot", &["x", "y", "color", "where", "size"]),
+];
+
+/// From the least that holds axes and a legend to a poster at 300 dots an inch.
+const PLOT_PIXELS: (u64, u64) = (200, 10_000);
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Solver {
+    pub(crate) dt: Option<f64>,
+    pub(crate) t_max: Option<f64>,
+    pub(crate) stop_early: bool,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Output {
+    pub(crate) equilibria: bool,
+    pub(crate) transients: bool,
+}
+
+/// The `[plot]` table.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct PlotDefaults {
+    pub(crate) x: Option<String>,
+    pub(crate) y: Option<String>,
+    pub(crate) color: Option<String>,
+    /// `where = { NAME = VALUE }`.
+    pub(crate) slice: Vec<(String, f64)>,
+    /// `size = [width, height]`, in pixels.
+    pub(crate) size: Option<(u32, u32)>,
+}
+
+/// Where a key of the spec goes, in words.
+pub(super) fn home_of(key: &str) -> Option<String> {
+    if TOP_KEYS.contains(&key) {
+        return Some("at the top of the spec, above the first [table]".into());
+    }
+    let (table, _) = TABLES.iter().find(|(_, keys)| key.len() > 1 && keys.contains(&key))?;
+    Some(format!("under [{table}]"))
+}
+
+/// One of [`TABLES`], with its keys checked.
+pub(super) fn section<'a>(top: &Fields<'a>, name: &str) -> Result<Fields<'a>, Mistake> {
+    let keys = TABLES.iter().find(|table| table.0 == name).map_or(&[][..], |table| table.1);
+    top.table(name)?.allow(keys)
+}
+
+pub(super) fn solver(top: &Fields, dynamics: Dynamics) -> Result<Solver, Mistake> {
+    let keys = section(top, "solver")?;
+    let dt = keys.read("dt", |dt| match dynamics {
+        Dynamics::Flow => dt.positive(),
+        Dynamics::Map => Err(Mistake::at(&dt.key_span, "a map has no step size")
+            .help("remove `solver.dt`: a map advances one iteration at a time")),
+    })?;
+    let t_max = keys.read("t_max", |field| match field.positive()? {
+        t_max if dynamics == Dynamics::Map && t_max.fract() != 0.0 => {
+            Err(field.must("be a whole number of iterations for a map"))
+        }
+        t_max => Ok(t_max),
+    })?;
+    Ok(Solver { dt, t_max, stop_early: keys.read("stop_early", Field::flag)?.unwrap_or(true) })
+}
+
+pub(super) fn output(top: &Fields) -> Result<Output, Mistake> {
+    let keys = section(top, "output")?;
+    Ok(Output {
+        equilibria: keys.read("equilibria", Field::flag)?.unwrap_or(false),
+        transients: keys.read("transients", Field::flag)?.unwrap_or(false),
+    })
+}
+
+pub(super) fn plot(top: &Fields) -> Result<PlotDefaults, Mistake> {
+    let keys = section(top, "plot")?;
+    let column = |key| keys.read(key, |field| field.text().map(String::from));
+    let fixed = |field: &Field| Ok((field.key.to_string(), field.number()?));
+    let pixels = |side: &Field| side.count(PLOT_PIXELS.0, PLOT_PIXELS.1).map(|count| count as u32);
+    Ok(PlotDefaults {
+        x: column("x")?,
+        y: column("y")?,
+        color: column("color")?,
+        slice: keys.table("where")?.0.iter().map(fixed).collect::<Result<_, Mistake>>()?,
+        size: keys.read("size", |size| match &size.list()?[..] {
+            [width, height] => Ok((pixels(width)?, pixels(height)?)),
+            _ => Err(size.must("be [width, height], in pixels")),
+        })?,
+    })
+}
