@@ -23,6 +23,9 @@ enum Source {
         unit: UnitDraws,
         quantile: Quantile,
     },
+    Table {
+        column: usize,
+    },
     Derived,
 }
 
@@ -49,6 +52,7 @@ impl Design {
         let source = |(value, stride): (&Value, u64)| match (value, &spec.draws) {
             (Value::Constant(value), _) => Source::Constant(*value),
             (Value::Derived(_), _) => Source::Derived,
+            (&Value::Table(column), _) => Source::Table { column },
             (Value::Axis(axis), _) if axis.len() <= MAX_STORED_POINTS => {
                 let values = (0..axis.len()).map(|point| axis.value(point)).collect();
                 Source::Axis { axis: Axis::listed(values), stride }
@@ -94,6 +98,11 @@ impl Design {
                 round.into_iter().cycle().take(len).collect()
             })
         };
+        let (mut cells, mut width) = (Vec::new(), 1);
+        if let Some(Draws::Table(table)) = &self.draws {
+            width = table.contents.columns.len();
+            round().try_for_each(|rows| table.extend(rows, &mut cells))?;
+        }
         let column = |source: &Source| match source {
             Source::Constant(value) => Column::Constant(*value),
             Source::Axis { axis, stride } => {
@@ -104,6 +113,9 @@ impl Design {
                 round().for_each(|draws| unit.extend(draws, &mut values));
                 values.iter_mut().for_each(|value| *value = quantile.at(*value));
                 repeated(values)
+            }
+            Source::Table { column } => {
+                repeated(cells.iter().skip(*column).step_by(width).copied().collect())
             }
             Source::Derived => Column::Varied(Vec::new()),
         };

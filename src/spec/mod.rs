@@ -1,19 +1,25 @@
 //! Reads a spec and the tables that it names, and checks them before any work starts.
 
 mod axis;
+mod block;
+mod community;
 mod encoding;
 mod field;
 mod names;
+mod numerals;
 mod overrides;
 mod read;
 mod record;
 mod settings;
+mod sheet;
 mod source;
+mod table;
 #[cfg(test)]
 pub(crate) mod tests;
 mod value;
 
 use std::path::Path;
+use std::sync::Arc;
 
 pub(crate) use axis::Axis;
 pub(crate) use settings::{Output, PlotDefaults, Solver};
@@ -23,6 +29,7 @@ use crate::expr::parse::Mistake;
 use crate::expr::{Graph, Id};
 use read::Stage;
 use source::Source;
+use table::Table;
 
 /// A set of species is a 64-bit mask.
 const MAX_VARIABLES: usize = 64;
@@ -83,18 +90,22 @@ pub(crate) enum Value {
     Derived(Id),
     Axis(Axis),
     Random(Distribution),
+    /// This column of the sampling table.
+    Table(usize),
 }
 
 /// What each grid point is repeated for.
 #[derive(Clone, Debug)]
 pub(crate) enum Draws {
     Random { count: u64, method: Method, seed: u64 },
+    Table(Arc<Table>),
 }
 
 impl Draws {
     pub(crate) fn count(&self) -> u64 {
         match self {
             Self::Random { count, .. } => *count,
+            Self::Table(table) => table.contents.rows,
         }
     }
 }

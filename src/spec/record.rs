@@ -4,7 +4,8 @@ use std::collections::HashMap;
 
 use super::names::{Kind, Name, Names};
 use super::source::Source;
-use super::{Draws, Dynamics, Input, Spec, Value, show};
+use super::table::Contents;
+use super::{Draws, Dynamics, Input, Spec, Value, overrides, show};
 use crate::expr::parse::{Mistake, fold_name};
 
 /// `check` abridges a longer list of constants or of listed values.
@@ -15,7 +16,11 @@ pub(super) struct Record {
     /// The spec as a run folder keeps it.
     text: String,
     /// The files that go beside it, by relative path.
-    files: Vec<(String, Vec<u8>)>,
+    pub(super) files: Vec<(String, Vec<u8>)>,
+    /// The keys whose paths differ in the run folder.
+    pub(super) moved: Vec<([&'static str; 2], String)>,
+    /// How a community's matrix was read.
+    pub(super) community: Option<Vec<String>>,
     /// The left and right sides of the equations, and then of the helpers by name.
     equations: Vec<(String, String)>,
     /// The formula of each derived input.
@@ -40,7 +45,12 @@ impl Record {
         helpers.sort_by_key(|name| fold_name(&name.text));
         self.equations = names.of(Kind::Variable).chain(helpers).filter_map(sides).collect();
         self.derived = names.inputs().filter_map(sides).collect();
-        self.text = source.text.clone();
+        let mut document = overrides::document(source)?;
+        for (key, path) in &self.moved {
+            overrides::set(document.as_table_mut(), &key.map(String::from), Some(path.into()))
+                .map_err(Mistake::new)?;
+        }
+        self.text = document.to_string();
         Ok(())
     }
 }
@@ -72,6 +82,12 @@ impl Spec {
                 ("sampling.method", method.name().into()),
                 ("sampling.seed", seed.to_string()),
             ]),
+            Some(Draws::Table(table)) => {
+                let Contents { columns, rows, sha256 } = &table.contents;
+                let contents =
+                    format!("{rows} rows of {} with SHA-256 {sha256}", columns.join(", "));
+                settings.push(("sampling.table", contents));
+            }
             None => {}
         }
         settings.retain(|(_, value)| !value.is_empty());
@@ -111,7 +127,8 @@ impl Spec {
             .collect();
         let kind = if self.dynamics == Dynamics::Flow { "flow" } else { "map" };
         let equation = |(left, right): &(String, String)| format!("{left} = {right}");
-        let equations = self.record.equations.iter().map(equation).collect();
+        let typed = || self.record.equations.iter().map(equation).collect();
+        let equations = self.record.community.clone().unwrap_or_else(typed);
         section(format!("A {kind} in {}", variables.join(", ")), equations);
 
         let line = |input: &Input| abridge(format!("{} = {}", input.name, self.value_text(input)));
@@ -131,6 +148,10 @@ impl Spec {
                 format!("{count} draws ({}, seed {seed})", method.name()),
                 having(|value| matches!(value, Value::Random(_)), &self.inputs),
             ),
+            Some(Draws::Table(table)) => section(
+                format!("{} rows of {}", table.contents.rows, table.path.display()),
+                vec![abridge(table.contents.columns.join(", "))],
+            ),
             None => {}
         }
         section("Derived".into(), having(|value| matches!(value, Value::Derived(_)), &self.inputs));
@@ -143,6 +164,7 @@ impl Spec {
             Value::Derived(_) => self.record.derived[&input.name].clone(),
             Value::Axis(axis) => axis.describe(),
             Value::Random(distribution) => distribution.describe(),
+            Value::Table(_) => "from the table".into(),
         }
     }
 }
@@ -151,7 +173,7 @@ fn list<'a>(inputs: impl Iterator<Item = &'a Input>) -> String {
     inputs.map(|input| input.name.as_str()).collect::<Vec<_>>().join(", ")
 }
 
-fn abridge(mut line: String) -> String {
+pub(super) fn abridge(mut line: String) -> String {
     let shown = &line[..line.floor_char_boundary(LINE_CHARS)];
     if let Some(cut) = shown.rfind(", ").filter(|_| shown.len() < line.len()) {
         let more = line[cut..].matches(", ").count();

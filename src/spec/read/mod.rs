@@ -1,5 +1,7 @@
 //! Puts a [`Spec`] together from its text, table by table.
 
+mod files;
+
 use std::collections::HashSet;
 use std::path::Path;
 
@@ -13,10 +15,11 @@ use super::settings::{self, TABLES, TOP_KEYS};
 use super::source::Source;
 use super::{Distribution, Draws, Dynamics, MAX_SAMPLES, MAX_VARIABLES, Method};
 use super::{Input, Spec, SpecError, Value, Variable, show, value};
+use crate::expr::Id;
 use crate::expr::parse::{Head, Mistake, Span, fold_name, is_name, statements};
 
 /// The direction numbers that are built in.
-pub(crate) const MAX_SOBOL_DIMENSIONS: usize = 1024;
+const MAX_SOBOL_DIMENSIONS: usize = 1024;
 /// What the label columns say of an empty set of species.
 const RESERVED_LABELS: [&str; 2] = ["extinct", "none"];
 
@@ -65,17 +68,24 @@ struct Reader<'a> {
 
 impl Reader<'_> {
     fn read(mut self) -> Result<Spec, Mistake> {
-        let dynamics = self.equations()?;
-        self.parameters()?;
+        let dynamics = if let Some(heading) = self.top.get("community") {
+            self.community(&heading.key_span.clone())?;
+            Dynamics::Flow
+        } else {
+            let dynamics = self.equations()?;
+            self.parameters()?;
+            dynamics
+        };
         let starts = self.initial()?;
         self.names.parse_expressions()?;
+        let table = self.table()?;
         let Lowered { graph, equations, inputs } = self.names.lower()?;
         self.report_unused()?;
         let variables = self.variables(&equations, &inputs)?;
         let parameters = inputs.len() - variables.len();
         let written = (0..parameters).chain(starts.iter().map(|variable| parameters + variable));
         let axes = written.filter(|&input| matches!(inputs[input].value, Value::Axis(_))).collect();
-        let draws = self.random_draws(&inputs)?;
+        let draws = if table.is_some() { table } else { self.random_draws(&inputs)? };
         self.count_samples(&inputs, draws.as_ref())?;
         self.record.finish(&self.names, dynamics, self.source)?;
         Ok(Spec {
@@ -209,11 +219,7 @@ impl Reader<'_> {
         })
     }
 
-    fn variables(
-        &self,
-        equations: &[crate::expr::Id],
-        inputs: &[Input],
-    ) -> Result<Vec<Variable>, Mistake> {
+    fn variables(&self, equations: &[Id], inputs: &[Input]) -> Result<Vec<Variable>, Mistake> {
         let variable = |(name, &equation): (&Name, _)| Variable {
             name: name.text.clone(),
             signed: false,

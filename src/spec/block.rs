@@ -1,0 +1,173 @@
+//! Finds the block of numbers in a small CSV file, and the labels around it.
+
+use std::path::Path;
+
+use super::numerals::{self, Numerals};
+use super::sheet::{Row, Sheet};
+use crate::expr::parse::Mistake;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Shape {
+    Square,
+    /// One row or one column.
+    Vector,
+}
+
+pub(super) struct Block {
+    pub(super) column_labels: Option<Vec<String>>,
+    pub(super) row_labels: Option<Vec<String>>,
+    /// At least one row, and all equally long.
+    pub(super) numbers: Vec<Vec<f64>>,
+}
+
+struct Line {
+    number: u64,
+    cells: Vec<String>,
+}
+
+impl Line {
+    fn filled(&self) -> usize {
+        self.cells.iter().filter(|cell| !cell.is_empty()).count()
+    }
+
+    fn numbers(&self) -> usize {
+        self.cells.iter().filter(|cell| numerals::parse(cell).is_some()).count()
+    }
+}
+
+/// Whether these are the labels that R and pandas make up: `0, 1, ...` or `V1, V2, ...`.
+pub(super) fn merely_count(labels: &[impl AsRef<str>]) -> bool {
+    let number = |label: &str| label.strip_prefix('V').unwrap_or(label).parse::<usize>().ok();
+    let counts_from = |first: usize| {
+        labels.iter().enumerate().all(|(i, label)| number(label.as_ref()) == Some(first + i))
+    };
+    counts_from(0) || counts_from(1)
+}
+
+impl Block {
+    pub(super) fn read(
+        bytes: &[u8],
+        path: &Path,
+        shape: Shape,
+        notices: &mut Vec<String>,
+    ) -> Result<Self, Mistake> {
+        let file = path.display();
+        let mut sheet = Sheet::open(bytes, path, notices)?;
+        let mut lines = lines(&mut sheet)?;
+        // A note under the table has one cell. Under a single column, that is a bad number.
+        while lines.last().is_some_and(|last| last.filled() == 1 && last.numbers() == 0)
+            && lines
+                .iter()
+                .rev()
+                .find(|line| line.numbers() > 0)
+                .is_some_and(|line| line.filled() > 1)
+        {
+            lines.pop();
+        }
+        let Some(start) = body_start(&lines, shape) else {
+            return Err(Mistake::new(format!("{file} has no rows of numbers"))
+                .help("separate the cells with commas, semicolons or tabs"));
+        };
+        let indent = |line: &Line| line.cells.iter().take_while(|cell| cell.is_empty()).count();
+        let margin = lines[start..].iter().map(indent).min().unwrap_or(0);
+        for line in &mut lines {
+            line.cells.drain(..margin.min(indent(line)));
+        }
+        let (above, body) = lines.split_at(start);
+        let width = body.iter().map(|line| line.cells.len()).max().unwrap_or(0);
+        // A single cell above several columns is a title.
+        let header =
+            above.last().filter(|line| line.cells.len() > 1 || body.len() == 1 && width == 1);
+        let labelled = has_row_labels(header, body, width, shape);
+        let skip = usize::from(labelled);
+
+        let column_labels = match header.map(|line| (line, line.cells.len())) {
+            None => None,
+            Some((line, len)) if len == width => Some(line.cells[skip..].to_vec()),
+            Some((line, len)) if len + skip == width => Some(line.cells.clone()),
+            Some((line, len)) => {
+                let widest = body.iter().find(|line| line.cells.len() == width).unwrap_or(line);
+                return Err(Mistake::new(format!(
+                    "{file}: the header in row {} has {len} cells, but row {} has {width}",
+                    line.number, widest.number
+                ))
+                .help(
+                    "give each column one name; with decimal commas, separate cells by semicolons",
+                ));
+            }
+        };
+        let mut numerals = Numerals::default();
+        let mut number = |line: &Line, column: usize| {
+            let label =
+                column_labels.as_ref().map(|labels| format!(" (`{}`)", labels[column - skip]));
+            let place = || {
+                let label = label.as_deref().unwrap_or("");
+                format!("{file}, row {}, column {}{label}", line.number, margin + column + 1)
+            };
+            numerals.read(line.cells.get(column).map_or("", String::as_str), place)
+        };
+        let numbers = (body.iter())
+            .map(|line| (skip..width).map(|column| number(line, column)).collect())
+            .collect::<Result<_, _>>()?;
+        numerals.finish(sheet.separator == b';')?;
+        let row_labels = labelled.then(|| body.iter().map(|line| line.cells[0].clone()).collect());
+        Ok(Self { column_labels, row_labels, numbers })
+    }
+}
+
+/// A comment counts only above the numbers, where it may be the header.
+fn lines(sheet: &mut Sheet) -> Result<Vec<Line>, Mistake> {
+    let (mut lines, mut row) = (Vec::<Line>::new(), Row::default());
+    let mut past_first_name = false;
+    while sheet.next(&mut row)? {
+        let line = Line { number: row.line, cells: row.labels() };
+        if !row.is_comment() {
+            past_first_name = true;
+            let cells = row.cells().take(row.width()).map(String::from).collect();
+            lines.push(Line { cells, ..line });
+        } else if !past_first_name && line.numbers() == 0 && line.filled() > 0 {
+            lines.push(line);
+        }
+    }
+    Ok(lines)
+}
+
+/// The first line that is mostly numbers, unless those only number the columns.
+fn body_start(lines: &[Line], shape: Shape) -> Option<usize> {
+    let first =
+        lines.iter().position(|line| line.numbers() > 0 && 2 * line.numbers() >= line.filled())?;
+    let (cells, below) = (&lines[first].cells, lines.len() - first - 1);
+    let corner =
+        cells[0].is_empty() && lines.get(first + 1).is_some_and(|next| !next.cells[0].is_empty());
+    let named_corner = shape == Shape::Square && below + 1 == cells.len() && below > 1;
+    let has_header = first > 0 && lines[first - 1].cells.len() == cells.len();
+    let is_header = match shape {
+        _ if has_header => false,
+        _ if corner
+            || named_corner && merely_count(&cells[1..]) && lines[first].numbers() == below =>
+        {
+            true
+        }
+        Shape::Square => below == cells.len() && merely_count(cells),
+        Shape::Vector => below == 1 && cells.len() > 1 && merely_count(cells),
+    };
+    Some(first + usize::from(is_header))
+}
+
+fn has_row_labels(header: Option<&Line>, body: &[Line], width: usize, shape: Shape) -> bool {
+    let firsts: Vec<&str> = body.iter().map(|line| line.cells[0].as_str()).collect();
+    let words = firsts.iter().filter(|cell| numerals::parse(cell).is_none()).count();
+    let header_len = header.map(|header| header.cells.len());
+    let spare_column = match shape {
+        Shape::Square => body.len() + 1 == width,
+        Shape::Vector => body.len() > 1 || header_len == Some(width - 1),
+    };
+    let corner = header.is_some_and(|header| header.cells[0].is_empty());
+    let same_as_header = header.is_some_and(|header| {
+        firsts.iter().all(|first| header.cells.iter().any(|cell| cell == first))
+    });
+    width > 1
+        && (corner
+            || 2 * words > body.len()
+            || spare_column && (merely_count(&firsts) || same_as_header))
+}

@@ -1,0 +1,174 @@
+//! Streams the rows of a CSV file, whatever its encoding, separator and line ends.
+
+use std::io::{Cursor, Read, Take};
+use std::path::{Path, PathBuf};
+
+use csv::{ReaderBuilder, StringRecord, Terminator};
+use encoding_rs_io::DecodeReaderBytesBuilder;
+
+use super::encoding::{self, unreadable};
+use super::{MAX_FILE_BYTES, numerals};
+use crate::expr::parse::Mistake;
+
+/// The encoding and the separator are judged from this much of the file.
+const HEAD_BYTES: u64 = 1 << 18;
+/// The separator is judged from this many lines: more than any title takes.
+const HEAD_LINES: usize = 200;
+/// In the order in which ties are settled.
+const SEPARATORS: [u8; 5] = *b"\t;|, ";
+/// A byte that UTF-8 never holds.
+const NO_SEPARATOR: u8 = 0xFF;
+
+/// A row that is not blank.
+#[derive(Clone, Default)]
+pub(super) struct Row {
+    /// Counted from 1, as an editor or a spreadsheet shows it.
+    pub(super) line: u64,
+    record: StringRecord,
+    /// Runs of spaces separate the cells, so none is empty.
+    spaced: bool,
+}
+
+impl Row {
+    pub(super) fn cells(&self) -> impl Iterator<Item = &str> {
+        self.record.iter().map(clean).filter(|cell| !(self.spaced && cell.is_empty()))
+    }
+
+    /// The number of cells, without empty ones at the end.
+    pub(super) fn width(&self) -> usize {
+        self.cells()
+            .enumerate()
+            .filter(|(_, cell)| !cell.is_empty())
+            .last()
+            .map_or(0, |(i, _)| i + 1)
+    }
+
+    /// `#N/A` is a spreadsheet's failed cell, and no comment.
+    pub(super) fn is_comment(&self) -> bool {
+        self.cells().next().is_some_and(|first| first == "#" || first.starts_with("# "))
+    }
+
+    /// The cells as a header, without the `#` that NumPy puts before one.
+    pub(super) fn labels(&self) -> Vec<String> {
+        let mut labels: Vec<String> = self.cells().take(self.width()).map(String::from).collect();
+        match labels.first().and_then(|first| first.strip_prefix('#')) {
+            Some("") if self.spaced => drop(labels.remove(0)),
+            Some(rest) => labels[0] = rest.trim_start().into(),
+            None => {}
+        }
+        labels
+    }
+}
+
+/// A quote after a space is not CSV's, so the parser leaves it in.
+fn clean(cell: &str) -> &str {
+    let cell =
+        cell.trim_matches(|c: char| c.is_whitespace() || "\u{FEFF}\u{200B}\u{1A}".contains(c));
+    cell.strip_prefix('"').and_then(|cell| cell.strip_suffix('"')).unwrap_or(cell)
+}
+
+pub(super) struct Sheet<'a> {
+    reader: csv::Reader<Take<Box<dyn Read + 'a>>>,
+    path: PathBuf,
+    pub(super) separator: u8,
+    rows: u64,
+}
+
+impl<'a> Sheet<'a> {
+    pub(super) fn open(
+        mut file: impl Read + 'a,
+        path: &Path,
+        notices: &mut Vec<String>,
+    ) -> Result<Self, Mistake> {
+        let mut head = Vec::new();
+        file.by_ref().take(HEAD_BYTES).read_to_end(&mut head).map_err(|e| unreadable(path, e))?;
+        let encoding = encoding::detect(&head, path, notices)?;
+        let text = encoding.decode(&head).0;
+        let separator = separator(&text);
+        let line_end: &[u8] =
+            if text.contains('\r') && !text.contains('\n') { b"\r" } else { b"\n" };
+        let decoded = DecodeReaderBytesBuilder::new()
+            .encoding(Some(encoding))
+            .build(Cursor::new(head).chain(file));
+        // With every row ended by one known byte, the reader's count of lines is exact.
+        let ended: Box<dyn Read> = Box::new(decoded.chain(line_end));
+        let reader =
+            dialect(separator).terminator(Terminator::Any(line_end[0])).from_reader(ended.take(0));
+        Ok(Self { reader, path: path.into(), separator, rows: 0 })
+    }
+
+    /// Fills `row` with the next one that is not blank. False at the end of the file.
+    pub(super) fn next(&mut self, row: &mut Row) -> Result<bool, Mistake> {
+        row.spaced = self.separator == b' ';
+        loop {
+            let first_line = self.reader.position().line();
+            self.reader.get_mut().set_limit(MAX_FILE_BYTES);
+            let found = self.reader.read_record(&mut row.record);
+            if self.reader.get_ref().limit() == 0 {
+                return Err(self.open_quote(first_line));
+            }
+            if !found.map_err(|error| unreadable(&self.path, error))? {
+                return Ok(false);
+            }
+            self.rows += 1;
+            row.line = self.rows.max(self.reader.position().line() - 1);
+            if row.record.as_slice().contains('\n') && self.swallows_rows(row) {
+                return Err(self.open_quote(first_line));
+            }
+            if row.cells().any(|cell| !cell.is_empty()) {
+                return Ok(true);
+            }
+        }
+    }
+
+    /// Whether a quoted cell holds a further line that looks like a row of numbers.
+    fn swallows_rows(&self, row: &Row) -> bool {
+        let mut inner_lines = row.record.iter().flat_map(|cell| cell.lines().skip(1));
+        inner_lines.any(|line| {
+            let cells: Vec<&str> = line.split(char::from(self.separator)).collect();
+            cells.len() >= row.record.len() && cells.iter().any(|cell| is_number(cell))
+        })
+    }
+
+    fn open_quote(&self, line: u64) -> Mistake {
+        Mistake::new(format!("{}, row {line}: this row runs on and on", self.path.display()))
+            .help("look for a quotation mark that is never closed")
+    }
+}
+
+fn dialect(separator: u8) -> ReaderBuilder {
+    let mut builder = ReaderBuilder::new();
+    builder.delimiter(separator).has_headers(false).flexible(true);
+    builder
+}
+
+fn is_number(cell: &str) -> bool {
+    numerals::parse(clean(cell)).is_some()
+}
+
+/// The separator under which the most text reads as numbers.
+fn separator(head: &str) -> u8 {
+    let lines = head.split(['\n', '\r']).filter(|line| !line.trim().is_empty());
+    let sample = lines.take(HEAD_LINES).collect::<Vec<_>>().join("\n");
+    let rows = |separator: u8| -> Vec<StringRecord> {
+        dialect(separator).from_reader(sample.as_bytes()).into_records().flatten().collect()
+    };
+    let score = |separator: u8| -> usize {
+        let rows = rows(separator);
+        let split = rows.iter().filter(|row| row.len() > 1 || separator == NO_SEPARATOR);
+        split.flatten().filter(|cell| is_number(cell)).map(|cell| clean(cell).len()).sum()
+    };
+    let scores = SEPARATORS.map(|separator| (separator, score(separator)));
+    let (best, most) = scores.into_iter().rev().max_by_key(|found| found.1).unwrap_or_default();
+    if most == 0 {
+        let in_header =
+            |separator: &u8| *separator != b' ' && sample.contains(char::from(*separator));
+        let found = SEPARATORS.into_iter().find(in_header).filter(|_| score(NO_SEPARATOR) == 0);
+        return found.unwrap_or(NO_SEPARATOR);
+    }
+    // `1,5` is one number or two, and only the header above it can say which.
+    let rows = rows(best);
+    let header = rows.iter().take_while(|row| !row.iter().any(is_number)).last();
+    let one_column = score(NO_SEPARATOR) > most && header.is_some_and(|header| header.len() == 1);
+    if one_column { NO_SEPARATOR } else { best }
+}

@@ -1,0 +1,85 @@
+//! Sampling tables in Parquet.
+
+use std::fs::File;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::path::Path;
+
+use arrow::array::{Array, AsArray};
+use arrow::compute::cast;
+use arrow::datatypes::{DataType, Float64Type};
+use parquet::arrow::ProjectionMask;
+use parquet::arrow::arrow_reader::ParquetRecordBatchReaderBuilder;
+
+use super::{Chosen, choose};
+use crate::expr::parse::Mistake;
+use crate::spec::encoding::unreadable;
+use crate::spec::numerals::{Numerals, not_a_number};
+
+pub(super) fn read(
+    file: File,
+    path: &Path,
+    inputs: &[&str],
+    notices: &mut Vec<String>,
+    keep: &mut impl FnMut(f64) -> Result<(), Mistake>,
+) -> Result<Vec<Chosen>, Mistake> {
+    // The Parquet library panics on some damaged pages.
+    catch_unwind(AssertUnwindSafe(|| read_batches(file, path, inputs, notices, keep)))
+        .unwrap_or_else(|_| Err(unreadable(path, "the file is damaged")))
+}
+
+fn read_batches(
+    file: File,
+    path: &Path,
+    inputs: &[&str],
+    notices: &mut Vec<String>,
+    keep: &mut impl FnMut(f64) -> Result<(), Mistake>,
+) -> Result<Vec<Chosen>, Mistake> {
+    let builder =
+        ParquetRecordBatchReaderBuilder::try_new(file).map_err(|e| unreadable(path, e))?;
+    let header: Vec<String> = builder.schema().fields().iter().map(|f| f.name().clone()).collect();
+    let chosen = choose(&header, path, inputs, notices)?;
+    let mask = ProjectionMask::roots(builder.parquet_schema(), chosen.iter().map(|c| c.place));
+    let batches = builder.with_projection(mask).build().map_err(|e| unreadable(path, e))?;
+    let mut numerals = Numerals::default();
+    let mut rows_before = 0;
+    for batch in batches {
+        let batch = batch.map_err(|error| unreadable(path, error))?;
+        let columns = (batch.columns().iter().zip(&chosen))
+            .map(|(column, Chosen { input, .. })| {
+                let place = |row| {
+                    format!("{}, row {}, column `{input}`", path.display(), rows_before + row + 1)
+                };
+                numbers(column, &mut numerals, place)
+            })
+            .collect::<Result<Vec<_>, _>>()?;
+        for row in 0..batch.num_rows() {
+            columns.iter().try_for_each(|column| keep(column[row]))?;
+        }
+        rows_before += batch.num_rows();
+    }
+    numerals.finish(false)?;
+    Ok(chosen)
+}
+
+fn numbers(
+    column: &dyn Array,
+    numerals: &mut Numerals,
+    place: impl Fn(usize) -> String,
+) -> Result<Vec<f64>, Mistake> {
+    let kind = column.data_type();
+    let refuse = |_| not_a_number(&kind.to_string(), &place(0));
+    if kind.is_floating() || kind.is_integer() {
+        let values = cast(column, &DataType::Float64).map_err(refuse)?;
+        let checked = |(row, value): (usize, Option<f64>)| match value {
+            Some(value) if value.is_finite() => Ok(value + 0.0),
+            _ => Err(not_a_number(&value.map(|v| v.to_string()).unwrap_or_default(), &place(row))),
+        };
+        return values.as_primitive::<Float64Type>().iter().enumerate().map(checked).collect();
+    }
+    // Decimals go through text too, which rounds them correctly.
+    let cells = cast(column, &DataType::Utf8).map_err(refuse)?;
+    let read = |(row, cell): (usize, Option<&str>)| {
+        numerals.read(cell.unwrap_or("").trim(), || place(row))
+    };
+    cells.as_string::<i32>().iter().enumerate().map(read).collect()
+}
