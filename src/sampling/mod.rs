@@ -5,6 +5,8 @@ mod design;
 mod inputs;
 mod quantile;
 mod sobol;
+#[cfg(test)]
+mod tests;
 mod unit;
 
 pub(crate) use design::Design;

@@ -121,7 +121,8 @@ impl Axis {
 
 fn decimal(first: i128, stride: i128, divisor: i128, len: u64) -> Option<Points> {
     let last = first.checked_add(stride.checked_mul(i128::from(len - 1))?)?;
-    let exact = [first, stride, last, divisor].iter().all(|n| (-EXACT..=EXACT).contains(n));
+    let exact = [first, stride, last].iter().all(|n| (-EXACT..=EXACT).contains(n))
+        && divisor as f64 as i128 == divisor;
     exact.then_some(Points::Decimal {
         first: first as i64,
         stride: stride as i64,

@@ -115,43 +115,42 @@ impl Block {
     }
 }
 
-/// A comment counts only above the numbers, where it may be the header.
+/// A comment counts only at the top, where it may be the header.
 fn lines(sheet: &mut Sheet) -> Result<Vec<Line>, Mistake> {
     let (mut lines, mut row) = (Vec::<Line>::new(), Row::default());
-    let mut past_first_name = false;
+    let mut past_comments = false;
     while sheet.next(&mut row)? {
         let line = Line { number: row.line, cells: row.labels() };
         if !row.is_comment() {
-            past_first_name = true;
+            past_comments = true;
             let cells = row.cells().take(row.width()).map(String::from).collect();
             lines.push(Line { cells, ..line });
-        } else if !past_first_name && line.numbers() == 0 && line.filled() > 0 {
+        } else if !past_comments && line.numbers() == 0 && line.filled() > 0 {
             lines.push(line);
         }
     }
     Ok(lines)
 }
 
-/// The first line that is mostly numbers, unless those only number the columns.
+/// The first line that is mostly numbers, unless it is a title or only numbers the columns.
 fn body_start(lines: &[Line], shape: Shape) -> Option<usize> {
-    let first =
-        lines.iter().position(|line| line.numbers() > 0 && 2 * line.numbers() >= line.filled())?;
-    let (cells, below) = (&lines[first].cells, lines.len() - first - 1);
-    let corner =
-        cells[0].is_empty() && lines.get(first + 1).is_some_and(|next| !next.cells[0].is_empty());
-    let named_corner = shape == Shape::Square && below + 1 == cells.len() && below > 1;
+    let first = (0..lines.len()).find(|&at| {
+        let (numbers, filled) = (lines[at].numbers(), lines[at].filled());
+        let above_header = lines.get(at + 1).is_some_and(|next| next.numbers() == 0);
+        numbers > 0 && 2 * numbers >= filled && !(numbers < filled && above_header)
+    })?;
+    let (line, below) = (&lines[first], &lines[first + 1..]);
+    let cells = &line.cells;
     let has_header = first > 0 && lines[first - 1].cells.len() == cells.len();
-    let is_header = match shape {
-        _ if has_header => false,
-        _ if corner
-            || named_corner && merely_count(&cells[1..]) && lines[first].numbers() == below =>
-        {
-            true
+    let empty_corner =
+        cells[0].is_empty() && below.first().is_some_and(|next| !next.cells[0].is_empty());
+    let is_spare = match shape {
+        Shape::Square => {
+            below.len() == line.numbers() && merely_count(&cells[cells.len() - line.numbers()..])
         }
-        Shape::Square => below == cells.len() && merely_count(cells),
-        Shape::Vector => below == 1 && cells.len() > 1 && merely_count(cells),
+        Shape::Vector => below.len() == 1 && cells.len() > 1 && merely_count(cells),
     };
-    Some(first + usize::from(is_header))
+    Some(first + usize::from(!has_header && (empty_corner || is_spare)))
 }
 
 fn has_row_labels(header: Option<&Line>, body: &[Line], width: usize, shape: Shape) -> bool {

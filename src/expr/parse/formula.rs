@@ -1,12 +1,9 @@
 //! The right-hand side of an equation: parsed by recursive descent, and kept in postfix order so
 //! that nothing after the parser recurses.
 
-use super::lexer::{Kind, Token};
+use super::lexer::{Kind, MAX_NESTING, Token, too_deep};
 use super::{Mistake, Span, fold_name};
 use crate::expr::{Binary, Graph, Id, Unary};
-
-/// Bounds the parser's stack. Published models nest fewer than ten deep.
-const MAX_NESTING: usize = 200;
 
 const FUNCTIONS: [(&str, Function); 11] = [
     ("exp", Function::Of(Unary::Exp)),
@@ -154,9 +151,7 @@ impl<'a> Parser<'a> {
     fn factor(&mut self) -> Result<(), Mistake> {
         self.depth += 1;
         if self.depth > MAX_NESTING {
-            let message = format!("this is nested more than {MAX_NESTING} deep");
-            return Err(Mistake::at(&self.previous().span, message)
-                .help("name the inner parts with helper lines"));
+            return Err(too_deep(&self.previous().span));
         }
         if self.take('-', "-") {
             self.factor()?;

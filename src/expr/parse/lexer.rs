@@ -9,6 +9,8 @@ use super::{Mistake, Span};
 
 /// A dense community of 64 species, typed out, takes 17,000.
 const MAX_TOKENS: usize = 100_000;
+/// Bounds the parser's stack. Published models nest fewer than ten deep.
+pub(super) const MAX_NESTING: usize = 200;
 /// Room for a coefficient named after two full taxonomic lineages.
 const MAX_NAME_CHARS: usize = 1000;
 const SUPERSCRIPT_DIGITS: &str = "⁰¹²³⁴⁵⁶⁷⁸⁹";
@@ -88,7 +90,7 @@ fn is_blank(c: char) -> bool {
 /// `place` turns an offset in `text` into one in the file.
 pub(crate) fn tokenize(text: &str, place: impl Fn(usize) -> usize) -> Result<Vec<Token>, Mistake> {
     let mut tokens = Vec::new();
-    let mut at = 0;
+    let (mut at, mut depth) = (0, 0);
     while let Some(c) = text[at..].chars().next() {
         let rest = &text[at..];
         let span = |len: usize| place(at)..place(at + len);
@@ -123,6 +125,14 @@ pub(crate) fn tokenize(text: &str, place: impl Fn(usize) -> usize) -> Result<Vec
         } else {
             return Err(stray(c, &span(c.len_utf8())));
         };
+        match kind {
+            Some(Kind::Sign('(' | '[' | '{')) if depth == MAX_NESTING => {
+                return Err(too_deep(&span(len)));
+            }
+            Some(Kind::Sign('(' | '[' | '{')) => depth += 1,
+            Some(Kind::Sign(')' | ']' | '}')) => depth = depth.saturating_sub(1),
+            _ => {}
+        }
         tokens.extend(kind.map(|kind| Token { kind, span: span(len) }));
         if tokens.len() > MAX_TOKENS {
             let message = format!("the equations have more than {MAX_TOKENS} symbols");
@@ -163,6 +173,11 @@ fn superscript(text: &str) -> Option<(f64, usize)> {
     let digits = text.strip_prefix('⁻').unwrap_or(text);
     let len = digits.find(|c| !SUPERSCRIPT_DIGITS.contains(c)).unwrap_or(digits.len());
     Some((fold_name(&digits[..len]).parse().ok()?, text.len() - digits.len() + len))
+}
+
+pub(super) fn too_deep(span: &Span) -> Mistake {
+    Mistake::at(span, format!("this is nested more than {MAX_NESTING} deep"))
+        .help("name the inner parts with helper lines")
 }
 
 fn stray(c: char, span: &Span) -> Mistake {

@@ -16,10 +16,12 @@ use super::source::Source;
 use super::{Distribution, Draws, Dynamics, MAX_SAMPLES, MAX_VARIABLES, Method};
 use super::{Input, Spec, SpecError, Value, Variable, show, value};
 use crate::expr::Id;
-use crate::expr::parse::{Head, Mistake, Span, fold_name, is_name, statements};
+use crate::expr::parse::{Head, Mistake, Span, fold_name, is_name, nearest, statements};
 
 /// The direction numbers that are built in.
 const MAX_SOBOL_DIMENSIONS: usize = 1024;
+/// More unused names than this are no slip of the hand, and are not searched for near matches.
+const MAX_HINTS: usize = 20;
 /// What the label columns say of an empty set of species.
 const RESERVED_LABELS: [&str; 2] = ["extinct", "none"];
 
@@ -172,7 +174,7 @@ impl Reader<'_> {
                     .help("a name starts with a letter, and holds letters, digits and `_`"));
             }
             let meaning = value::form(&field);
-            if meaning.is_err() && settings::home_of(field.key).is_some() && field.key.len() > 4 {
+            if meaning.is_err() && TOP_KEYS.contains(&field.key) {
                 return Err(misplaced(&field));
             }
             self.names.declare(field.key, Kind::Parameter, meaning?, &field.key_span)?;
@@ -248,7 +250,8 @@ impl Reader<'_> {
     }
 
     fn report_unused(&mut self) -> Result<(), Mistake> {
-        for name in self.names.unused() {
+        let unused = self.names.unused();
+        for name in &unused {
             let text = name.text.as_str();
             if self.overridden.iter().any(|input| input.added && input.name == text) {
                 let others = self.names.inputs().map(|name| name.text.as_str());
@@ -267,7 +270,18 @@ impl Reader<'_> {
             let noun = if name.kind == Kind::Helper { "helper" } else { "parameter" };
             let home =
                 settings::home_of(text).map(|home| format!(": as a setting, it goes {home}"));
-            self.notices.push(format!("the {noun} `{text}` is unused{}", home.unwrap_or_default()));
+            // In a community, a misspelt coefficient would silently keep the file's value.
+            let coefficients = self.names.of(Kind::Parameter).map(|other| other.text.as_str());
+            let near = (self.record.community.is_some() && unused.len() <= MAX_HINTS)
+                .then(|| {
+                    nearest(
+                        text,
+                        coefficients.filter(|other| unused.iter().all(|name| name.text != *other)),
+                    )
+                })
+                .flatten();
+            let hint = home.or(near.map(|near| format!(": did you mean `{near}`?")));
+            self.notices.push(format!("the {noun} `{text}` is unused{}", hint.unwrap_or_default()));
         }
         Ok(())
     }

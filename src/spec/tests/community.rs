@@ -1,0 +1,140 @@
+use super::model::rates;
+use super::{Folder, assert_refused, column, rows, saved_forms};
+use crate::{Spec, SpecError};
+
+pub(super) const SPEC: &str =
+    "[community]\ngrowth = 'r.csv'\ninteractions = 'A.csv'\n[initial]\n'*' = 2\n";
+pub(super) const GROWTH: &str = "Bär,E. coli,C\n1.5,0.25,-1\n";
+pub(super) const MATRIX: &str = "Bär,E. coli,C\n-1,-0.5,0\n0.25,-2,-3\n4,1.5,-0.125\n";
+/// r, then A by rows, then the starts.
+const INPUTS: [f64; 15] =
+    [1.5, 0.25, -1.0, -1.0, -0.5, 0.0, 0.25, -2.0, -3.0, 4.0, 1.5, -0.125, 2.0, 2.0, 2.0];
+
+fn folder(growth: impl AsRef<[u8]>, matrix: impl AsRef<[u8]>) -> Folder {
+    Folder::new(SPEC).with("r.csv", growth).with("A.csv", matrix)
+}
+
+#[track_caller]
+fn assert_clean(result: Result<Spec, SpecError>, species: [&str; 3], case: &str) {
+    let spec = result.unwrap_or_else(|error| panic!("{case}\n{error}"));
+    assert_eq!(rows(&spec), [INPUTS], "{case}");
+    assert_eq!(spec.variables.iter().map(|v| &v.name).collect::<Vec<_>>(), species, "{case}");
+}
+
+const SPECIES: [&str; 3] = ["Bär", "E_coli", "C"];
+
+#[test]
+fn a_row_is_the_affected_species() {
+    let spec = folder(GROWTH, MATRIX).load(&["C_initial=10"]).unwrap();
+    assert_eq!(rates(&spec, 0.0), [2.0 * -1.5, 2.0 * -33.25, 10.0 * 8.75]);
+    assert_eq!(column(&spec, "A_C_Bär"), [4.0]);
+    assert!(spec.describe().join("\n").contains("effect of C on E_coli = -3 (A_E_coli_C)"));
+}
+
+#[test]
+fn parameters_override_and_sweep_coefficients() {
+    let folder = folder(GROWTH, MATRIX);
+    let spec = folder.load(&["A_C_Bär=[1, 2]", "r_C=r_Bär*A_C_Bär"]).unwrap();
+    assert_eq!(column(&spec, "r_C"), [1.5, 3.0]);
+    assert_refused(folder.load(&["A_C_Bar=1"]), "did you mean `A_C_Bär`?");
+    let misspelt = folder.with("spec.toml", format!("{SPEC}[parameters]\nr_Ecoli = 1"));
+    assert!(misspelt.load(&[]).unwrap().notices[0].ends_with("unused: did you mean `r_E_coli`?"));
+    let folder = misspelt;
+    assert_refused(folder.load(&["equations=x' = 1"]), "not both");
+    assert_refused(folder.load(&["community.growth=q.csv"]), "there is no file");
+}
+
+#[test]
+fn every_layout_of_the_matrix_is_the_same_community() {
+    for matrix in [
+        ",Bär,E. coli,C\nBär,-1,-0.5,0\nE. coli,0.25,-2,-3\nC,4,1.5,-0.125",
+        "species,Bär,E..coli,C\nC,4,1.5,-0.125\nBär,-1,-0.5,0\nE. coli,0.25,-2,-3",
+        "\"Bär\" \"E. coli\" \"C\"\n\"Bär\" -1 -0.5 0\n\"E. coli\" 0.25 -2 -3\n\"C\" 4 1.5 -0.125",
+        "Bär,-1,-0.5,0\nE. coli,0.25,-2,-3\nC,4,1.5,-0.125",
+        "\"\",Bär,E. coli,C\n\"1\",-1,-0.5,0\n\"2\",0.25,-2,-3\n\"3\",4,1.5,-0.125",
+        ",0,1,2\n0,-1,-0.5,0\n1,0.25,-2,-3\n2,4,1.5,-0.125",
+        "0,1,2\n-1,-0.5,0\n0.25,-2,-3\n4,1.5,-0.125",
+        "V1,V2,V3\n-1,-0.5,0\n0.25,-2,-3\n4,1.5,-0.125",
+        "  -1   -0.5  0\n0.25 -2 -3\n 4 1.5e0 -1.25D-1",
+        "sep=;\nBär;E. coli;C\n-1;-0,5;0\n0,25;-2;-3\n4;1,5;-0,125",
+        "Bär\tE. coli\tC\n−1\t−0,5\t0\n0,25\t-2\t-3\n4\t1,5\t-0,125",
+        "Bär, \"E. coli\", C\n\"-1\",\"-0,5\",0\n\"0,25\", \"-2\",-3\n4,\"1,5\",\"-0,125\"",
+        "Table 2, 2024\n,,,,\n,Bär,E. coli,C,\n\n,-1,-0.5,0,\n,0.25,-2,-3,\n,,,,\n,4,1.5,-0.125,\nSource: a fit,,,,",
+        "# fitted\n# Bär,E. coli,C\n-1,-0.5,0\n0.25,-2,-3\n# the consumer\n4,1.5,-0.125",
+    ] {
+        assert_clean(folder(GROWTH, matrix).load(&[]), SPECIES, matrix);
+    }
+    for matrix in saved_forms(MATRIX) {
+        assert_clean(folder(GROWTH, &matrix).load(&[]), SPECIES, &format!("{matrix:?}"));
+    }
+}
+
+#[test]
+fn every_layout_of_the_growth_rates_is_the_same_community() {
+    for growth in [
+        "C,Bär,E. coli\n-1,1.5,0.25",
+        ",C,Bär,E. coli\nr,-1,1.5,0.25",
+        ",C,Bär,E. coli\n0,-1,1.5,0.25",
+        "species,r\nC,-1\nE. coli,0.25\nBär,1.5",
+        ",0\nC,-1\nE. coli,0.25\nBär,1.5",
+        "C;-1\nE. coli;0,25\nBär;1,5",
+        "\"\",\"x\"\n\"1\",1.5\n\"2\",0.25\n\"3\",-1",
+        "1.5,0.25,-1",
+        "1.5\n0.25\n-1",
+        "Growth rates 2024\n\nr\n1.5\n0.25\n-1",
+        "r\n1,5\n0,25\n-1",
+    ] {
+        assert_clean(folder(growth, MATRIX).load(&[]), SPECIES, growth);
+    }
+}
+
+#[test]
+fn unnamed_species_are_numbered() {
+    let bare = folder("1.5 0.25 -1", MATRIX.split_once('\n').unwrap().1);
+    assert_clean(bare.load(&[]), ["x1", "x2", "x3"], "no labels");
+    assert_eq!(
+        rows(&folder("1,2", "1,2\n3,4").load(&[]).unwrap()),
+        [[1., 2., 1., 2., 3., 4., 2., 2.]]
+    );
+    assert_eq!(column(&folder("N\n3", "N\n-1").load(&[]).unwrap(), "A_N_N"), [-1.0]);
+}
+
+#[test]
+fn a_doubtful_file_is_refused_with_its_cause() {
+    for (right, wrong, words) in [
+        ("-3", "NA", "row 3, column 3 (`C`): `NA` is not a finite number"),
+        ("-1,", "x,", "row 2, column 1 (`Bär`): `x`"),
+        ("0.25", "", "row 3, column 1 (`Bär`): the cell is empty"),
+        (",-3", "", "row 3, column 3 (`C`): the cell is empty"),
+        ("0.25", "0,25", "the header in row 1 has 3 cells, but row 3 has 4"),
+        ("0.25", "\"1,250\"", "may be 1.250 or 1250"),
+        ("0.25", "\"1,250.5\"", "thousands separators"),
+        ("4,1.5,-0.125\n", "", "2 by 3"),
+        (",C", ",D", "`D` is in the header"),
+        (",C", ",E coli", "are both `E_coli`"),
+    ] {
+        assert_refused(folder(GROWTH, MATRIX.replace(right, wrong)).load(&[]), words);
+    }
+    assert_refused(folder("1,2", MATRIX).load(&[]), "2 growth rates");
+    assert_refused(folder("1,2", ",a,b\nb,1,2\na,3,4").load(&[]), "different orders");
+    assert_refused(folder("1,2", "a,a_a\n1,2\n3,4").load(&[]), "two things called `A_a_a_a`");
+    assert_refused(folder(GROWTH, b"PK\x03\x04").load(&[]), "workbook");
+}
+
+#[test]
+fn sixty_four_species_are_the_limit() {
+    let community = |count: usize| {
+        let row = vec!["-0.5"; count].join(",") + "\n";
+        folder(&row, row.repeat(count)).load(&[])
+    };
+    assert_eq!(rates(&community(64).unwrap(), 0.0), [2.0 * -64.5; 64]);
+    assert_refused(community(65), "at most 64");
+}
+
+#[test]
+fn a_run_folder_needs_none_of_the_original_files() {
+    let spec = folder(GROWTH, MATRIX).load(&["r_C=[1, 2]"]).unwrap();
+    assert_eq!(Folder::saved(&spec).load(&[]).unwrap().identity(), spec.identity());
+    let edited = folder(GROWTH, MATRIX.replace("-3", "-4")).load(&["r_C=[1, 2]"]).unwrap();
+    assert_ne!(edited.identity(), spec.identity());
+}

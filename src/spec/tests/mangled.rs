@@ -1,0 +1,105 @@
+//! Whatever is done to a good file, reading it ends in a spec that works or in a message.
+
+use proptest::prelude::*;
+use proptest::sample::{Index, select};
+use proptest::test_runner::RngSeed;
+
+use super::{Folder, LOGISTIC, community, table};
+use crate::sampling::Design;
+use crate::{Spec, SpecError};
+
+const SPEC: &str = r#"title = 'é'
+signed = ["y"]
+equations = """
+dx/dt = x*(α − f) + max(0, sin(t))^-2 # \u00e9
+y' = -y(t)/[b + c]
+f = exp(d*x²)
+"""
+[parameters]
+α = { from = 0.1, to = 1, step = 0.3 }
+b = { from = 1, to = 100, points = 3, scale = "log" }
+c = "b/2"
+d = { log_normal = [0, 1] }
+[initial]
+"*" = [1, 2.5]
+[sampling]
+draws = 4
+method = "latin_hypercube"
+"#;
+
+const PIECES: &str = "\n \r \t \0 \" ' \"\"\" “ \\ \\u # = , ; . ( ) [ ] { } - − * ^ / ² é 𝑥 \u{FEFF} \u{A0} \
+    0 1 9 e 1e308 1e-320 99999999999999999999 nan x t a N_initial (t+1)";
+
+/// `original` with a few stretches cut out, repeated, or replaced by a piece of syntax or a byte.
+fn mangled(original: impl Into<Vec<u8>>) -> impl Strategy<Value = Vec<u8>> {
+    let original = original.into();
+    let pieces: Vec<&str> = PIECES.split(' ').chain([" ", ""]).collect();
+    let edit = (any::<Index>(), 0..4_usize, select(pieces), any::<u8>(), 0..8);
+    prop::collection::vec(edit, 1..4).prop_map(move |edits| {
+        let mut bytes = original.clone();
+        for (at, len, piece, byte, kind) in edits {
+            let start = at.index(bytes.len() + 1);
+            let stretch = start..(start + if kind < 2 { len * 9 } else { len }).min(bytes.len());
+            let new = match kind {
+                0 => Vec::new(),
+                1 => bytes[stretch.clone()].repeat(2),
+                2 => vec![byte; stretch.len()],
+                _ => piece.into(),
+            };
+            bytes.splice(stretch, new);
+        }
+        bytes
+    })
+}
+
+fn works_or_explains(result: Result<Spec, SpecError>) {
+    match result {
+        Err(error) => assert!(!error.to_string().is_empty()),
+        Ok(spec) => {
+            let design = Design::new(&spec);
+            let last = design.inputs(design.len() - 1..design.len()).unwrap();
+            assert_eq!(last.row(0).len(), spec.inputs.len());
+            assert!(!spec.describe().is_empty());
+            assert_eq!(Folder::saved(&spec).load(&[]).unwrap().identity(), spec.identity());
+        }
+    }
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig {
+        cases: 1000,
+        rng_seed: RngSeed::Fixed(1),
+        failure_persistence: None,
+        ..ProptestConfig::default()
+    })]
+
+    #[test]
+    fn specs(text in mangled(SPEC)) {
+        works_or_explains(Folder::new(text).load(&[]));
+    }
+
+    #[test]
+    fn overrides(setting in prop_oneof![
+        mangled("equations=N' = N*(a - min(b, 2e-3)*N^2); f = ln(N(t))"),
+        mangled("parameters.a={from=0.5,to=2,step=0.25}"),
+        mangled("N_initial=[1, 2]"),
+    ]) {
+        works_or_explains(Spec::parse(LOGISTIC, &[&String::from_utf8_lossy(&setting)]));
+    }
+
+    #[test]
+    fn tables(rows in prop_oneof![mangled(table::TABLE), mangled(table::parquet([Some(1.0); 3]))]) {
+        works_or_explains(table::folder(rows).load(&[]));
+    }
+
+    #[test]
+    fn communities(files in prop_oneof![
+        (mangled(community::GROWTH), Just(community::MATRIX.into())),
+        (mangled(",r\nC,1\nBär,2\nE coli,3"), Just(community::MATRIX.into())),
+        (Just(community::GROWTH.into()), mangled(community::MATRIX)),
+        (Just(Vec::from("a;1\nb;2")), mangled(";a;b\nb;1,5;2\na;3;4")),
+    ]) {
+        let (growth, matrix): (Vec<u8>, Vec<u8>) = files;
+        works_or_explains(Folder::new(community::SPEC).with("r.csv", growth).with("A.csv", matrix).load(&[]));
+    }
+}
