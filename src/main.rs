@@ -1,3 +1,5 @@
-fn main() {
-    println!("Hello, world!");
+//! The `ecosweep` command.
+
+fn main() -> std::process::ExitCode {
+    ecosweep::cli::main()
 }

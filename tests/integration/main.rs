@@ -1,1 +1,5 @@
 //! Tests of the product as users meet it. They share one binary, so that Arrow links once.
+
+mod commands;
+
+mod support;

@@ -1,0 +1,52 @@
+//! `ecosweep check`.
+
+use super::text::{counted, duration, grouped, size, table};
+use super::{Failure, SpecArgs, notice, print};
+use crate::sweep::default_threads;
+
+#[derive(clap::Args)]
+pub(super) struct Args {
+    #[command(flatten)]
+    spec: SpecArgs,
+}
+
+pub(super) fn execute(args: &Args) -> Result<(), Failure> {
+    let sweep = args.spec.load()?;
+    let title = sweep.spec.title.iter().map(|title| format!("{title}\n"));
+    let lines: Vec<String> = title.chain(sweep.spec.describe()).collect();
+    print(&format!("{}\n\n", lines.join("\n")))?;
+
+    let samples = sweep.samples();
+    let mut rows = vec![
+        ["Model:".into(), sweep.engine.description()],
+        ["Kernel:".into(), sweep.engine.backend().into()],
+        ["Samples:".into(), grouped(samples)],
+    ];
+    match sweep.estimate()? {
+        Some(each) => {
+            let threads = default_threads() as u64;
+            let time = format!(
+                "about {} on {} ({} a sample on one)",
+                duration(each.seconds * samples as f64 / threads as f64),
+                counted(threads, "thread"),
+                duration(each.seconds)
+            );
+            let bytes = each.bytes * samples as f64;
+            rows.extend([
+                ["Time:".into(), time],
+                ["Disk:".into(), format!("about {}", size(bytes))],
+            ]);
+            if let Some(free) = fs4::available_space(".").ok().filter(|&free| bytes > free as f64) {
+                notice(format!(
+                    "this disk has only {} free: choose another with -o",
+                    size(free as f64)
+                ));
+            }
+        }
+        None => notice(
+            "time and disk are not estimated, because a few samples took seconds. A larger \
+             solver.dt or a smaller solver.t_max would make them quicker",
+        ),
+    }
+    print(&table(&rows.into_iter().map(Vec::from).collect::<Vec<_>>(), 2))
+}

@@ -1,0 +1,181 @@
+//! The command line: one file for each command, and what they share.
+
+mod check;
+mod example;
+mod run;
+mod submit;
+mod summary;
+
+mod progress;
+mod signals;
+mod text;
+
+use std::fmt::Display;
+use std::io::{ErrorKind, Write};
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand, ValueEnum};
+
+use crate::kernel::Backend;
+use crate::spec::{Spec, SpecError};
+use crate::store::StoreError;
+use crate::sweep::{Sweep, SweepError};
+
+/// Parameter sweeps for ecological models: typed equations in, labelled maps and Parquet out.
+#[derive(Parser)]
+#[command(name = "ecosweep", version, after_help = FIRST_STEPS)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+const FIRST_STEPS: &str = "To begin:
+  ecosweep example two_predators > sweep.toml
+  ecosweep run sweep.toml";
+
+#[derive(Subcommand)]
+enum Command {
+    /// Run a sweep, or resume it
+    Run(run::Args),
+    /// Check a spec, say how it was read, and estimate the time and disk that it needs
+    Check(check::Args),
+    /// Count a run's outcomes and survivors, and say what is missing
+    Summary(summary::Args),
+    /// List the bundled sweeps, or print one
+    Example(example::Args),
+    /// Run a sweep as a Slurm job array
+    Submit(submit::Args),
+}
+
+/// Runs the command that the process was started with.
+pub fn main() -> ExitCode {
+    let result = match Cli::parse().command {
+        Command::Run(args) => run::execute(&args),
+        Command::Check(args) => check::execute(&args),
+        Command::Summary(args) => summary::execute(&args),
+        Command::Example(args) => example::execute(&args),
+        Command::Submit(args) => submit::execute(&args),
+    };
+    match result {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(failure) => failure.report(),
+    }
+}
+
+/// Why a command did not finish. Each kind has its exit status.
+#[derive(Debug)]
+enum Failure {
+    /// Something went wrong while running.
+    Runtime(String),
+    /// A bad spec or command line, found before any work.
+    Usage(String),
+    /// A signal ended the run. The message says how to resume.
+    Interrupted { signal: u8, message: String },
+}
+
+impl Failure {
+    fn report(self) -> ExitCode {
+        let error = |text: String| {
+            if text.starts_with("error") { text } else { format!("error: {text}") }
+        };
+        let (status, message) = match self {
+            Self::Runtime(message) => (1, error(message)),
+            Self::Usage(message) => (2, error(message)),
+            Self::Interrupted { signal, message } => (signals::exit_status(signal), message),
+        };
+        tell(message);
+        ExitCode::from(status)
+    }
+}
+
+impl From<SpecError> for Failure {
+    fn from(error: SpecError) -> Self {
+        Self::Usage(error.to_string())
+    }
+}
+
+impl From<StoreError> for Failure {
+    fn from(error: StoreError) -> Self {
+        match error {
+            StoreError::Refused(message) => Self::Usage(message),
+            other => Self::Runtime(other.to_string()),
+        }
+    }
+}
+
+impl From<SweepError> for Failure {
+    fn from(error: SweepError) -> Self {
+        Self::Runtime(error.to_string())
+    }
+}
+
+/// The arguments of every command that reads a spec.
+#[derive(clap::Args)]
+struct SpecArgs {
+    /// The sweep's TOML file
+    spec: PathBuf,
+    /// Override a parameter, a start (X_initial) or a setting (solver.dt); may be repeated
+    #[arg(long, value_name = "NAME=VALUE")]
+    set: Vec<String>,
+    /// The instruction set of the kernel; all give the same rows
+    #[arg(long, value_enum, default_value = "auto")]
+    backend: BackendName,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+enum BackendName {
+    Auto,
+    Avx512,
+    Avx2,
+    Portable,
+}
+
+impl From<BackendName> for Backend {
+    fn from(name: BackendName) -> Self {
+        match name {
+            BackendName::Auto => Self::Auto,
+            BackendName::Avx512 => Self::Avx512,
+            BackendName::Avx2 => Self::Avx2,
+            BackendName::Portable => Self::Portable,
+        }
+    }
+}
+
+impl SpecArgs {
+    /// Reads and compiles the spec, and shows its notices.
+    fn load(&self) -> Result<Sweep, Failure> {
+        let overrides: Vec<&str> = self.set.iter().map(String::as_str).collect();
+        let spec = Spec::load(&self.spec, &overrides)?;
+        let sweep = Sweep::on(spec, self.backend.into()).map_err(Failure::Usage)?;
+        sweep.notices().iter().for_each(notice);
+        Ok(sweep)
+    }
+
+    /// The run folder: the one asked for, or else one named after the spec.
+    fn folder(&self, asked: Option<&Path>) -> PathBuf {
+        let named = || Path::new("results").join(self.spec.file_stem().unwrap_or_default());
+        asked.map_or_else(named, Path::to_path_buf)
+    }
+}
+
+/// Writes a result to standard output. A reader that has seen enough, as `head` has, is no error.
+fn print(text: &str) -> Result<(), Failure> {
+    let mut stdout = std::io::stdout().lock();
+    match stdout.write_all(text.as_bytes()).and_then(|()| stdout.flush()) {
+        Err(error) if error.kind() != ErrorKind::BrokenPipe => {
+            Err(Failure::Runtime(format!("cannot write to standard output: {error}")))
+        }
+        _ => Ok(()),
+    }
+}
+
+fn notice(text: impl Display) {
+    let text = text.to_string();
+    tell(if text.starts_with("warning") { text } else { format!("note: {text}") });
+}
+
+/// Writes a line to standard error. A full log file must not end a run, as `eprintln!` would.
+fn tell(line: impl Display) {
+    let _ = std::io::stderr().write_all(format!("{line}\n").as_bytes());
+}

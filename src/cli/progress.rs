@@ -1,0 +1,80 @@
+//! A bar on a terminal, and an occasional plain line in a log.
+
+use std::io::IsTerminal;
+use std::time::{Duration, Instant};
+
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+
+use super::tell;
+use super::text::{duration, grouped};
+
+/// Lines in a log come after as long as the run has taken so far, within these bounds.
+const FIRST_LINE: Duration = Duration::from_secs(2);
+const LONGEST_SILENCE: Duration = Duration::from_secs(300);
+
+pub(super) struct Progress {
+    total: u64,
+    /// What earlier runs did, which says nothing about this one's rate.
+    resumed: u64,
+    began: Instant,
+    display: Display,
+}
+
+enum Display {
+    Bar(ProgressBar),
+    Lines { next: Duration },
+    Quiet,
+}
+
+impl Progress {
+    pub(super) fn new(total: u64, resumed: u64, quiet: bool) -> Self {
+        let display = if quiet {
+            Display::Quiet
+        } else if std::io::stderr().is_terminal() {
+            let style = ProgressStyle::with_template("{wide_bar} {msg}").expect("it is valid");
+            let bar = ProgressBar::new(total).with_style(style);
+            Display::Bar(bar.with_finish(ProgressFinish::AndClear))
+        } else {
+            Display::Lines { next: FIRST_LINE }
+        };
+        Self { total, resumed, began: Instant::now(), display }
+    }
+
+    pub(super) fn show(&mut self, done: u64) {
+        let elapsed = self.began.elapsed();
+        let status = || status(done, self.total, done.saturating_sub(self.resumed), elapsed);
+        match &mut self.display {
+            Display::Bar(bar) => {
+                bar.set_position(done);
+                bar.set_message(status());
+            }
+            Display::Lines { next } if elapsed >= *next => {
+                *next = elapsed + elapsed.min(LONGEST_SILENCE);
+                tell(status());
+            }
+            _ => {}
+        }
+    }
+}
+
+fn status(done: u64, total: u64, fresh: u64, elapsed: Duration) -> String {
+    let share = u128::from(done) * 100 / u128::from(total.max(1));
+    let counts = format!("{share}%, {} of {} samples", grouped(done), grouped(total));
+    if fresh == 0 {
+        return counts;
+    }
+    let rate = fresh as f64 / elapsed.as_secs_f64();
+    let left = duration((total.saturating_sub(done) as f64 / rate).ceil().max(1.0));
+    format!("{counts}, {}/s, {left} left", grouped(rate.ceil() as u64))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_rate_leaves_out_what_an_earlier_run_did() {
+        let line = status(6_000, 10_000, 1_000, Duration::from_secs(10));
+        assert_eq!(line, "60%, 6,000 of 10,000 samples, 100/s, 40 s left");
+    }
+}

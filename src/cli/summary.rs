@@ -1,0 +1,147 @@
+//! `ecosweep summary`, and the tables that `run` ends with.
+
+use std::path::PathBuf;
+
+use super::text::{counted, grouped, percent, table};
+use super::{Failure, print};
+use crate::rows::Outcome;
+use crate::store::{Manifest, Shard, Share, Summary, Survey};
+
+/// Rarer labels than this many are added up. The JSON has them all.
+const LABELS_SHOWN: usize = 12;
+const RANGES_SHOWN: usize = 6;
+
+#[derive(clap::Args)]
+pub(super) struct Args {
+    /// A folder that `ecosweep run` wrote, finished or not
+    dir: PathBuf,
+    /// Print JSON, as in summary.json
+    #[arg(long)]
+    json: bool,
+}
+
+pub(super) fn execute(args: &Args) -> Result<(), Failure> {
+    let manifest = Manifest::of(&args.dir)?;
+    let summary = Summary::new(&manifest, &Survey::of(&args.dir, &manifest, Shard::WHOLE)?);
+    if args.json {
+        return print(&summary.to_json());
+    }
+    let remarks =
+        reduced_step(summary.reduced_step).map(|remark| remark + ".\n").unwrap_or_default();
+    let sections =
+        [state(&summary), fates(&summary), states(&summary), unresolved(&summary), remarks];
+    print(&paragraphs(&sections))
+}
+
+pub(super) fn paragraphs(sections: &[String]) -> String {
+    let sections = sections.iter().filter(|section| !section.is_empty());
+    sections.map(String::as_str).collect::<Vec<_>>().join("\n")
+}
+
+fn state(summary: &Summary) -> String {
+    if summary.complete {
+        return format!("Complete: {}.\n", counted(summary.samples, "sample"));
+    }
+    let range = |[first, last]: &[u64; 2]| format!("{first} to {last}");
+    let ranges = summary.missing_ranges.iter().map(range).collect();
+    let mut text = format!(
+        "Unfinished: {} of {} done, {} missing.\n",
+        grouped(summary.done),
+        counted(summary.samples, "sample"),
+        grouped(summary.missing)
+    );
+    for (heading, items) in [("Missing samples", &ranges), ("Damaged", &summary.damaged_parts)] {
+        let (shown, rest) = items.split_at(items.len().min(RANGES_SHOWN));
+        let rest = (!rest.is_empty()).then(|| format!(", and {} more", grouped(rest.len() as u64)));
+        if !shown.is_empty() {
+            text += &format!("{heading}: {}{}.\n", shown.join(", "), rest.unwrap_or_default());
+        }
+    }
+    text + "Unless it is still running, repeat `ecosweep run` or `ecosweep submit` to finish it.\n"
+}
+
+pub(super) fn fates(summary: &Summary) -> String {
+    let mut rows = Vec::new();
+    for fates in summary.fates.chunk_by(|a, b| a.outcome == b.outcome) {
+        let labelled = fates.iter().map(|f| (f.survivors.clone().unwrap_or_default(), f.share));
+        let shares = share_rows(labelled.collect()).into_iter();
+        rows.extend(shares.map(|row| [vec![fates[0].outcome.clone()], row].concat()));
+    }
+    headed(&["outcome", "survivors"], rows)
+}
+
+fn states(summary: &Summary) -> String {
+    let labelled = summary.stable_states.iter().map(|row| (row.stable_states.clone(), row.share));
+    headed(&["stable_states"], share_rows(labelled.collect()))
+}
+
+fn share_rows(labelled: Vec<(String, Share)>) -> Vec<Vec<String>> {
+    let row = |(label, share): &(String, Share)| {
+        let mut row = vec![label.clone(), grouped(share.count), percent(share.fraction)];
+        row.extend(
+            share.interval.map(|[low, high]| format!("{} to {}", percent(low), percent(high))),
+        );
+        row
+    };
+    let shown = if labelled.len() > LABELS_SHOWN + 1 { LABELS_SHOWN } else { labelled.len() };
+    let (shown, rest) = labelled.split_at(shown);
+    let mut rows: Vec<_> = shown.iter().map(row).collect();
+    if !rest.is_empty() {
+        let count = rest.iter().map(|(_, share)| share.count).sum();
+        let fraction = rest.iter().map(|(_, share)| share.fraction).sum();
+        let label = format!("({} others)", grouped(rest.len() as u64));
+        let mut others = row(&(label, Share { count, fraction, interval: None }));
+        others.resize(rows[0].len(), String::new());
+        rows.push(others);
+    }
+    rows
+}
+
+fn headed(labels: &[&str], mut rows: Vec<Vec<String>>) -> String {
+    let Some(width) = rows.first().map(Vec::len) else { return String::new() };
+    let headings = labels.iter().chain(&["samples", "share", "95% interval"]).take(width);
+    rows.insert(0, headings.map(ToString::to_string).collect());
+    table(&rows, labels.len())
+}
+
+/// How many samples are `undecided` or `failed`, why, and what to change.
+pub(super) fn unresolved(summary: &Summary) -> String {
+    let count = |outcome: Outcome| {
+        let fates = summary.fates.iter().filter(|fate| fate.outcome == outcome.label());
+        let count: u64 = fates.map(|fate| fate.share.count).sum();
+        (count > 0).then(|| format!("{} {}", counted(count, "sample"), outcome.label()))
+    };
+    let counts: Vec<_> =
+        [Outcome::Undecided, Outcome::Failed].into_iter().filter_map(count).collect();
+    if counts.is_empty() {
+        return String::new();
+    }
+    let mut text = format!("{}:\n", counts.join(", "));
+    for found in &summary.reasons {
+        let advice = found.advice.unwrap_or("have a reason that a later release explains");
+        let latest = found.largest_t_end.map(|t| format!("; largest t_end {}", three_digits(t)));
+        text += &format!(
+            "  {} {advice}.\n    (reason `{}`; the first is sample {}{})\n",
+            grouped(found.count),
+            found.reason,
+            found.first_sample,
+            latest.unwrap_or_default()
+        );
+    }
+    text
+}
+
+fn three_digits(value: f64) -> String {
+    let short = format!("{value:.2e}");
+    match short.parse::<f64>() {
+        Ok(rounded) if rounded == 0.0 || (1e-3..1e7).contains(&rounded) => rounded.to_string(),
+        _ => short,
+    }
+}
+
+pub(super) fn reduced_step(samples: u64) -> Option<String> {
+    let count = counted(samples, "sample");
+    (samples > 0).then(|| {
+        format!("The step was reduced for {count}, for which solver.dt was too large: see the column `dt`")
+    })
+}

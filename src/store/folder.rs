@@ -1,0 +1,262 @@
+//! Takes a folder for a run, adds parts to it, and clears it. Touches no file that is not ours.
+
+use std::fs;
+use std::path::{Component, Path, PathBuf};
+use std::sync::Once;
+
+use super::files::{claim_file, is_draft, names_in, remove, sync, write_file};
+use super::manifest::MANIFEST_FILE;
+use super::part::{Footer, part_starts};
+use super::{
+    AtPath, BIFURCATIONS_FILE, Manifest, PLOT_FILE, SPEC_FILE, SUMMARY_FILE, SealedPart, Shard,
+    StoreError, Survey, Table,
+};
+use crate::spec::Spec;
+
+/// What is made from the parts, and goes out of date with them.
+const DERIVED_FILES: [&str; 3] = [SUMMARY_FILE, PLOT_FILE, BIFURCATIONS_FILE];
+/// A refusal lists this many differences.
+const DIFFERENCES_SHOWN: usize = 12;
+
+/// A folder that has been looked at, and may be written once [`Folder::prepare`] has run.
+pub(crate) struct Folder {
+    dir: PathBuf,
+    manifest: Manifest,
+    /// The folder holds a run that `--force` gave leave to delete.
+    doomed: bool,
+    manifest_synced: Once,
+}
+
+/// What became of a part.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Published {
+    /// It is in the folder, or its twin from another process is.
+    Yes,
+    /// Another process got there first with a part that ends elsewhere.
+    Overtaken,
+}
+
+impl Folder {
+    /// Decides whether the run of `wanted` may use `dir`. Writes nothing.
+    pub(crate) fn examine(
+        dir: &Path,
+        wanted: &Manifest,
+        shard: Shard,
+        force: bool,
+    ) -> Result<Self, StoreError> {
+        if dir.exists() && !dir.is_dir() {
+            return Err(refusal(dir, "is a file. Choose a folder with -o."));
+        }
+        let mut folder = Self {
+            dir: dir.into(),
+            manifest: wanted.clone(),
+            doomed: force,
+            manifest_synced: Once::new(),
+        };
+        let Some(found) = folder.occupant()? else { return Ok(folder) };
+        let differences = found.differences(wanted);
+        let same_numbers = found.numerics == wanted.numerics;
+        // Shards that all carry --force must not delete each other's work.
+        folder.doomed &= shard == Shard::WHOLE || !differences.is_empty() || !same_numbers;
+        if folder.doomed {
+            return Ok(folder);
+        }
+        if !differences.is_empty() {
+            return Err(another_run(dir, &differences));
+        }
+        if !same_numbers && !Survey::of(dir, &found, Shard::WHOLE)?.is_complete() {
+            let fault = format!(
+                "was begun by ecosweep {}, whose numbers may differ from this release's. Finish \
+                 it with that release, or start again with --force.",
+                found.version
+            );
+            return Err(refusal(dir, &fault));
+        }
+        folder.manifest = found;
+        Ok(folder)
+    }
+
+    /// The manifest in the folder. Without one, makes sure that the run would overwrite nothing
+    /// of the user's.
+    fn occupant(&self) -> Result<Option<Manifest>, StoreError> {
+        if let Some(found) = Manifest::read(&self.dir)? {
+            return Ok(Some(found));
+        }
+        // Parts vouch for a folder that has lost its manifest, and the survey checks whose they
+        // are. An empty manifest is one that a power cut caught.
+        let manifest = fs::metadata(self.dir.join(MANIFEST_FILE));
+        let mut ours = manifest.is_ok_and(|file| file.len() == 0);
+        for start in part_starts(&self.dir, Table::Samples)? {
+            ours = ours || Footer::read(&Table::Samples.part_path(&self.dir, start))?.is_some();
+        }
+        if ours {
+            return Ok(None);
+        }
+        let files = [MANIFEST_FILE, SPEC_FILE].into_iter().chain(DERIVED_FILES);
+        let files = files.chain(self.manifest.inputs.iter().map(String::as_str));
+        let mut clashes: Vec<&str> = files.filter(|name| self.dir.join(name).exists()).collect();
+        for table in &self.manifest.tables {
+            let path = self.dir.join(table.name());
+            if path.is_file() || !names_in(&path)?.is_empty() {
+                clashes.push(table.name());
+            }
+        }
+        // A shard that started at the same moment writes its manifest before anything else.
+        match Manifest::read(&self.dir)? {
+            None if !clashes.is_empty() => {
+                let fault = format!(
+                    "is not a run folder, and a run would overwrite its {}. Choose another \
+                     folder with -o: not even --force removes what ecosweep did not write.",
+                    clashes.join(", ")
+                );
+                Err(refusal(&self.dir, &fault))
+            }
+            found => Ok(found),
+        }
+    }
+
+    pub(crate) fn dir(&self) -> &Path {
+        &self.dir
+    }
+
+    pub(crate) fn manifest(&self) -> &Manifest {
+        &self.manifest
+    }
+
+    /// What a shard has done and has yet to do.
+    pub(crate) fn survey(&self, shard: Shard) -> Result<Survey, StoreError> {
+        if self.doomed {
+            let layout = self.manifest.layout();
+            let gaps = layout.blocks_of(shard).map(|block| layout.block(block)).collect();
+            return Ok(Survey { gaps, ..Survey::default() });
+        }
+        Survey::of(&self.dir, &self.manifest, shard)
+    }
+
+    /// The bytes free for new parts, if the system tells. Those of a run to be cleared count.
+    pub(crate) fn room(&self) -> Option<u64> {
+        let dir = std::path::absolute(&self.dir).ok()?;
+        let free = fs4::available_space(dir.ancestors().find(|path| path.exists())?).ok()?;
+        let parts = if self.doomed { self.part_files().ok()? } else { Vec::new() };
+        Some(free + parts.iter().filter_map(|part| Some(part.metadata().ok()?.len())).sum::<u64>())
+    }
+
+    fn part_files(&self) -> Result<Vec<PathBuf>, StoreError> {
+        let mut files = Vec::new();
+        for table in Table::ALL {
+            let starts = part_starts(&self.dir, table)?;
+            files.extend(starts.into_iter().map(|start| table.part_path(&self.dir, start)));
+        }
+        Ok(files)
+    }
+
+    /// Makes the folder this run's, and saves the spec in it.
+    pub(crate) fn prepare(&mut self, spec: &Spec) -> Result<(), StoreError> {
+        fs::create_dir_all(&self.dir).writing(&self.dir)?;
+        let (path, bytes) = (self.dir.join(MANIFEST_FILE), self.manifest.to_bytes());
+        if std::mem::take(&mut self.doomed) {
+            self.clear()?;
+            write_file(&path, &bytes)?;
+        } else if path.exists() || !claim_file(&path, &bytes)? {
+            match Manifest::read(&self.dir)?.map(|found| found.differences(&self.manifest)) {
+                None => write_file(&path, &bytes)?,
+                Some(differences) if differences.is_empty() => {}
+                Some(differences) => return Err(another_run(&self.dir, &differences)),
+            }
+        }
+        for table in &self.manifest.tables {
+            let path = self.dir.join(table.name());
+            fs::create_dir_all(&path).writing(&path)?;
+        }
+        let (text, inputs) = spec.saved();
+        for (name, bytes) in inputs {
+            self.refresh(&name, &bytes)?;
+        }
+        // A new title or [plot] table changes no row, but it does change the picture.
+        if self.refresh(SPEC_FILE, text.as_bytes())? {
+            remove(&self.dir.join(PLOT_FILE))?;
+        }
+        Ok(())
+    }
+
+    /// Writes a file unless it already holds `bytes`, and says whether it did.
+    pub(crate) fn refresh(&self, name: &str, bytes: &[u8]) -> Result<bool, StoreError> {
+        let path = self.dir.join(name);
+        if fs::read(&path).is_ok_and(|found| found == bytes) {
+            return Ok(false);
+        }
+        let parent = path.parent().unwrap_or(&self.dir);
+        fs::create_dir_all(parent).writing(parent)?;
+        write_file(&path, bytes).map(|()| true)
+    }
+
+    /// Leaves the old manifest, so that the folder is still known as ours after a crash.
+    fn clear(&self) -> Result<(), StoreError> {
+        let inputs = Manifest::read(&self.dir)?.map(|old| old.inputs).unwrap_or_default();
+        let is_inside = |name: &&String| {
+            Path::new(name).components().all(|step| matches!(step, Component::Normal(_)))
+        };
+        let mut files: Vec<_> = inputs.iter().filter(is_inside).map(|n| self.dir.join(n)).collect();
+        files.extend(self.part_files()?);
+        files.extend(DERIVED_FILES.map(|name| self.dir.join(name)));
+        files.iter().try_for_each(|path| remove(path))?;
+        for name in Table::ALL.map(Table::name).into_iter().chain(["inputs"]) {
+            // This fails, as it should, if the user keeps a file there.
+            let _ = fs::remove_dir(self.dir.join(name));
+        }
+        self.remove_drafts()
+    }
+
+    /// Removes the summary, which would claim that a run with gaps is complete.
+    pub(crate) fn mark_unfinished(&self) -> Result<(), StoreError> {
+        remove(&self.dir.join(SUMMARY_FILE))
+    }
+
+    /// Removes what killed processes left. No part can be needed any more when this is called.
+    pub(crate) fn remove_drafts(&self) -> Result<(), StoreError> {
+        let mut drafts = names_in(&self.dir)?.into_iter().filter(|name| is_draft(name));
+        drafts.try_for_each(|name| remove(&self.dir.join(name)))
+    }
+
+    /// Adds a part, durably. The part before it in its block must have been published.
+    pub(crate) fn publish(&self, part: SealedPart) -> Result<Published, StoreError> {
+        part.sync()?;
+        // Here rather than in `prepare`, where every thread would wait for it.
+        self.manifest_synced.call_once(|| {
+            [MANIFEST_FILE, SPEC_FILE].iter().for_each(|name| sync(&self.dir.join(name)));
+        });
+        if Manifest::read(&self.dir)?.is_none_or(|it| it.fingerprint != self.manifest.fingerprint) {
+            return Err(refusal(&self.dir, "was removed or taken by another run meanwhile."));
+        }
+        let samples = part.samples.clone();
+        if part.claim()? {
+            return Ok(Published::Yes);
+        }
+        let winner = Footer::read(&Table::Samples.part_path(&self.dir, samples.start))?;
+        let is_twin = winner.is_some_and(|footer| footer.end == samples.end);
+        Ok(if is_twin { Published::Yes } else { Published::Overtaken })
+    }
+
+    /// Makes the names of the published parts survive a power cut.
+    pub(crate) fn sync_names(&self) {
+        self.manifest.tables.iter().for_each(|table| sync(&self.dir.join(table.name())));
+        sync(&self.dir);
+    }
+}
+
+fn refusal(dir: &Path, fault: &str) -> StoreError {
+    StoreError::Refused(format!("{} {fault}", dir.display()))
+}
+
+fn another_run(dir: &Path, differences: &[String]) -> StoreError {
+    let mut lines: Vec<String> = differences.iter().take(DIFFERENCES_SHOWN).cloned().collect();
+    if differences.len() > lines.len() {
+        lines.push(format!("and {} more", differences.len() - lines.len()));
+    }
+    let fault = format!(
+        "holds another run. What differs:\n  {}\nChoose another folder with -o, or replace that \
+         run with --force.",
+        lines.join("\n  ")
+    );
+    refusal(dir, &fault)
+}

@@ -1,0 +1,130 @@
+//! The run folder: its columns, its Parquet parts, what is missing from it, and reading it back.
+//!
+//! No process takes a lock or talks to another. The samples are cut into fixed blocks
+//! ([`Layout`]), and each block is stored as a chain of parts. A part is named after its first
+//! sample alone, and is published by an operation that fails when that name exists. Whoever
+//! publishes a part thereby decides where the next one starts, so parts can be as long or short as
+//! the model's speed suggests and still never overlap.
+
+mod encode;
+mod files;
+mod folder;
+mod layout;
+mod manifest;
+mod part;
+mod read;
+mod schema;
+mod summary;
+mod survey;
+mod tally;
+
+use std::io;
+use std::path::{Path, PathBuf};
+
+pub(crate) use encode::{Encoder, RowGroup};
+pub(crate) use files::{write_file, write_parquet};
+pub(crate) use folder::{Folder, Published};
+pub(crate) use layout::{Layout, Shard};
+pub(crate) use manifest::Manifest;
+pub(crate) use part::{OpenPart, PartFormat, SealedPart};
+pub(crate) use read::Run;
+pub(crate) use schema::Tables;
+pub(crate) use summary::{Share, Summary};
+pub(crate) use survey::Survey;
+pub(crate) use tally::Tally;
+
+/// Raised when an older release could misread a run folder.
+pub(crate) const FORMAT_VERSION: u32 = 1;
+
+pub(crate) const SPEC_FILE: &str = "spec.toml";
+pub(crate) const SUMMARY_FILE: &str = "summary.json";
+pub(crate) const PLOT_FILE: &str = "plot.png";
+pub(crate) const BIFURCATIONS_FILE: &str = "bifurcations.parquet";
+pub(crate) const SLURM_FOLDER: &str = "slurm";
+pub(crate) const SLURM_SCRIPT: &str = "slurm/job.sh";
+
+/// A folder of parts.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Table {
+    Samples,
+    Equilibria,
+    Orbits,
+}
+
+impl Table {
+    const ALL: [Self; 3] = [Self::Samples, Self::Equilibria, Self::Orbits];
+
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::Samples => "samples",
+            Self::Equilibria => "equilibria",
+            Self::Orbits => "orbits",
+        }
+    }
+
+    /// The part that starts at sample `start`. The padding makes name order sample order.
+    fn part_path(self, dir: &Path, start: u64) -> PathBuf {
+        dir.join(self.name()).join(format!("part-{start:016}.parquet"))
+    }
+}
+
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum StoreError {
+    /// The folder is not what the command needs, and is left as it was.
+    #[error("{0}")]
+    Refused(String),
+    #[error("cannot read {}: {cause}", path.display())]
+    Read { path: PathBuf, cause: io::Error },
+    #[error("cannot write {}: {cause}{}", path.display(), remedy(cause))]
+    Write { path: PathBuf, cause: io::Error },
+}
+
+fn remedy(cause: &io::Error) -> &'static str {
+    use io::ErrorKind as Kind;
+    match cause.kind() {
+        Kind::StorageFull | Kind::QuotaExceeded | Kind::FileTooLarge => {
+            "\nWhat was finished is kept. Make room, then run the same command again."
+        }
+        Kind::PermissionDenied | Kind::ReadOnlyFilesystem | Kind::NotADirectory => {
+            "\nMake the folder writable, or choose another with -o."
+        }
+        _ => "",
+    }
+}
+
+/// Names the file that an I/O error is about.
+trait AtPath<T> {
+    fn reading(self, path: &Path) -> Result<T, StoreError>;
+    fn writing(self, path: &Path) -> Result<T, StoreError>;
+}
+
+impl<T> AtPath<T> for io::Result<T> {
+    fn reading(self, path: &Path) -> Result<T, StoreError> {
+        self.map_err(|cause| StoreError::Read { path: path.into(), cause })
+    }
+
+    fn writing(self, path: &Path) -> Result<T, StoreError> {
+        self.map_err(|cause| StoreError::Write { path: path.into(), cause })
+    }
+}
+
+impl<T> AtPath<T> for parquet::errors::Result<T> {
+    fn reading(self, path: &Path) -> Result<T, StoreError> {
+        self.map_err(io_cause).reading(path)
+    }
+
+    fn writing(self, path: &Path) -> Result<T, StoreError> {
+        self.map_err(io_cause).writing(path)
+    }
+}
+
+/// Digs out the system's own error, whose kind says whether the disk is full.
+fn io_cause(error: parquet::errors::ParquetError) -> io::Error {
+    match error {
+        parquet::errors::ParquetError::External(inner) => {
+            inner.downcast().map_or_else(io::Error::other, |cause| *cause)
+        }
+        other => io::Error::other(other),
+    }
+}

@@ -1,0 +1,125 @@
+//! What a run folder holds and lacks, from the footers of its parts.
+
+use std::ops::Range;
+use std::path::Path;
+
+use rayon::prelude::*;
+
+use super::files::remove;
+use super::part::{Footer, part_starts};
+use super::{Manifest, Shard, StoreError, Table, Tally};
+
+#[derive(Debug, Default)]
+pub(crate) struct Survey {
+    /// The samples of each sound part, in order.
+    pub(crate) parts: Vec<Range<u64>>,
+    /// The samples in no sound part, in order, cut at the edges of blocks.
+    pub(crate) gaps: Vec<Range<u64>>,
+    /// The first sample of each part that is cut short, lacks a table or overlaps another.
+    pub(crate) damaged: Vec<u64>,
+    pub(crate) tally: Tally,
+}
+
+impl Survey {
+    /// Looks at one shard's blocks, on the threads of the current pool.
+    pub(crate) fn of(dir: &Path, manifest: &Manifest, shard: Shard) -> Result<Self, StoreError> {
+        let mut starts = Vec::new();
+        for &table in &manifest.tables {
+            starts.extend(part_starts(dir, table)?);
+        }
+        starts.sort_unstable();
+        starts.dedup();
+        let layout = manifest.layout();
+        let within = |block: &Range<u64>| {
+            let before = |edge: u64| starts.partition_point(|&start| start < edge);
+            &starts[before(block.start)..before(block.end)]
+        };
+        if let Some(&stray) = starts.last().filter(|&&start| start >= layout.samples) {
+            return Err(foreign(dir, stray, "belongs to another run"));
+        }
+        let blocks: Vec<Range<u64>> = layout.blocks_of(shard).map(|i| layout.block(i)).collect();
+        let surveys = blocks.par_iter().map(|b| Self::of_block(dir, manifest, b, within(b)));
+        surveys.try_reduce(Self::default, |mut all, more| {
+            all.parts.extend(more.parts);
+            all.gaps.extend(more.gaps);
+            all.damaged.extend(more.damaged);
+            all.tally.merge(more.tally);
+            Ok(all)
+        })
+    }
+
+    fn of_block(
+        dir: &Path,
+        manifest: &Manifest,
+        block: &Range<u64>,
+        starts: &[u64],
+    ) -> Result<Self, StoreError> {
+        let mut survey = Self::default();
+        let mut next = block.start;
+        for &start in starts {
+            match sound_footer(dir, manifest, start)? {
+                Some(Footer { end, tally: Some(tally), .. })
+                    if start >= next && end <= block.end =>
+                {
+                    survey.gaps.extend((start > next).then_some(next..start));
+                    survey.parts.push(start..end);
+                    survey.tally.merge(tally);
+                    next = end;
+                }
+                _ => survey.damaged.push(start),
+            }
+        }
+        survey.gaps.extend((block.end > next).then_some(next..block.end));
+        Ok(survey)
+    }
+
+    pub(crate) fn missing(&self) -> u64 {
+        self.gaps.iter().map(|gap| gap.end - gap.start).sum()
+    }
+
+    pub(crate) fn is_complete(&self) -> bool {
+        self.gaps.is_empty() && self.damaged.is_empty()
+    }
+
+    /// Deletes the damaged parts, whose samples already count as gaps.
+    pub(crate) fn remove_damaged(&self, dir: &Path) -> Result<(), StoreError> {
+        // `samples` goes last, because its absence lets another process write the part again.
+        let files = |&start| Table::ALL.into_iter().rev().map(move |t| t.part_path(dir, start));
+        self.damaged.iter().flat_map(files).try_for_each(|path| remove(&path))
+    }
+
+    /// Whether every block has been begun. A listing tells, so a shard that ends early is spared
+    /// reading all the other shards' footers.
+    pub(crate) fn may_be_complete(dir: &Path, manifest: &Manifest) -> Result<bool, StoreError> {
+        let (starts, layout) = (part_starts(dir, Table::Samples)?, manifest.layout());
+        Ok((0..layout.blocks()).all(|i| starts.binary_search(&layout.block(i).start).is_ok()))
+    }
+}
+
+/// The footer in `samples` of a part whose files are all whole and agree.
+fn sound_footer(dir: &Path, manifest: &Manifest, start: u64) -> Result<Option<Footer>, StoreError> {
+    let mut samples: Option<Footer> = None;
+    for table in &manifest.tables {
+        let Some(footer) = Footer::read(&table.part_path(dir, start))? else { return Ok(None) };
+        if footer.fingerprint != manifest.fingerprint {
+            return Err(foreign(dir, start, "belongs to another run"));
+        }
+        if footer.numerics != manifest.numerics {
+            return Err(foreign(dir, start, "is from a release whose numbers may differ"));
+        }
+        let end = footer.end;
+        if footer.start != start || end <= start || samples.get_or_insert(footer).end != end {
+            return Ok(None);
+        }
+    }
+    Ok(samples)
+}
+
+fn foreign(dir: &Path, start: u64, fault: &str) -> StoreError {
+    let mut paths = Table::ALL.iter().map(|table| table.part_path(dir, start));
+    let path = paths.find(|path| path.exists()).unwrap_or_else(|| dir.into());
+    StoreError::Refused(format!(
+        "{} {fault}. Move it away, or start again with `ecosweep run --force`.",
+        path.display()
+    ))
+}

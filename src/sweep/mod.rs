@@ -1,0 +1,100 @@
+//! Joins the design, the engine and the store on a pool of threads.
+
+mod assemble;
+mod estimate;
+mod pool;
+mod schedule;
+
+use std::ops::Range;
+use std::sync::atomic::AtomicBool;
+
+use arrow::array::RecordBatch;
+use arrow::datatypes::SchemaRef;
+use rayon::prelude::*;
+
+pub(crate) use pool::default_threads;
+
+use crate::engine::{Engine, NUMERICS_VERSION};
+use crate::kernel::Backend;
+use crate::sampling::Design;
+use crate::spec::{Spec, SpecError};
+use crate::store::{Manifest, StoreError, Tables};
+
+/// A spec, compiled and ready to run in memory.
+pub struct Sweep {
+    pub(crate) spec: Spec,
+    pub(crate) design: Design,
+    pub(crate) engine: Engine,
+    pub(crate) tables: Tables,
+}
+
+/// What can end a sweep early.
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum SweepError {
+    /// The table of draws could not be read after all.
+    #[error(transparent)]
+    Input(#[from] SpecError),
+    #[error(transparent)]
+    Store(#[from] StoreError),
+}
+
+impl Sweep {
+    /// Compiles the spec's equations for this machine.
+    pub fn new(spec: Spec) -> Self {
+        Self::on(spec, Backend::Auto).expect("every machine has the portable back end")
+    }
+
+    /// Fails, with a message for the user, when this machine lacks `backend`.
+    pub(crate) fn on(spec: Spec, backend: Backend) -> Result<Self, String> {
+        let engine = Engine::new(&spec, backend)?;
+        let design = Design::new(&spec);
+        let tables = Tables::new(&spec, design.draws());
+        Ok(Self { spec, design, engine, tables })
+    }
+
+    /// The number of samples, and so of rows.
+    pub fn samples(&self) -> u64 {
+        self.design.len()
+    }
+
+    /// The columns of each batch: those that `ecosweep run` writes to `samples/`.
+    pub fn schema(&self) -> SchemaRef {
+        self.tables.samples_schema().clone()
+    }
+
+    /// Warnings about the spec, and guesses that were made in reading it.
+    pub fn notices(&self) -> Vec<String> {
+        [&self.spec.notices, &self.engine.notices(), self.tables.notices()].concat()
+    }
+
+    /// Runs the sweep and yields its rows in sample order.
+    ///
+    /// The work is done on the current rayon pool as the batches are asked for, a few for each
+    /// thread at a time, so memory does not grow with the number of samples. An error means that
+    /// the spec's table of draws could no longer be read.
+    pub fn batches(&self) -> impl Iterator<Item = Result<RecordBatch, SpecError>> {
+        /// Enough to keep the lanes full of cheap samples.
+        const LARGEST_BATCH: u64 = 4096;
+        /// Several, so that one slow batch does not leave the other threads idle for long.
+        const BATCHES_PER_THREAD: u64 = 8;
+        let total = self.samples();
+        let per_wave = BATCHES_PER_THREAD * rayon::current_num_threads() as u64;
+        let size = (total / per_wave).clamp(schedule::EFFICIENT_BATCH, LARGEST_BATCH);
+        (0..total.div_ceil(size * per_wave)).flat_map(move |wave| {
+            let starts = (wave * per_wave..(wave + 1) * per_wave).map(|batch| batch * size);
+            let ranges = starts.map(|start| start..total.min(start + size));
+            let ranges: Vec<_> = ranges.filter(|range| !range.is_empty()).collect();
+            ranges.into_par_iter().map(|samples| self.batch(samples)).collect::<Vec<_>>()
+        })
+    }
+
+    fn batch(&self, samples: Range<u64>) -> Result<RecordBatch, SpecError> {
+        let inputs = self.design.inputs(samples.clone())?;
+        let rows = self.engine.run(&inputs, &AtomicBool::new(false)).expect("nothing stops it");
+        Ok(self.tables.samples(samples.start, inputs, rows))
+    }
+
+    pub(crate) fn manifest(&self) -> Manifest {
+        Manifest::new(&self.spec, &self.design, &self.tables, NUMERICS_VERSION)
+    }
+}

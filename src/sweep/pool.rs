@@ -1,0 +1,189 @@
+//! Fills the gaps of a run folder. Workers compute, encode and write; the calling thread watches.
+
+use std::num::NonZero;
+use std::ops::{ControlFlow, Range};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::sync::mpsc::{RecvTimeoutError, channel};
+use std::sync::{Condvar, Mutex, OnceLock, PoisonError};
+use std::time::{Duration, Instant};
+
+use rayon::ThreadPool;
+
+use super::assemble::{Assembler, lock};
+use super::schedule::{Batch, PATIENCE, Schedule};
+use super::{Sweep, SweepError};
+use crate::store::{Encoder, Folder, PartFormat, Tally};
+
+/// How often the calling thread looks at signals, progress and overdue batches.
+const TICK: Duration = Duration::from_millis(50);
+/// Growing parts are saved after a tenth of the time run so far, within these bounds: soon at
+/// first, and later not so often that a night's run makes a mass of files.
+const CHECKPOINTS: Range<Duration> = Duration::from_secs(2)..Duration::from_secs(15);
+
+/// The processors that this process may use. Slurm does not always confine a task to its own.
+pub(crate) fn default_threads() -> usize {
+    let available = std::thread::available_parallelism().map_or(1, NonZero::get);
+    let granted = std::env::var("SLURM_CPUS_PER_TASK").ok().and_then(|n| n.trim().parse().ok());
+    granted.map_or(available, |granted: NonZero<usize>| granted.get().min(available))
+}
+
+/// What the threads of one pass share.
+struct Pass<'a> {
+    sweep: &'a Sweep,
+    format: &'a PartFormat,
+    assembler: Assembler<'a>,
+    state: Mutex<State>,
+    /// Wakes idle workers when a batch ends, because it may have been handed back.
+    batch_ended: Condvar,
+    /// Each worker's engine polls its own.
+    give_up: Vec<AtomicBool>,
+    done: AtomicU64,
+}
+
+struct State {
+    schedule: Schedule,
+    /// What each worker is doing, and since when.
+    running: Vec<Option<(Batch, Instant)>>,
+    stopping: bool,
+}
+
+impl Sweep {
+    /// Computes `gaps` and stores them in `folder`. `watch` is told now and then how many samples
+    /// are done, and may end the pass. Whatever ends it, what is finished is kept.
+    pub(crate) fn fill(
+        &self,
+        folder: &Folder,
+        gaps: &[Range<u64>],
+        pool: &ThreadPool,
+        mut watch: impl FnMut(u64) -> ControlFlow<()>,
+    ) -> Result<(), SweepError> {
+        let threads = pool.current_num_threads();
+        let format = PartFormat::new(&self.tables, folder.manifest(), &self.spec.saved().0);
+        let (assembler, publishers) = Assembler::new(folder, &format, gaps);
+        let schedule = Schedule::new(gaps, threads);
+        let first_error = OnceLock::new();
+        let note = |result: Result<(), SweepError>| {
+            if let Err(error) = result {
+                first_error.get_or_init(|| error);
+            }
+        };
+
+        std::thread::scope(|outer| {
+            let pass = Pass {
+                sweep: self,
+                format: &format,
+                assembler,
+                state: Mutex::new(State {
+                    schedule,
+                    running: vec![None; threads],
+                    stopping: false,
+                }),
+                batch_ended: Condvar::new(),
+                give_up: (0..threads).map(|_| AtomicBool::new(false)).collect(),
+                done: AtomicU64::new(0),
+            };
+            pool.in_place_scope(|scope| {
+                // Nothing is sent: the channel closes when the last worker ends.
+                let (alive, all_ended) = channel::<()>();
+                for worker in 0..threads {
+                    let (alive, pass, note) = (alive.clone(), &pass, &note);
+                    scope.spawn(move |_| {
+                        note(pass.work(worker));
+                        drop(alive);
+                    });
+                }
+                drop(alive);
+                for publisher in publishers {
+                    outer.spawn(|| note(publisher.run(folder).map_err(Into::into)));
+                }
+
+                let (began, mut saved) = (Instant::now(), Instant::now());
+                while all_ended.recv_timeout(TICK) == Err(RecvTimeoutError::Timeout) {
+                    let stop = watch(pass.done.load(Relaxed)).is_break();
+                    pass.supervise(stop || first_error.get().is_some());
+                    let interval = (began.elapsed() / 10).clamp(CHECKPOINTS.start, CHECKPOINTS.end);
+                    if saved.elapsed() > interval {
+                        note(pass.assembler.checkpoint().map_err(Into::into));
+                        saved = Instant::now();
+                    }
+                }
+            });
+            note(pass.assembler.checkpoint().map_err(Into::into));
+        });
+        folder.sync_names();
+        first_error.into_inner().map_or(Ok(()), Err)
+    }
+}
+
+impl Pass<'_> {
+    fn work(&self, worker: usize) -> Result<(), SweepError> {
+        let _shift = Shift { pass: self, worker };
+        let Sweep { spec, design, engine, tables } = self.sweep;
+        let mut encoder = Encoder::new();
+        while let Some(batch) = self.take(worker) {
+            let (first, began) = (batch.samples.start, Instant::now());
+            let inputs = design.inputs(batch.samples.clone())?;
+            let Some(rows) = engine.run(&inputs, &self.give_up[worker]) else {
+                self.end_batch(worker, |schedule| schedule.split(batch));
+                continue;
+            };
+            let tally = Tally::of(tables, first, &rows, spec.solver.dt);
+            let batches = tables.batches(first, inputs, rows);
+            let values = batches.iter().map(|b| (b.num_rows() * b.num_columns()) as u64).sum();
+            let groups = self.format.encode(&mut encoder, &batches);
+            drop(batches);
+            self.end_batch(worker, |schedule| schedule.finished(&batch, began.elapsed(), values));
+            self.assembler.add(&batch, groups, tally)?;
+            self.done.fetch_add(batch.len(), Relaxed);
+        }
+        Ok(())
+    }
+
+    /// The next batch. With none left, waits for the others in case one is handed back.
+    fn take(&self, worker: usize) -> Option<Batch> {
+        let mut state = lock(&self.state);
+        while !state.stopping {
+            if let Some(batch) = state.schedule.next() {
+                self.give_up[worker].store(false, Relaxed);
+                state.running[worker] = Some((batch.clone(), Instant::now()));
+                return Some(batch);
+            }
+            if state.running.iter().all(Option::is_none) {
+                break;
+            }
+            state = self.batch_ended.wait(state).unwrap_or_else(PoisonError::into_inner);
+        }
+        None
+    }
+
+    fn end_batch(&self, worker: usize, report: impl FnOnce(&mut Schedule)) {
+        let mut state = lock(&self.state);
+        state.running[worker] = None;
+        report(&mut state.schedule);
+        self.batch_ended.notify_all();
+    }
+
+    /// Calls off the batches that are overdue, or all of them.
+    fn supervise(&self, stop: bool) {
+        let mut state = lock(&self.state);
+        state.stopping |= stop;
+        for (running, give_up) in state.running.iter().zip(&self.give_up) {
+            let Some((batch, since)) = running else { continue };
+            if state.stopping || (batch.can_split() && since.elapsed() > PATIENCE) {
+                give_up.store(true, Relaxed);
+            }
+        }
+    }
+}
+
+/// Makes sure that nobody waits for a worker that left with an error or a panic.
+struct Shift<'a> {
+    pass: &'a Pass<'a>,
+    worker: usize,
+}
+
+impl Drop for Shift<'_> {
+    fn drop(&mut self) {
+        self.pass.end_batch(self.worker, |_| {});
+    }
+}

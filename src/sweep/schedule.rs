@@ -1,0 +1,169 @@
+//! Hands out batches of samples, sized by what the last ones cost.
+//!
+//! A sample can take under a microsecond or many milliseconds, within one sweep. Cheap samples need
+//! large batches to be efficient, and slow ones need small batches to be saved often and shared
+//! evenly. No row depends on these choices.
+
+use std::collections::VecDeque;
+use std::ops::Range;
+use std::time::{Duration, Instant};
+
+/// Below this the engine spends a good share of a batch waiting for its slowest lanes.
+pub(super) const EFFICIENT_BATCH: u64 = 256;
+/// A few vectors' worth. Fewer samples would take hardly less time.
+const SMALLEST_BATCH: u64 = 32;
+/// A batch aims to take this many seconds.
+const AIM: f64 = 0.25;
+/// An efficient batch may take this many seconds. Beyond that, being saved matters more.
+const TOLERATED: f64 = 3.0;
+/// A batch that takes longer has run into a slow region, and is given up and split.
+pub(super) const PATIENCE: Duration = Duration::from_secs(6);
+/// After a split, batches stay smaller for this long, which bounds the work given up to a tenth.
+const CAUTION: Duration = Duration::from_secs(60);
+/// Sharing out a batch of fewer seconds than this costs more than it gains.
+const WORTH_SHARING: f64 = 0.004;
+/// The numbers in one batch: 4 MB of them.
+const BATCH_VALUES: u64 = 1 << 19;
+/// The numbers in all threads' batches, which bounds the memory of a many-core run.
+const POOL_VALUES: u64 = 1 << 23;
+
+/// Consecutive samples within one of the gaps to be filled.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(super) struct Batch {
+    pub(super) gap: usize,
+    pub(super) samples: Range<u64>,
+}
+
+impl Batch {
+    pub(super) fn len(&self) -> u64 {
+        self.samples.end - self.samples.start
+    }
+
+    pub(super) fn can_split(&self) -> bool {
+        self.len() >= 2 * SMALLEST_BATCH
+    }
+}
+
+pub(super) struct Schedule {
+    queue: VecDeque<Batch>,
+    queued: u64,
+    threads: u64,
+    size: u64,
+    seconds_per_sample: f64,
+    /// Half the size of the last batch that was given up, and when that was.
+    ceiling: Option<(u64, Instant)>,
+}
+
+impl Schedule {
+    pub(super) fn new(gaps: &[Range<u64>], threads: usize) -> Self {
+        let queue: VecDeque<Batch> =
+            gaps.iter().cloned().enumerate().map(|(gap, samples)| Batch { gap, samples }).collect();
+        Self {
+            queued: queue.iter().map(Batch::len).sum(),
+            queue,
+            threads: threads as u64,
+            size: EFFICIENT_BATCH,
+            seconds_per_sample: f64::INFINITY,
+            ceiling: None,
+        }
+    }
+
+    pub(super) fn next(&mut self) -> Option<Batch> {
+        // Batches shrink towards the end, so that the threads finish together.
+        let fair = (self.queued / self.threads).max(self.samples_in(WORTH_SHARING));
+        let size = self.size.min(fair).max(SMALLEST_BATCH);
+        let front = self.queue.front_mut()?;
+        let pieces = ((front.len() + size / 2) / size).max(1);
+        let samples = front.samples.start..front.samples.start + front.len().div_ceil(pieces);
+        front.samples.start = samples.end;
+        let batch = Batch { gap: front.gap, samples };
+        self.queue.pop_front_if(|rest| rest.samples.is_empty());
+        self.queued -= batch.len();
+        Some(batch)
+    }
+
+    /// Learns from a batch that gave `values` numbers in all its tables.
+    pub(super) fn finished(&mut self, batch: &Batch, took: Duration, values: u64) {
+        self.seconds_per_sample = took.as_secs_f64() / batch.len() as f64;
+        let room = BATCH_VALUES.min(POOL_VALUES / self.threads) * batch.len() / values.max(1);
+        self.ceiling.take_if(|(_, since)| since.elapsed() > CAUTION);
+        let ceiling = self.ceiling.map_or(u64::MAX, |(size, _)| size);
+        let wanted = self.samples_in(AIM).min(room).min(ceiling).min(2 * self.size);
+        let efficient = EFFICIENT_BATCH.min(self.samples_in(TOLERATED));
+        self.size = wanted.max(efficient).max(SMALLEST_BATCH);
+    }
+
+    /// Takes back a batch that outlasted [`PATIENCE`].
+    pub(super) fn split(&mut self, batch: Batch) {
+        self.ceiling = Some((batch.len() / 2, Instant::now()));
+        self.size = (batch.len() / 4).clamp(SMALLEST_BATCH, EFFICIENT_BATCH);
+        self.queued += batch.len();
+        // Earlier samples go first, because a part cannot be saved before its predecessor.
+        let place = self.queue.partition_point(|other| other.samples.start < batch.samples.start);
+        self.queue.insert(place, batch);
+    }
+
+    fn samples_in(&self, seconds: f64) -> u64 {
+        (seconds / self.seconds_per_sample) as u64
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::store::Layout;
+
+    /// Plays a sweep on imaginary threads. Gives the batches that were finished, with their
+    /// seconds, and the seconds that the whole sweep took.
+    fn play(samples: u64, threads: usize, cost: fn(u64) -> f64) -> (Vec<(Batch, f64)>, f64) {
+        let layout = Layout::new(samples);
+        let gaps: Vec<_> = (0..layout.blocks()).map(|block| layout.block(block)).collect();
+        let mut schedule = Schedule::new(&gaps, threads);
+        let (mut running, mut finished, mut now) = (Vec::new(), Vec::new(), 0.0);
+        loop {
+            while let Some(batch) = (running.len() < threads).then(|| schedule.next()).flatten() {
+                let needs: f64 = batch.samples.clone().map(cost).sum();
+                let takes =
+                    if batch.can_split() { needs.min(PATIENCE.as_secs_f64()) } else { needs };
+                running.push((now + takes, batch, needs, takes));
+            }
+            running.sort_by(|a, b| b.0.total_cmp(&a.0));
+            let Some((end, batch, needs, takes)) = running.pop() else { break };
+            now = end;
+            if takes < needs {
+                schedule.split(batch);
+            } else {
+                schedule.finished(&batch, Duration::from_secs_f64(takes), 30 * batch.len());
+                finished.push((batch, takes));
+            }
+        }
+        finished.sort_by_key(|(batch, _)| batch.samples.start);
+        assert!(finished.windows(2).all(|two| two[0].0.samples.end == two[1].0.samples.start));
+        assert_eq!(finished.iter().map(|(batch, _)| batch.len()).sum::<u64>(), samples);
+        (finished, now)
+    }
+
+    fn speedup(samples: u64, threads: usize, cost: fn(u64) -> f64) -> f64 {
+        (0..samples).map(cost).sum::<f64>() / play(samples, threads, cost).1
+    }
+
+    #[test]
+    fn cheap_samples_come_in_large_batches() {
+        assert!(play(1_000_000, 1, |_| 5e-7).0.len() < 80);
+    }
+
+    #[test]
+    fn threads_finish_together_when_the_cost_varies_a_hundredfold() {
+        assert!(speedup(40_000, 2, |sample| if sample < 25_000 { 5e-5 } else { 5e-3 }) > 1.98);
+        assert!(speedup(40_000, 2, |sample| if sample % 200 < 90 { 5e-5 } else { 5e-3 }) > 1.98);
+        assert!(speedup(40_000, 64, |_| 3e-3) > 50.0);
+    }
+
+    #[test]
+    fn a_sudden_slow_region_is_split_and_little_work_is_given_up() {
+        let cost = |sample| if sample % 100_000 < 90_000 { 5e-7 } else { 5e-3 };
+        assert!(speedup(1_000_000, 2, cost) > 1.8);
+        let (batches, _) = play(2_000, 1, |_| 0.1);
+        assert!(batches.iter().all(|(_, seconds)| *seconds <= PATIENCE.as_secs_f64()));
+    }
+}
