@@ -144,6 +144,12 @@ fn the_draws_of_a_seed_are_pinned() {
 }
 
 #[test]
+fn the_strata_of_a_large_latin_hypercube_are_pinned() {
+    let values = draws(Method::LatinHypercube, 42, 0, 100_000);
+    assert_eq!([0, 1, 99_999].map(|draw| (values[draw] * 1e5) as u64), [40255, 74433, 53025]);
+}
+
+#[test]
 fn the_last_axis_runs_fastest_and_every_grid_point_gets_the_same_draws() {
     let spec = spec(&["N_initial=[7, 8, 9]", "a=[1, 2]", "b={uniform=[0,1]}", "sampling.draws=2"]);
     assert_eq!(column(&spec, "a"), [[1.0; 6], [2.0; 6]].concat());

@@ -8,8 +8,9 @@ use crate::spec::Method;
 
 /// 2^64 over the golden ratio: the stride of SplitMix64.
 const GOLDEN_STRIDE: u64 = 0x9E37_79B9_7F4A_7C15;
-/// Four rounds make a good permutation of a large set. Sets of a few draws need more.
+/// Four rounds make a good permutation of a large set. Sets of up to [`FEW_BITS`] need all eight.
 const SHUFFLE_ROUNDS: u64 = 8;
+const FEW_BITS: u32 = 12;
 
 /// Random words that can be read in any order.
 #[derive(Clone, Copy, Debug)]
@@ -81,9 +82,10 @@ fn shuffle(mut index: u64, count: u64, order: Stream) -> u64 {
     let bits = count.next_power_of_two().trailing_zeros().max(2);
     let widths = [bits / 2, bits - bits / 2];
     let mask = |width: u32| (1_u64 << width) - 1;
+    let rounds = if bits <= FEW_BITS { SHUFFLE_ROUNDS } else { SHUFFLE_ROUNDS / 2 };
     loop {
         let mut halves = [index & mask(widths[0]), index >> widths[0]];
-        for round in 0..SHUFFLE_ROUNDS {
+        for round in 0..rounds {
             let side = (round % 2) as usize;
             let noise = mix(order.key ^ (halves[1 - side] * SHUFFLE_ROUNDS + round));
             // Addition, unlike XOR, also reaches the odd permutations.

@@ -6,11 +6,11 @@ use super::numerals::{self, Numerals};
 use super::sheet::{Row, Sheet};
 use crate::expr::parse::Mistake;
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Shape {
+#[derive(Clone, Copy)]
+pub(super) enum Shape<'a> {
     Square,
-    /// One row or one column.
-    Vector,
+    /// One row or one column, for the species with these labels, if they are known.
+    Vector(&'a [String]),
 }
 
 pub(super) struct Block {
@@ -28,6 +28,14 @@ struct Line {
 impl Line {
     fn filled(&self) -> usize {
         self.cells.iter().filter(|cell| !cell.is_empty()).count()
+    }
+
+    /// Whether this is one species' line in a column of values, even if its value is no number.
+    fn belongs_to_a_species(&self, shape: Shape) -> bool {
+        let Shape::Vector(species @ [_, _, ..]) = shape else { return false };
+        self.cells.len() <= 2
+            && species.contains(&self.cells[0])
+            && self.cells[1..].iter().all(|cell| !species.contains(cell))
     }
 
     fn numbers(&self) -> usize {
@@ -54,16 +62,7 @@ impl Block {
         let file = path.display();
         let mut sheet = Sheet::open(bytes, path, notices)?;
         let mut lines = lines(&mut sheet)?;
-        // A note under the table has one cell. Under a single column, that is a bad number.
-        while lines.last().is_some_and(|last| last.filled() == 1 && last.numbers() == 0)
-            && lines
-                .iter()
-                .rev()
-                .find(|line| line.numbers() > 0)
-                .is_some_and(|line| line.filled() > 1)
-        {
-            lines.pop();
-        }
+        drop_notes(&mut lines, shape);
         let Some(start) = body_start(&lines, shape) else {
             return Err(Mistake::new(format!("{file} has no rows of numbers"))
                 .help("separate the cells with commas, semicolons or tabs"));
@@ -132,12 +131,23 @@ fn lines(sheet: &mut Sheet) -> Result<Vec<Line>, Mistake> {
     Ok(lines)
 }
 
+/// Drops single cells of text under a table. Under a single column, such a cell is a bad number.
+fn drop_notes(lines: &mut Vec<Line>, shape: Shape) {
+    let is_note = |line: &mut Line| {
+        line.filled() == 1 && line.numbers() == 0 && !line.belongs_to_a_species(shape)
+    };
+    if lines.iter().rfind(|line| line.numbers() > 0).is_some_and(|last| last.filled() > 1) {
+        while lines.pop_if(is_note).is_some() {}
+    }
+}
+
 /// The first line that is mostly numbers, unless it is a title or only numbers the columns.
 fn body_start(lines: &[Line], shape: Shape) -> Option<usize> {
     let first = (0..lines.len()).find(|&at| {
         let (numbers, filled) = (lines[at].numbers(), lines[at].filled());
         let above_header = lines.get(at + 1).is_some_and(|next| next.numbers() == 0);
-        numbers > 0 && 2 * numbers >= filled && !(numbers < filled && above_header)
+        let is_title = numbers < filled && above_header;
+        (numbers > 0 && 2 * numbers >= filled && !is_title) || lines[at].belongs_to_a_species(shape)
     })?;
     let (line, below) = (&lines[first], &lines[first + 1..]);
     let cells = &line.cells;
@@ -148,7 +158,7 @@ fn body_start(lines: &[Line], shape: Shape) -> Option<usize> {
         Shape::Square => {
             below.len() == line.numbers() && merely_count(&cells[cells.len() - line.numbers()..])
         }
-        Shape::Vector => below.len() == 1 && cells.len() > 1 && merely_count(cells),
+        Shape::Vector(_) => below.len() == 1 && cells.len() > 1 && merely_count(cells),
     };
     Some(first + usize::from(!has_header && (empty_corner || is_spare)))
 }
@@ -159,7 +169,7 @@ fn has_row_labels(header: Option<&Line>, body: &[Line], width: usize, shape: Sha
     let header_len = header.map(|header| header.cells.len());
     let spare_column = match shape {
         Shape::Square => body.len() + 1 == width,
-        Shape::Vector => body.len() > 1 || header_len == Some(width - 1),
+        Shape::Vector(_) => body.len() > 1 || header_len == Some(width - 1),
     };
     let corner = header.is_some_and(|header| header.cells[0].is_empty());
     let same_as_header = header.is_some_and(|header| {

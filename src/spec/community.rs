@@ -36,7 +36,9 @@ impl Community {
             let limit = format!("a model may have at most {MAX_VARIABLES}");
             return Err(Mistake::new(format!("{matrix_file} has {count} species, but {limit}")));
         }
-        let block = Block::read(growth, growth_path, Shape::Vector, notices)?;
+        let known = matrix.column_labels.as_ref().or(matrix.row_labels.as_ref());
+        let known = known.filter(|labels| !merely_count(labels)).map_or(&[][..], Vec::as_slice);
+        let block = Block::read(growth, growth_path, Shape::Vector(known), notices)?;
         let (growth, growth_labels) = match (block.numbers.len(), block.numbers[0].len()) {
             (1, 1) => (block.numbers.concat(), None),
             (1, _) => (block.numbers.concat(), block.column_labels),
@@ -171,8 +173,12 @@ impl Labels {
 
     /// Where each of `species` is in this list.
     fn places_of(&self, species: &Self) -> Result<Vec<usize>, Mistake> {
+        let lower = |name: &String| fold_name(name).to_lowercase();
+        let case_matters =
+            species.names.iter().map(lower).collect::<HashSet<_>>().len() < species.names.len();
+        let key = |name: &String| if case_matters { fold_name(name) } else { lower(name) };
         let place = |name: &String| {
-            self.names.iter().position(|own| fold_name(own) == fold_name(name)).ok_or_else(|| {
+            self.names.iter().position(|own| key(own) == key(name)).ok_or_else(|| {
                 let others = self.names.iter().filter(|own| !species.names.contains(own));
                 let others: Vec<&str> = others.map(String::as_str).collect();
                 Mistake::new(format!(

@@ -161,10 +161,15 @@ impl Spec {
     }
 
     fn from_file(path: &Path, overrides: &[&str], stage: Stage) -> Result<Self, SpecError> {
-        let mut notices = Vec::new();
+        let mut notices: Vec<String> = Vec::new();
         let text = encoding::decode(&encoding::read_small(path)?, path, &mut notices)?;
         let source = Source::new(path.display().to_string(), &text);
-        let mut spec = read::spec(source, overrides, path.parent().unwrap_or(path), stage)?;
+        // A wrong guess at the encoding may be the very cause of an error.
+        let with_guess = |SpecError(text)| {
+            SpecError(notices.iter().fold(text, |text, notice| text + "\n  = note: " + notice))
+        };
+        let mut spec = read::spec(source, overrides, path.parent().unwrap_or(path), stage)
+            .map_err(with_guess)?;
         spec.notices.splice(..0, notices);
         Ok(spec)
     }

@@ -28,7 +28,7 @@ const NAMED_COLUMNS: usize = 8;
 /// What a run folder remembers of its table.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Contents {
-    /// The inputs that the table gives, in its order.
+    /// The inputs that the table gives.
     pub(crate) columns: Vec<String>,
     pub(crate) rows: u64,
     /// SHA-256 of those columns' values, row by row, as little-endian doubles.
@@ -154,7 +154,7 @@ fn matcher<'a>(inputs: &[&'a str]) -> impl Fn(&str) -> Option<&'a str> + use<'a>
     move |label| by_name.get(&fold_name(label.trim())).copied()
 }
 
-/// The columns to read: at least one.
+/// The columns to read: at least one, in the order of `inputs`, so that the file's has no effect.
 fn choose(
     header: &[String],
     path: &Path,
@@ -196,5 +196,6 @@ fn choose(
     if !named.is_empty() {
         notices.push(format!("these columns of {file} name no input and are ignored: {named}"));
     }
+    chosen.sort_by_cached_key(|column| inputs.iter().position(|input| *input == column.input));
     Ok(chosen)
 }

@@ -44,8 +44,10 @@ fn read_batches(
     let mut rows_before = 0;
     for batch in batches {
         let batch = batch.map_err(|error| unreadable(path, error))?;
-        let columns = (batch.columns().iter().zip(&chosen))
-            .map(|(column, Chosen { input, .. })| {
+        let columns = (chosen.iter())
+            .map(|Chosen { place, input }| {
+                let column =
+                    batch.column_by_name(&header[*place]).expect("the column is projected");
                 let place = |row| {
                     format!("{}, row {}, column `{input}`", path.display(), rows_before + row + 1)
                 };

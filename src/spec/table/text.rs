@@ -11,6 +11,9 @@ use crate::spec::sheet::{Row, Sheet};
 /// The header is sought in this many rows. Stan writes about 50 lines above its own.
 const HEADER_SEARCH_ROWS: usize = 200;
 
+/// A last row that starts with one of these was added by a spreadsheet.
+const SUMMARY_LABELS: [&str; 5] = ["total", "totals", "grand total", "sum", "average"];
+
 pub(super) fn read(
     file: impl Read,
     path: &Path,
@@ -49,6 +52,7 @@ pub(super) fn read(
         notices.push(format!("the first cell of each row of {name} has no heading and is ignored"));
     }
     let mut numerals = Numerals::default();
+    let mut last_total = None;
     let mut read_row = |row: &Row| {
         if row.is_comment() {
             return Ok(());
@@ -62,9 +66,13 @@ pub(super) fn read(
                     "give each column a name; with decimal commas, separate cells by semicolons",
                 ));
         }
-        let mut cells = row.cells().skip(skip).enumerate();
+        let cells: Vec<&str> = row.cells().skip(skip).collect();
+        last_total = SUMMARY_LABELS
+            .iter()
+            .any(|label| row.cells().next().is_some_and(|first| first.eq_ignore_ascii_case(label)))
+            .then_some(row.line);
         chosen.iter().try_for_each(|Chosen { place, input }| {
-            let cell = cells.find(|(at, _)| at == place).map_or("", |(_, cell)| cell);
+            let cell = cells.get(*place).copied().unwrap_or("");
             let place =
                 || format!("{name}, row {}, column {} (`{input}`)", row.line, skip + place + 1);
             keep(numerals.read(cell, place)?)
@@ -73,6 +81,12 @@ pub(super) fn read(
     body.iter().try_for_each(&mut read_row)?;
     while sheet.next(&mut row)? {
         read_row(&row)?;
+    }
+    if let Some(line) = last_total {
+        return Err(Mistake::new(format!(
+            "{name}, row {line}: this looks like a summary, not a sample"
+        ))
+        .help("remove the row, or change its label"));
     }
     numerals.finish(separator == b';')?;
     Ok(chosen)

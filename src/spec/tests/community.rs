@@ -79,6 +79,7 @@ fn every_layout_of_the_growth_rates_is_the_same_community() {
         ",0\nC,-1\nE. coli,0.25\nBär,1.5",
         "C;-1\nE. coli;0,25\nBär;1,5",
         "\"\",\"x\"\n\"1\",1.5\n\"2\",0.25\n\"3\",-1",
+        "c,BÄR,e. coli\n-1,1.5,0.25",
         "1.5,0.25,-1",
         "1.5\n0.25\n-1",
         "Growth rates 2024\n\nr\n1.5\n0.25\n-1",
@@ -114,6 +115,12 @@ fn a_doubtful_file_is_refused_with_its_cause() {
         (",C", ",E coli", "are both `E_coli`"),
     ] {
         assert_refused(folder(GROWTH, MATRIX.replace(right, wrong)).load(&[]), words);
+    }
+    for (growth, words) in [
+        ("species,r\nC,NA\nBär,1\nE. coli,2", "row 2, column 2 (`r`): `NA`"),
+        ("C,1\nBär,1\nE. coli,", "row 3, column 2: the cell is empty"),
+    ] {
+        assert_refused(folder(growth, MATRIX).load(&[]), words);
     }
     assert_refused(folder("1,2", MATRIX).load(&[]), "2 growth rates");
     assert_refused(folder("1,2", ",a,b\nb,1,2\na,3,4").load(&[]), "different orders");

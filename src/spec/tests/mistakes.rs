@@ -50,6 +50,7 @@ fn each_slip_in_the_file_is_named() {
         assert_refused(Spec::parse(&LOGISTIC.replace(right, wrong), &[]), words);
     }
     assert_refused(Spec::parse("", &[]), "has no model");
+    assert_refused(Folder::new(b"equations = 'N\x92 = \xA7'").load(&[]), "read as Windows-1252");
 }
 
 #[test]

@@ -34,6 +34,7 @@ pub(super) fn parquet(a: [Option<f64>; 3]) -> Vec<u8> {
 #[test]
 fn every_form_of_a_table_gives_the_same_rows_and_identity() {
     let written = [
+        "N_initial,a\n10,0.5\n20,-1.25\n30,3",
         "a;N_initial\n0,5;10\n-1,25;20\n3;30",
         "a\tN_initial\t\n0,5\t10\t\n−1,25\t20\t\n3\t30\t",
         "\"a\",\"N_initial\"\n\"0,5\",\"10\"\n\"-1,25\",\"20\"\n\"3\",\"30\"",
@@ -104,6 +105,7 @@ fn a_doubtful_table_is_refused_with_its_cause() {
         ("a,N_initial\n\"1,250\",2", "may be 1.250 or 1250"),
         ("a;N_initial\n0,5;1.250", "may be 1.250 or 1250"),
         ("a,N_initial,note\n1,2,\"oops\n3,4,x\n5,6,y", "never closed"),
+        ("id,a,N_initial\nx,1,2\nTotal,1,2", "row 3: this looks like a summary"),
         ("a,a\n1,2", "two columns called `a`"),
         ("1,2\n3,4", "needs a header"),
         ("1,2\na,N_initial\n3,4", "numbers come before the header"),
