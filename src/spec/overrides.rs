@@ -35,7 +35,7 @@ pub(super) fn apply(source: &mut Source, overrides: &[&str]) -> Result<Vec<Overr
             return Err(refuse("it is not NAME=VALUE").help("for example, `--set a1=2.5`"));
         };
         let path = path(&document, name);
-        let value = value(text.trim()).map_err(|why| {
+        let value = value(text.trim(), path == ["title"]).map_err(|why| {
             refuse(&why).help("quote it for the shell: --set 'a={ from = 0, to = 1, points = 11 }'")
         })?;
         let removed = value.is_none();
@@ -85,12 +85,14 @@ fn path(document: &DocumentMut, name: &str) -> Vec<String> {
 }
 
 /// A shell strips quotes, so what is not TOML is text. Nothing at all removes the key.
-fn value(text: &str) -> Result<Option<Value>, String> {
+fn value(text: &str, is_text: bool) -> Result<Option<Value>, String> {
     match mend(text).parse::<Value>() {
         _ if text.is_empty() => Ok(None),
-        Ok(value) => Ok(Some(value)),
-        Err(error) if text.starts_with(['{', '[']) => Err(error.message().trim().into()),
-        Err(_) => Ok(Some(text.into())),
+        Ok(value) if value.is_str() || !is_text => Ok(Some(value)),
+        Err(error) if !is_text && text.starts_with(['{', '[']) => {
+            Err(error.message().trim().into())
+        }
+        _ => Ok(Some(text.into())),
     }
 }
 

@@ -2,4 +2,6 @@
 
 mod commands;
 
+mod input;
+
 mod support;

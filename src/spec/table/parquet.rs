@@ -8,7 +8,7 @@ use arrow::array::{Array, AsArray};
 use arrow::compute::cast;
 use arrow::datatypes::{DataType, Float64Type};
 use parquet::arrow::ProjectionMask;
-use parquet::arrow::arrow_reader::ParquetRecordBatchReaderBuilder;
+use parquet::arrow::arrow_reader::{ArrowReaderOptions, ParquetRecordBatchReaderBuilder};
 
 use super::{Chosen, choose};
 use crate::expr::parse::Mistake;
@@ -34,8 +34,10 @@ fn read_batches(
     notices: &mut Vec<String>,
     keep: &mut impl FnMut(f64) -> Result<(), Mistake>,
 ) -> Result<Vec<Chosen>, Mistake> {
-    let builder =
-        ParquetRecordBatchReaderBuilder::try_new(file).map_err(|e| unreadable(path, e))?;
+    // The columns' plain Parquet types are enough, and a damaged Arrow schema would panic.
+    let options = ArrowReaderOptions::new().with_skip_arrow_metadata(true);
+    let builder = ParquetRecordBatchReaderBuilder::try_new_with_options(file, options)
+        .map_err(|e| unreadable(path, e))?;
     let header: Vec<String> = builder.schema().fields().iter().map(|f| f.name().clone()).collect();
     let chosen = choose(&header, path, inputs, notices)?;
     let mask = ProjectionMask::roots(builder.parquet_schema(), chosen.iter().map(|c| c.place));

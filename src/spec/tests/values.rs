@@ -82,7 +82,7 @@ fn overrides_reach_every_table_and_are_saved_with_the_comments() {
         "a = .5",
         "N_initial=−0.25",
         "signed=['N']",
-        "title=Slow growth",
+        "title=[draft] 2024",
         "solver.dt=1e-3",
         "solver.t_max=9",
         "solver.t_max=",
@@ -100,7 +100,7 @@ fn overrides_reach_every_table_and_are_saved_with_the_comments() {
             (Some(1e-3), None, false)
         );
         assert!(spec.variables[0].signed && spec.output.transients && !spec.output.equilibria);
-        assert_eq!(spec.title.as_deref(), Some("Slow growth"));
+        assert_eq!(spec.title.as_deref(), Some("[draft] 2024"));
         assert_eq!((spec.plot.slice, spec.plot.size), (vec![("a".into(), 0.5)], Some((800, 600))));
     }
 }
