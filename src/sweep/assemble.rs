@@ -123,3 +123,51 @@ impl Publisher {
 pub(super) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::rows::Rows;
+    use crate::spec::Spec;
+    use crate::store::{Encoder, Shard};
+    use crate::sweep::Sweep;
+
+    /// Acts as a process that found samples 0 to 100 missing, with a checkpoint after each batch.
+    fn store(sweep: &Sweep, folder: &Folder, batches: &[(u64, u64)]) {
+        let format = PartFormat::new(&sweep.tables, folder.manifest(), "");
+        let (assembler, publishers) =
+            Assembler::new(folder, &format, std::slice::from_ref(&(0..100)));
+        for &(start, end) in batches {
+            let inputs = sweep.design.inputs(start..end).unwrap();
+            let rows = Rows::blank(inputs.len, 1, false);
+            let tally = Tally::of(&sweep.tables, start, &rows, None);
+            let groups =
+                format.encode(&mut Encoder::new(), &sweep.tables.batches(start, inputs, rows));
+            assembler.add(&Batch { gap: 0, samples: start..end }, groups, tally).unwrap();
+            assembler.checkpoint().unwrap();
+        }
+        drop(assembler);
+        publishers.into_iter().for_each(|publisher| publisher.run(folder).unwrap());
+    }
+
+    #[test]
+    fn processes_that_cut_a_block_differently_never_overlap() {
+        let text = "equations = \"x' = -r*x\"\ninitial.x = 1\n\
+                    parameters.r = { from = 1, to = 2, points = 100 }";
+        let sweep = Sweep::new(Spec::parse(text, &[]).unwrap());
+        let dir = tempfile::tempdir().unwrap();
+        let mut folder =
+            Folder::examine(dir.path(), &sweep.manifest(), Shard::WHOLE, false).unwrap();
+        folder.prepare(&sweep.spec).unwrap();
+
+        // The batch from 90 has no predecessor, so it is not saved.
+        store(&sweep, &folder, &[(10, 30), (0, 10), (30, 60), (90, 100)]);
+        // This one agrees on the first part, and is overtaken on the second.
+        store(&sweep, &folder, &[(0, 30), (30, 50), (50, 100)]);
+        // This one agrees on both, and carries on.
+        store(&sweep, &folder, &[(0, 30), (30, 60), (60, 100)]);
+        let survey = folder.survey(Shard::WHOLE).unwrap();
+        assert_eq!(survey.parts, [0..30, 30..60, 60..100]);
+        assert!(survey.is_complete());
+    }
+}

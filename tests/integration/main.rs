@@ -4,4 +4,8 @@ mod commands;
 
 mod input;
 
+mod resume;
+
+mod submit;
+
 mod support;
