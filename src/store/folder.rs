@@ -50,14 +50,18 @@ impl Folder {
         let mut folder = Self {
             dir: dir.into(),
             manifest: wanted.clone(),
-            doomed: force,
+            doomed: false,
             manifest_synced: Once::new(),
         };
-        let Some(found) = folder.occupant()? else { return Ok(folder) };
+        let Some(found) = folder.occupant()? else {
+            folder.doomed = force && !folder.part_files()?.is_empty();
+            return Ok(folder);
+        };
         let differences = found.differences(wanted);
         let same_numbers = found.numerics == wanted.numerics;
         // Shards that all carry --force must not delete each other's work.
-        folder.doomed &= shard == Shard::WHOLE || !differences.is_empty() || !same_numbers;
+        let is_other = !differences.is_empty() || !same_numbers;
+        folder.doomed = force && (shard == Shard::WHOLE || is_other);
         if folder.doomed {
             return Ok(folder);
         }

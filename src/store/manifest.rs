@@ -57,10 +57,11 @@ impl Manifest {
     /// The manifest of a folder that must hold a run.
     pub(crate) fn of(dir: &Path) -> Result<Self, StoreError> {
         Self::read(dir)?.ok_or_else(|| {
-            let parent = dir.parent().filter(|parent| parent.join(MANIFEST_FILE).is_file());
+            let parent = dir.parent().filter(|parent| !parent.as_os_str().is_empty());
+            let parent = parent.filter(|parent| parent.join(MANIFEST_FILE).is_file());
             let hint = match parent {
                 _ if !dir.exists() => "it does not exist".into(),
-                Some(parent) => format!("did you mean {}?", parent.join(".").display()),
+                Some(parent) => format!("did you mean {}?", parent.display()),
                 None if dir.join(Table::Samples.name()).is_dir() => format!(
                     "its {MANIFEST_FILE} is missing or damaged. Repeat `ecosweep run` to restore it"
                 ),

@@ -1,7 +1,7 @@
 //! One part: a range of samples, as one Parquet file in each table.
 
 use std::fs::File;
-use std::io::{BufWriter, ErrorKind};
+use std::io::{BufWriter, ErrorKind, Write};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -99,10 +99,9 @@ impl PartFormat {
 
     /// One row group for each of the batches from [`Tables::batches`].
     pub(crate) fn encode(&self, encoder: &mut Encoder, batches: &[RecordBatch]) -> Vec<RowGroup> {
-        let encode = |((_, schema, _), batch)| encoder.encode(schema, batch);
-        let tables = self.tables.iter().map(|(table, schema, rest)| (table, schema, rest));
-        let groups = tables.zip(batches).map(encode).collect::<Result<_, _>>();
-        groups.expect("encoding into memory cannot fail")
+        let tables = self.tables.iter().zip(batches);
+        let groups = tables.map(|((_, schema, _), batch)| encoder.encode(schema, batch));
+        groups.collect::<Result<_, _>>().expect("encoding into memory cannot fail")
     }
 
     /// Starts a part at sample `start`. Its drafts lie beside the tables' folders, because Polars
@@ -159,7 +158,7 @@ impl OpenPart {
             self.footer.tally = None;
             writer.append_key_value_metadata(KeyValue::new(PART_KEY.into(), footer));
             writer.finish().writing(&file.target)?;
-            std::io::Write::flush(writer.inner_mut()).writing(&file.target)?;
+            writer.inner_mut().flush().writing(&file.target)?;
             files.push(file);
         }
         Ok(SealedPart { files, samples: self.footer.start..self.footer.end })

@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 use std::path::Path;
+use std::time::Duration;
 
 use rayon::prelude::*;
 
@@ -23,6 +24,17 @@ pub(crate) struct Survey {
 impl Survey {
     /// Looks at one shard's blocks, on the threads of the current pool.
     pub(crate) fn of(dir: &Path, manifest: &Manifest, shard: Shard) -> Result<Self, StoreError> {
+        /// A part that another process is publishing lacks its side tables for a moment.
+        const SECOND_LOOK: Duration = Duration::from_millis(250);
+        let survey = Self::once(dir, manifest, shard)?;
+        if survey.damaged.is_empty() {
+            return Ok(survey);
+        }
+        std::thread::sleep(SECOND_LOOK);
+        Self::once(dir, manifest, shard)
+    }
+
+    fn once(dir: &Path, manifest: &Manifest, shard: Shard) -> Result<Self, StoreError> {
         let mut starts = Vec::new();
         for &table in &manifest.tables {
             starts.extend(part_starts(dir, table)?);

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use super::Sweep;
 use crate::sampling::{Column, Inputs};
-use crate::spec::SpecError;
+use crate::spec::{SpecError, Value};
 use crate::store::{Encoder, PartFormat};
 
 /// A trial takes runs of neighbours, which compress as a real part does, from this many places.
@@ -81,7 +81,7 @@ impl Sweep {
         };
         let runs = (0..PLACES).map(run).collect::<Result<Vec<_>, _>>()?;
         let column = |input: usize| match self.spec.inputs[input].value {
-            crate::spec::Value::Constant(value) => Column::Constant(value),
+            Value::Constant(value) => Column::Constant(value),
             _ => {
                 let values = runs.iter().map(|run| &run.columns[input]);
                 let values = values.flat_map(|run| (0..length as usize).map(|row| run.get(row)));

@@ -90,7 +90,7 @@ fn a_run_killed_at_many_moments_resumes_to_the_same_bits() {
 
 #[test]
 fn threads_shards_and_repeated_work_give_the_same_bits() {
-    let shards = ["0/5", "1/5", "2/5", "3/5", "4/5"].map(|shard| ["--shard", shard]);
+    let shards = ["0/5", "1/5", "2/5", "3/5", "4/5"].map(|shard| ["--shard", shard, "--force"]);
     let teams: [&[&[&str]]; 3] = [
         &[&["--threads", "2"]],
         &shards.each_ref().map(|flags| &flags[..]),
