@@ -82,7 +82,7 @@ folder="$work/Lotka's sweep"
 spec="$folder/two predators.toml"
 run="$folder/run"
 settings=(--set 'a23={ from = 0.001, to = 0.5, points = 8 }' --set solver.dt=0.001
-    --set solver.t_max=300 --set solver.stop_early=false)
+    --set solver.t_max=1000 --set solver.stop_early=false)
 submit() { "$ecosweep" submit "$spec" --shards 4 -o "$run" "${settings[@]}" -- --cpus-per-task=1; }
 
 start_slurm
