@@ -30,9 +30,13 @@ pub mod cli;
 
 mod engine;
 
+mod equilibria;
+
 mod expr;
 
 mod kernel;
+
+mod model;
 
 mod rows;
 
@@ -43,6 +47,8 @@ mod spec;
 mod store;
 
 mod sweep;
+
+mod trajectory;
 
 /// The release of Arrow that the batches are made with.
 pub use arrow;

@@ -1,6 +1,11 @@
 //! Expressions: parsed from text, held in one shared graph, simplified and differentiated.
 
+mod calculus;
+mod formula;
 mod graph;
+mod interval;
 pub(crate) mod parse;
 
+pub(crate) use formula::{Balance, Formula, Number, Wide};
 pub(crate) use graph::{Binary, Graph, Id, Node, Unary};
+pub(crate) use interval::Interval;

@@ -5,28 +5,22 @@ use std::collections::HashMap;
 use super::Value;
 use crate::expr::{Binary, Graph, Id, Node, Unary};
 
-/// Records the expressions `roots`. `given` supplies every leaf but the constants, and may stand
-/// in for any other node, whose operands are then not needed.
+/// Records the expressions `roots`. `leaf` supplies the variables, the parameters and the time.
 pub(crate) fn lower<'t>(
     graph: &Graph,
     roots: &[Id],
-    given: impl Fn(Id) -> Option<Value<'t>>,
+    leaf: impl Fn(Node) -> Value<'t>,
 ) -> Vec<Value<'t>> {
     let mut values: HashMap<Id, Value<'t>> = HashMap::new();
     for id in graph.reachable(roots) {
-        let value = given(id).or_else(|| {
-            let operand = |id| values.get(&id).copied();
-            Some(match graph.node(id) {
-                Node::Constant(bits) => Value::from_bits(bits),
-                Node::Variable(_) | Node::Parameter(_) | Node::Time => return None,
-                Node::Unary(op, a) => unary(op, operand(a)?),
-                Node::Binary(op, a, b) => binary(op, operand(a)?, operand(b)?),
-                Node::IfNegative(test, a, b) => {
-                    operand(test)?.lt(0.0).select(operand(a)?, operand(b)?)
-                }
-            })
-        });
-        values.extend(value.map(|value| (id, value)));
+        let value = match graph.node(id) {
+            Node::Constant(bits) => Value::from_bits(bits),
+            node @ (Node::Variable(_) | Node::Parameter(_) | Node::Time) => leaf(node),
+            Node::Unary(op, a) => unary(op, values[&a]),
+            Node::Binary(op, a, b) => binary(op, values[&a], values[&b]),
+            Node::IfNegative(test, a, b) => values[&test].lt(0.0).select(values[&a], values[&b]),
+        };
+        values.insert(id, value);
     }
     roots.iter().map(|root| values[root]).collect()
 }

@@ -33,6 +33,12 @@ impl Slots {
         Slot(self.first + index)
     }
 
+    /// These, `last`, and all that were handed out between them.
+    #[inline]
+    pub(crate) fn through(self, last: Self) -> Self {
+        Self { first: self.first, len: last.first + last.len - self.first }
+    }
+
     #[inline]
     pub(crate) fn iter(self) -> impl Iterator<Item = Slot> {
         (self.first..self.first + self.len).map(Slot)
@@ -90,6 +96,10 @@ impl Tile {
     #[inline]
     pub(crate) fn vector(&mut self, vector: usize, slot: Slot) -> &mut [f64; LANES] {
         &mut self.vectors[vector * self.slots + slot.0].0
+    }
+
+    pub(crate) fn splat(&mut self, slot: Slot, value: f64) {
+        self.vectors[slot.0..].iter_mut().step_by(self.slots).for_each(|v| v.0 = [value; LANES]);
     }
 
     /// Writes `values` to the first lanes of `slot`.

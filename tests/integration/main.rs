@@ -9,3 +9,7 @@ mod resume;
 mod submit;
 
 mod support;
+
+mod cases;
+
+mod reference;

@@ -1,0 +1,254 @@
+//! Proofs that one equilibrium of a Lotka-Volterra flow attracts every positive start.
+//!
+//! With weights `d`, Volterra's function is `V = Σ d (x - x* - x* ln(x/x*))`, where an absent
+//! species has the term `d x`. Along a trajectory `V' = δᵀ S δ + Σ d λ x`, with `δ = x - x*`, `S`
+//! the symmetric part of `diag(d) A`, and `λ` the absent species' growth rates at `x*`. At a
+//! stable equilibrium these are negative, so `V` falls if `S` is negative definite.
+
+use nalgebra::{DMatrix, DVector};
+
+use super::Equilibrium;
+use super::spectrum::irreducible_blocks;
+use crate::kernel::{Mask, Value};
+use crate::model::{System, contains, members, set_of};
+use crate::rows::{Species, Stability};
+
+/// With its diagonal scaled to 1, a definite matrix must stay so after this is taken off.
+const MARGIN: f64 = 1e-12;
+/// Terms that must cancel in `S` may differ by this share, which is the rounding of the weights.
+const CANCELLED: f64 = 1e-14;
+/// A weight that is bounded on one side only is set this factor inside its bound.
+const CLEARANCE: f64 = 4.0;
+/// Enough tenfold reductions of a block's weights to cross any range of units.
+const REDUCTIONS: usize = 80;
+/// The barrier method's steps, and the factor by which it tightens after each few.
+const BARRIER_STEPS: usize = 48;
+const BARRIER_TIGHTENING: f64 = 5.0;
+
+#[derive(Clone, Debug)]
+pub(crate) struct Certificate {
+    pub(crate) survivors: Species,
+    /// Zero for a species that is not needed: it dies out once the others have converged.
+    pub(crate) weights: Vec<f64>,
+}
+
+/// Verified weights for `equilibrium`, which must be stable against the variables `live`.
+pub(crate) fn certify(
+    system: &System,
+    equilibrium: &Equilibrium,
+    live: Species,
+) -> Option<Certificate> {
+    if !system.model.is_flow() || equilibrium.stability != Stability::Stable {
+        return None;
+    }
+    let (_, a) = system.community()?;
+    let n = a.nrows();
+    let weighted = live & !passengers(&a, live & !equilibrium.survivors, live);
+    if members(weighted).any(|i| a[(i, i)] > 0.0 || a[(i, i)].is_nan()) {
+        return None;
+    }
+    let limited = weighted & set_of(n, |i| a[(i, i)] < 0.0);
+    let mut weights = vec![0.0; n];
+    if limited == weighted {
+        let mut done = 0;
+        for block in irreducible_blocks(n, weighted, |i, j| a[(i, j)] != 0.0) {
+            members(block).zip(block_weights(&a, block)?).for_each(|(i, d)| weights[i] = d);
+            done |= block;
+            // A block is affected only by earlier ones, so small enough weights hide that.
+            (0..REDUCTIONS).find(|_| {
+                let definite = is_definite(&a, &weights, done);
+                members(if definite { 0 } else { block }).for_each(|i| weights[i] /= 10.0);
+                definite
+            })?;
+        }
+    } else {
+        cancelling_weights(&a, weighted, &mut weights);
+        let proven = is_definite(&a, &weights, limited)
+            && unlimited_terms_cancel(&a, &weights, weighted, limited)
+            && rest_implies_equilibrium(&a, weighted, limited, equilibrium.survivors);
+        proven.then_some(())?;
+    }
+    let largest = weights.iter().fold(f64::MIN_POSITIVE, |largest, &d| d.max(largest));
+    weights.iter_mut().for_each(|d| *d /= largest);
+    Some(Certificate { survivors: equilibrium.survivors, weights })
+}
+
+/// Absent species without self-limitation that affect nobody else. No positive weight works for
+/// them, and none is needed.
+fn passengers(a: &DMatrix<f64>, absent: Species, live: Species) -> Species {
+    let mut found = 0;
+    while let Some(j) =
+        members(absent & !found).find(|&j| members(live & !found).all(|i| a[(i, j)] == 0.0))
+    {
+        found |= 1 << j;
+    }
+    found
+}
+
+fn submatrix(a: &DMatrix<f64>, set: Species) -> DMatrix<f64> {
+    let index: Vec<usize> = members(set).collect();
+    DMatrix::from_fn(index.len(), index.len(), |i, j| a[(index[i], index[j])])
+}
+
+/// Whether `S` is negative definite on the species `set`.
+fn is_definite(a: &DMatrix<f64>, weights: &[f64], set: Species) -> bool {
+    let mut s = -submatrix(a, set);
+    members(set).enumerate().for_each(|(row, i)| s.row_mut(row).scale_mut(weights[i]));
+    let unit = s.diagonal().map(|entry| 1.0 / entry.sqrt());
+    let scaled = DMatrix::from_fn(s.nrows(), s.nrows(), |i, j| {
+        if i == j { 1.0 - MARGIN } else { (s[(i, j)] + s[(j, i)]) / 2.0 * unit[i] * unit[j] }
+    });
+    unit.iter().all(|unit| unit.is_normal()) && scaled.cholesky().is_some()
+}
+
+fn block_weights(a: &DMatrix<f64>, block: Species) -> Option<Vec<f64>> {
+    let a = submatrix(a, block);
+    if a.nrows() > 3 {
+        return barrier_weights(&a);
+    }
+    let rows: Vec<Vec<Value>> =
+        a.row_iter().map(|row| row.iter().map(|&x| x.into()).collect()).collect();
+    let (weights, proven) = small_weights(&rows);
+    proven.constant()?.then(|| weights.iter().filter_map(|d| d.constant()).collect())
+}
+
+/// A number well inside the range from `low` to `1 / inverse_high`, either of which may be zero.
+fn between<'t>(low: Value<'t>, inverse_high: Value<'t>) -> Value<'t> {
+    let unbounded = low.gt(0.0).select(low * CLEARANCE, 1.0);
+    let bounded = low.gt(0.0).select((low / inverse_high).sqrt(), 1.0 / (inverse_high * CLEARANCE));
+    inverse_high.gt(0.0).select(bounded, unbounded)
+}
+
+/// The range of `d₀ / d₁`, as `between` takes it, that makes a 2 x 2 block definite.
+fn ratio_range<'t>([[a, b], [c, d]]: [[Value<'t>; 2]; 2]) -> (Value<'t>, Value<'t>) {
+    let root = (a * d).sqrt() + (a * d - b * c).sqrt();
+    let inverse = 1.0 / (root * root);
+    (c * c * inverse, b * b * inverse)
+}
+
+/// Weights for up to three species, and where they are verified. They are found whenever any exist:
+/// by Redheffer's theorem, `d₀ / d₁` must suit both the leading block and its Schur complement.
+pub(super) fn small_weights<'t>(interactions: &[Vec<Value<'t>>]) -> (Vec<Value<'t>>, Mask<'t>) {
+    let n = interactions.len();
+    let m = |i: usize, j: usize| {
+        if i < n && j < n { -interactions[i][j] } else { f64::from(i == j).into() }
+    };
+    let complement = |i, j| m(i, j) * m(2, 2) - m(i, 2) * m(2, j);
+    let direct = ratio_range([0, 1].map(|i| [0, 1].map(|j| m(i, j))));
+    let reduced = ratio_range([0, 1].map(|i| [0, 1].map(|j| complement(i, j))));
+    let d0 = between(direct.0.max(reduced.0), direct.1.max(reduced.1));
+    // The determinant of `S` is a concave quadratic in `d₂`, positive between its roots.
+    let (s00, s01, s11) = ((d0 * m(0, 0)).twice(), d0 * m(0, 1) + m(1, 0), m(1, 1).twice());
+    let form = |p: [Value<'t>; 2], q: [Value<'t>; 2]| {
+        s11 * p[0] * q[0] + s00 * p[1] * q[1] - s01 * (p[0] * q[1] + p[1] * q[0])
+    };
+    let (column, row, minor) = ([d0 * m(0, 2), m(1, 2)], [m(2, 0), m(2, 1)], s00 * s11 - s01 * s01);
+    let slope = 1.0 / (m(2, 2) * minor - form(column, row)).twice();
+    let d2 = between(form(column, column) * slope, form(row, row) * slope);
+    let (s22, border) = ((d2 * m(2, 2)).twice(), [0, 1].map(|i| column[i] + d2 * row[i]));
+    let proven = Mask::all([d0, d2, s00, s11, s22].map(|entry| entry.gt(0.0)))
+        & minor.gt(s00 * s11 * MARGIN)
+        & (s22 * minor - form(border, border)).gt(s00 * s11 * s22 * MARGIN);
+    ([d0, Value::ONE, d2][..n].to_vec(), proven)
+}
+
+/// For larger blocks: minimises `s` over weights with a fixed sum, keeping `s I - S` definite by a
+/// logarithmic barrier, until `s` is negative or cannot become so.
+fn barrier_weights(a: &DMatrix<f64>) -> Option<Vec<f64>> {
+    let k = a.nrows();
+    // Scaling the columns to a unit diagonal removes the units, and is undone at the end.
+    let m = DMatrix::from_fn(k, k, |i, j| a[(i, j)] / a[(j, j)]);
+    if !(0..k).all(|i| (0..i).all(|j| m[(i, j)] * m[(j, i)] < 1.0)) {
+        return None;
+    }
+    let slack = |d: &DVector<f64>, s: f64| {
+        DMatrix::from_fn(k, k, |i, j| {
+            d[i] * m[(i, j)] + d[j] * m[(j, i)] + if i == j { s } else { 0.0 }
+        })
+    };
+    let mut d = DVector::from_element(k, 1.0);
+    let mut s = slack(&d, 0.0).norm();
+    let mut urgency = k as f64 / s;
+    for _ in 0..BARRIER_STEPS {
+        if slack(&d, -MARGIN.sqrt()).cholesky().is_some() {
+            return Some((0..k).map(|i| d[i] / -a[(i, i)]).collect());
+        }
+        let w = slack(&d, s).cholesky()?.inverse();
+        let mw = &m * &w;
+        let (mwm, mww) = (&mw * m.transpose(), &mw * &w);
+        let hessian = DMatrix::from_fn(k + 2, k + 2, |i, j| match (i.min(j), i.max(j)) {
+            (i, j) if j < k => 2.0 * (mw[(i, j)] * mw[(j, i)] + mwm[(i, j)] * w[(i, j)]),
+            (i, j) if j == k => {
+                if i < k {
+                    2.0 * mww[(i, i)]
+                } else {
+                    w.norm_squared()
+                }
+            }
+            (i, _) => f64::from(i < k),
+        });
+        let descent = DVector::from_fn(k + 2, |i, _| match i {
+            _ if i < k => 2.0 * mw[(i, i)],
+            _ if i == k => w.trace() - urgency,
+            _ => 0.0,
+        });
+        let step = hessian.lu().solve(&descent)?;
+        let decrement = step.dot(&descent).abs().sqrt();
+        d += step.rows(0, k) / (1.0 + decrement);
+        s += step[k] / (1.0 + decrement);
+        if decrement < 0.5 {
+            // Near the central path, the least `s` is within about `k / urgency` of this one.
+            (s < 2.0 * k as f64 / urgency).then_some(())?;
+            urgency *= BARRIER_TIGHTENING;
+        }
+    }
+    None
+}
+
+/// Weights that cancel each predator's gain against its prey's loss, along a spanning tree.
+fn cancelling_weights(a: &DMatrix<f64>, weighted: Species, weights: &mut [f64]) {
+    let mut done = 0;
+    while done != weighted {
+        let mut pairs = members(weighted & !done).flat_map(|j| members(done).map(move |i| (i, j)));
+        let (j, weight) = match pairs.find(|&(i, j)| a[(i, j)] * a[(j, i)] < 0.0) {
+            Some((i, j)) => (j, -weights[i] * a[(i, j)] / a[(j, i)]),
+            None => ((weighted & !done).trailing_zeros() as usize, 1.0),
+        };
+        weights[j] = weight;
+        done |= 1 << j;
+    }
+}
+
+/// `S` can be semidefinite only if the row of each species without self-limitation is zero.
+fn unlimited_terms_cancel(
+    a: &DMatrix<f64>,
+    d: &[f64],
+    weighted: Species,
+    limited: Species,
+) -> bool {
+    members(weighted & !limited).all(|i| {
+        members(weighted).all(|j| {
+            let (gain, loss) = (d[i] * a[(i, j)], d[j] * a[(j, i)]);
+            d[i].is_normal() && (gain + loss).abs() <= CANCELLED * gain.abs()
+        })
+    })
+}
+
+/// LaSalle's condition. Where `V` stays constant, the self-limited and the absent species are at
+/// equilibrium. A resident that is, and meets just one species that may not be, pins that one too.
+fn rest_implies_equilibrium(
+    a: &DMatrix<f64>,
+    weighted: Species,
+    limited: Species,
+    present: Species,
+) -> bool {
+    let mut loose = weighted & present & !limited;
+    while let Some(pinned) = members(present)
+        .filter(|&i| !contains(loose, i))
+        .map(|i| loose & set_of(a.nrows(), |j| a[(i, j)] != 0.0))
+        .find(|met| met.count_ones() == 1)
+    {
+        loose &= !pinned;
+    }
+    loose == 0
+}

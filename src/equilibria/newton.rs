@@ -1,0 +1,49 @@
+//! Newton's method from one good guess.
+
+use super::linear::Elimination;
+use crate::expr::Balance;
+use crate::model::{System, contains, members};
+use crate::rows::Species;
+
+/// From a good guess a handful will do. Near a fold each one only halves the error.
+const ITERATIONS: usize = 40;
+/// A residual below this share of its terms is solved; one more step then reaches full precision.
+const SOLVED: f64 = 1e-11;
+/// A variable that ends below this share of its guess may truly be zero, which is then checked.
+pub(super) const VANISHED: f64 = 1e-13;
+
+/// The equilibrium near `guess` at which only the variables `face` differ from zero.
+pub(crate) fn polish(system: &System, face: Species, guess: &[f64]) -> Option<Vec<f64>> {
+    let n = guess.len();
+    let mut x: Vec<f64> = (0..n).map(|i| if contains(face, i) { guess[i] } else { 0.0 }).collect();
+    let mut elimination = Elimination::default();
+    let mut present: Vec<usize> = members(face).collect();
+    for _ in 0..ITERATIONS {
+        let local: Vec<Balance> = system.linearisation(&x, 0.0);
+        let entry = |i: usize, j: usize| match present.get(j) {
+            Some(&j) => local[n + present[i] * n + j].value,
+            None => -local[present[i]].value,
+        };
+        let step = elimination.solve(present.len(), entry)?;
+        present.iter().zip(step).for_each(|(&i, step)| x[i] += step);
+        if present.iter().all(|&i| local[i].cancels(SOLVED)) {
+            return stays_on_face(system, &x).then_some(x);
+        }
+        present.retain(|&i| {
+            let vanished = x[i].abs() <= VANISHED * guess[i].abs() && guess[i] != 0.0;
+            x[i] = if vanished { 0.0 } else { x[i] };
+            !vanished
+        });
+    }
+    None
+}
+
+/// Whether the variables that are zero at `x` are at rest there.
+pub(super) fn stays_on_face(system: &System, x: &[f64]) -> bool {
+    let others = system.model.everyone() & !system.model.multiplicative;
+    let mut zero = members(others).filter(|&i| x[i] == 0.0).peekable();
+    zero.peek().is_none() || {
+        let residual: Vec<Balance> = system.residual(x, 0.0);
+        zero.all(|i| residual[i].cancels(SOLVED))
+    }
+}

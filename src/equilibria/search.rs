@@ -1,0 +1,247 @@
+//! Equilibria of general models: Newton's method from many starts on every face, a sample a lane.
+
+use super::linear::ROUNDING;
+use super::newton::{VANISHED, stays_on_face};
+use super::{Roots, is_same_state};
+use crate::expr::Id;
+use crate::kernel::{Backend, Layout, Mask, Program, Slot, Slots, Tape, Tile, Value};
+use crate::model::{Model, System, contains, members};
+use crate::rows::Species;
+
+/// The faces double with each population.
+const MOST_POPULATIONS: u32 = 8;
+/// The elimination's code grows with the cube of this.
+const MOST_VARIABLES: usize = 12;
+/// Enough to cross `REACH` at full stride and then converge.
+const ITERATIONS: usize = 36;
+/// How many iterations run between looks at the lanes.
+const BURST: usize = 3;
+/// One step changes a population by at most this factor, which keeps it positive.
+const STRIDE: f64 = 6.0;
+/// A step below this share of each variable leaves an error near its square.
+const CONVERGED: f64 = 1e-9;
+/// An iterate this many times larger or smaller than its start is leaving the face.
+const REACH: f64 = 1e12;
+/// The first round starts up to this factor away from the initial values, to find the scale.
+const WIDE: f64 = 1e3;
+/// The second starts up to this factor beyond the roots found, to find those between them.
+const NARROW: f64 = 8.0;
+/// Starts on a face in each round: a fixed number, and more for each variable on it.
+const STARTS: [(usize, usize); 2] = [(3, 1), (10, 3)];
+
+const SEARCHING: f64 = 0.0;
+const FOUND: f64 = 1.0;
+const LOST: f64 = 2.0;
+
+struct Face {
+    present: Species,
+    /// The equations are linear here, so one start finds all there is.
+    linear: bool,
+}
+
+pub(crate) struct Search {
+    layout: Layout,
+    lanes: SearchSlots,
+    faces: Vec<Face>,
+    begin: Program,
+    iterate: Program,
+}
+
+#[derive(Clone, Copy)]
+struct SearchSlots {
+    coefficients: Slots,
+    /// The range of the starts: its low end, and the logarithm of its width.
+    low: Slots,
+    spread: Slots,
+    /// Where in that range this start lies, and its sign, which is 0 off the face.
+    place: Slots,
+    sign: Slots,
+    size: Slots,
+    x: Slots,
+    status: Slot,
+}
+
+impl Search {
+    /// Nothing for a model that is too large to search.
+    pub(crate) fn new(model: &Model, backend: Backend) -> Option<Self> {
+        let (n, populations) = (model.n, model.everyone() & !model.signed);
+        if n > MOST_VARIABLES || populations.count_ones() > MOST_POPULATIONS {
+            return None;
+        }
+        let mut layout = Layout::default();
+        let [low, spread, place, sign, size, x] = [(); 6].map(|()| layout.slots(n));
+        let (coefficients, status) = (layout.slots(model.coefficients.len()), layout.slot());
+        let lanes = SearchSlots { coefficients, low, spread, place, sign, size, x, status };
+        let mut graph = model.graph.clone();
+        let faces = (0..1 << n).filter(|face| face & model.signed == model.signed).map(|present| {
+            let entries =
+                members(present).flat_map(|i| members(present).map(move |j| n + i * n + j));
+            let slopes: Vec<Id> = entries.map(|entry| model.residual[entry]).collect();
+            let slopes = graph.with_zeros(&slopes, |i| !contains(present, i));
+            Face { present, linear: graph.is_fixed(&slopes) }
+        });
+        Some(Self {
+            layout,
+            lanes,
+            faces: faces.collect(),
+            begin: Program::new(backend, |tape| lanes.begin(tape, n)),
+            iterate: Program::new(backend, |tape| lanes.iterate(tape, model)),
+        })
+    }
+
+    /// The feasible, isolated equilibria of each of up to 64 systems.
+    pub(crate) fn run(&self, systems: &[System]) -> Vec<Roots> {
+        let mut tile = Tile::with_lanes(self.layout, systems.len());
+        let mut found = vec![Roots::default(); systems.len()];
+        for (round, (fixed, each)) in STARTS.into_iter().enumerate() {
+            for (lane, (system, roots)) in systems.iter().zip(&found).enumerate() {
+                self.set_range(&mut tile, lane, system, roots, round == 0);
+            }
+            for face in self.faces.iter().filter(|face| round == 0 || !face.linear) {
+                let starts =
+                    if face.linear { 1 } else { fixed + each * face.present.count_ones() as usize };
+                for start in 0..starts {
+                    self.place_start(&mut tile, systems[0].model, face.present, start);
+                    self.converge(&mut tile, systems.len());
+                    self.collect(&mut tile, systems, &mut found);
+                }
+            }
+        }
+        found
+    }
+
+    fn set_range(&self, tile: &mut Tile, lane: usize, system: &System, roots: &Roots, wide: bool) {
+        let mut lane = tile.lane(lane);
+        lane.write(self.lanes.coefficients, system.coefficients.iter().copied());
+        for (i, guess) in system.typical_sizes().into_iter().enumerate() {
+            let sizes = roots.states.iter().map(|state| state[i].abs()).filter(|&size| size > 0.0);
+            let (low, high) = match (sizes.clone().reduce(f64::min), sizes.reduce(f64::max)) {
+                (Some(low), Some(high)) if !wide => (low / NARROW, high * NARROW),
+                _ => (guess / WIDE, guess * WIDE),
+            };
+            lane[self.lanes.low.at(i)] = low;
+            lane[self.lanes.spread.at(i)] = libm::log(high / low);
+        }
+    }
+
+    /// The starts follow a Kronecker sequence from the middle of the range.
+    fn place_start(&self, tile: &mut Tile, model: &Model, present: Species, start: usize) {
+        const PRIMES: [f64; MOST_VARIABLES] =
+            [5., 2., 3., 7., 11., 13., 17., 19., 23., 29., 31., 37.];
+        for (i, prime) in PRIMES.iter().enumerate().take(model.n) {
+            let turns = 0.5 + start as f64 * (prime.sqrt() - 1.0) / 2.0;
+            let negative = contains(model.signed, i) && (start >> (i % 3)) & 1 == 1;
+            let sign = if negative { -1.0 } else { f64::from(contains(present, i)) };
+            tile.splat(self.lanes.place.at(i), turns.fract());
+            tile.splat(self.lanes.sign.at(i), sign);
+        }
+    }
+
+    fn converge(&self, tile: &mut Tile, lanes: usize) {
+        self.begin.run(tile, lanes, 1);
+        for _ in 0..ITERATIONS / BURST {
+            self.iterate.run(tile, lanes, BURST);
+            if tile.flagged(self.lanes.status, lanes).count_ones() as usize == lanes {
+                break;
+            }
+        }
+    }
+
+    fn collect(&self, tile: &mut Tile, systems: &[System], found: &mut [Roots]) {
+        let mut state = [0.0; MOST_VARIABLES];
+        for (lane, (system, roots)) in systems.iter().zip(found).enumerate() {
+            let (lane, state) = (tile.lane(lane), &mut state[..system.model.n]);
+            if lane[self.lanes.status] != FOUND {
+                continue;
+            }
+            state.iter_mut().zip(lane.read(self.lanes.x)).for_each(|(to, x)| *to = x);
+            for i in members(system.model.signed) {
+                if state[i].abs() < VANISHED * lane[self.lanes.size.at(i)] {
+                    state[i] = 0.0;
+                }
+            }
+            if !roots.states.iter().any(|known| is_same_state(known, state))
+                && stays_on_face(system, state)
+            {
+                roots.states.push(state.to_vec());
+            }
+        }
+    }
+}
+
+impl SearchSlots {
+    fn begin(self, tape: &Tape, n: usize) {
+        for i in 0..n {
+            let [low, spread, place, sign] =
+                [self.low, self.spread, self.place, self.sign].map(|s| tape.load(s.at(i)));
+            let size = low * (spread * place).exp();
+            tape.store(self.size.at(i), size);
+            tape.store(self.x.at(i), size * sign);
+        }
+        tape.store(self.status, SEARCHING);
+    }
+
+    /// One Newton step. A lane that has finished stays as it is, whatever its neighbours need.
+    fn iterate(self, tape: &Tape, model: &Model) {
+        let (n, x, size) = (model.n, tape.load_all(self.x), tape.load_all(self.size));
+        let local =
+            model.record(&model.residual, &tape.load_all(self.coefficients), &x, Value::ZERO);
+        let absent: Vec<Mask> = self.sign.iter().map(|sign| tape.load(sign).equals(0.0)).collect();
+        let row = |i: usize| {
+            let entry =
+                |j: usize| (absent[i] | absent[j]).select(f64::from(i == j), local[n + i * n + j]);
+            (0..n).map(entry).chain([absent[i].select(0.0, -local[i])]).collect()
+        };
+        let (step, regular) = solve((0..n).map(row).collect());
+        let searching = tape.load(self.status).equals(SEARCHING);
+        let (mut converged, mut in_reach) = (Mask::TRUE, regular);
+        for i in 0..n {
+            let (free, signed) = (x[i] + step[i], contains(model.signed, i));
+            let next =
+                if signed { free } else { (x[i] * STRIDE).min((x[i] * (1.0 / STRIDE)).max(free)) };
+            let scale = if signed { x[i].abs() + size[i] * (ROUNDING / CONVERGED) } else { x[i] };
+            converged = converged & step[i].abs().le(scale * CONVERGED);
+            in_reach = in_reach & next.abs().le(size[i] * REACH);
+            if !signed {
+                in_reach = in_reach & (absent[i] | (next * REACH).ge(size[i]));
+            }
+            tape.store(self.x.at(i), searching.select(next, x[i]));
+        }
+        let status = in_reach.select(converged.select(FOUND, SEARCHING), LOST);
+        tape.store(self.status, searching.select(status, tape.load(self.status)));
+    }
+}
+
+/// Gaussian elimination on rows that end with their right-hand side. Also tells where no pivot
+/// was lost to cancellation.
+fn solve<'t>(mut rows: Vec<Vec<Value<'t>>>) -> (Vec<Value<'t>>, Mask<'t>) {
+    let n = rows.len();
+    let (mut regular, mut terms) = (Mask::TRUE, vec![Value::ZERO; n]);
+    for step in 0..n {
+        for other in step + 1..n {
+            let swap = rows[other][step].abs().gt(rows[step][step].abs());
+            let (upper, lower) = rows.split_at_mut(other);
+            for (a, b) in upper[step].iter_mut().zip(&mut lower[0]).skip(step) {
+                (*a, *b) = (swap.select(*b, *a), swap.select(*a, *b));
+            }
+        }
+        regular = regular & rows[step][step].abs().gt(terms[step] * ROUNDING);
+        let reciprocal = 1.0 / rows[step][step];
+        let pivot_row: Vec<Value> = rows[step].iter().map(|&entry| entry * reciprocal).collect();
+        for row in &mut rows[step + 1..] {
+            for column in step + 1..=n {
+                let change = row[step] * pivot_row[column];
+                row[column] = row[column] - change;
+                if column == n - 1 {
+                    terms[column] = terms[column].max(change.abs());
+                }
+            }
+        }
+        rows[step] = pivot_row;
+    }
+    let mut x = vec![Value::ZERO; n];
+    for step in (0..n).rev() {
+        x[step] = (step + 1..n).fold(rows[step][n], |rest, j| rest - rows[step][j] * x[j]);
+    }
+    (x, regular)
+}

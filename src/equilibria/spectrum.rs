@@ -1,0 +1,164 @@
+//! The eigenvalues of an equilibrium, and what they say about its stability.
+
+use nalgebra::{DMatrix, Schur, linalg::balancing::balance_parlett_reinsch};
+use num_complex::Complex64;
+
+use super::Equilibrium;
+use crate::expr::Balance;
+use crate::model::{System, contains, generic, members, set_of};
+use crate::rows::{Species, Stability};
+use crate::spec::Dynamics;
+
+/// A growth rate below this share of the rates that make it up is zero but for rounding.
+pub(super) const NEUTRAL: f64 = 1e-12;
+/// QR sweeps for each row before a new start is tried. Three or four are usual.
+const SWEEPS: usize = 60;
+/// New starts, for the symmetric cycles on which the QR algorithm's shifts stall.
+const RESTARTS: usize = 4;
+
+/// The rate at which a mode grows: the real part for a flow, the log modulus for a map.
+pub(crate) fn growth_rate(dynamics: Dynamics, eigenvalue: Complex64) -> f64 {
+    match dynamics {
+        Dynamics::Flow => eigenvalue.re,
+        Dynamics::Map => libm::log(libm::hypot(eigenvalue.re, eigenvalue.im)),
+    }
+}
+
+/// The Jacobian at the equilibrium `x`, row by row, less the identity for a map.
+pub(crate) fn jacobian(system: &System, x: &[f64], t: f64) -> Vec<Balance> {
+    let n = x.len();
+    let mut entries: Vec<Balance> = system.linearisation(x, t);
+    let (residual, rows) = entries.split_at_mut(n);
+    for i in members(system.model.multiplicative) {
+        let row = &mut rows[i * n..][..n];
+        if x[i] == 0.0 {
+            row.fill(0.0.into());
+            row[i] = residual[i];
+        } else {
+            row.iter_mut()
+                .for_each(|e| *e = Balance { value: e.value * x[i], terms: e.terms * x[i].abs() });
+        }
+    }
+    entries.drain(..n);
+    entries
+}
+
+/// Judges the equilibrium `state` against disturbances of the variables `among`.
+pub(crate) fn classify(system: &System, state: Vec<f64>, among: Species, t: f64) -> Equilibrium {
+    let (n, dynamics) = (state.len(), system.model.dynamics);
+    let entries = jacobian(system, &state, t);
+    let mut modes: Vec<(f64, Stability, Complex64)> = Vec::with_capacity(n);
+    for block in irreducible_blocks(n, among, |i, j| entries[i * n + j].value != 0.0) {
+        let values = eigenvalues(block, |i, j| entries[i * n + j].value);
+        let terms = members(block).map(|i| entries[i * n + i].terms);
+        let sizes = values.iter().map(|value| value.re.abs() + value.im.abs());
+        let noise = NEUTRAL * terms.chain(sizes).fold(0.0, f64::max);
+        for value in values {
+            let value = if dynamics == Dynamics::Map { value + 1.0 } else { value };
+            modes.push(match growth_rate(dynamics, value) {
+                rate if rate.abs() <= noise && noise.is_finite() => match dynamics {
+                    Dynamics::Flow => (0.0, Stability::Neutral, Complex64::new(0.0, value.im)),
+                    Dynamics::Map => (0.0, Stability::Neutral, value),
+                },
+                rate if rate < 0.0 => (rate, Stability::Stable, value),
+                // A NaN lands here, and comes first: such a state is never called stable.
+                rate => (rate.abs(), Stability::Unstable, value),
+            });
+        }
+    }
+    modes.sort_by(|a, b| b.0.total_cmp(&a.0).then(b.2.im.total_cmp(&a.2.im)));
+    Equilibrium {
+        survivors: set_of(n, |i| state[i] != 0.0),
+        feasible: (0..n).all(|i| state[i] >= 0.0 || contains(system.model.signed, i)),
+        stability: modes.iter().map(|mode| mode.1).max().unwrap_or(Stability::Stable),
+        n_unstable: modes.iter().filter(|mode| mode.1 == Stability::Unstable).count(),
+        eigenvalues: modes.into_iter().map(|mode| mode.2).collect(),
+        state,
+    }
+}
+
+/// The groups of variables that all affect each other, each after those that affect it. Taking
+/// them apart makes the eigenvalues of a triangular matrix exact, repeated ones too.
+pub(super) fn irreducible_blocks(
+    n: usize,
+    among: Species,
+    affected_by: impl Fn(usize, usize) -> bool,
+) -> Vec<Species> {
+    let mut reach = [0; Species::BITS as usize];
+    for i in members(among) {
+        reach[i] = among & set_of(n, |j| i == j || affected_by(i, j));
+    }
+    for k in members(among) {
+        for i in members(among) {
+            if contains(reach[i], k) {
+                reach[i] |= reach[k];
+            }
+        }
+    }
+    let block = |i: usize| among & set_of(n, |j| reach[j] == reach[i]);
+    let mut blocks: Vec<Species> = members(among)
+        .map(block)
+        .zip(members(among))
+        .filter(|&(b, i)| b.trailing_zeros() as usize == i)
+        .map(|(b, _)| b)
+        .collect();
+    blocks.sort_by_key(|block| reach[block.trailing_zeros() as usize].count_ones());
+    blocks
+}
+
+fn eigenvalues(block: Species, entry: impl Fn(usize, usize) -> f64) -> Vec<Complex64> {
+    let index: Vec<usize> = members(block).collect();
+    match index[..] {
+        [i] => vec![entry(i, i).into()],
+        [i, j] => pair(entry(i, i), entry(j, j), entry(i, j) * entry(j, i)).to_vec(),
+        _ => {
+            let k = index.len();
+            by_schur(DMatrix::from_fn(k, k, |i, j| entry(index[i], index[j])))
+                .unwrap_or_else(|| vec![f64::NAN.into(); k])
+        }
+    }
+}
+
+/// The eigenvalues of a 2 x 2 matrix with this diagonal and product of its other entries.
+fn pair(a: f64, d: f64, cross: f64) -> [Complex64; 2] {
+    let (mean, half_gap) = ((a + d) / 2.0, (a - d) / 2.0);
+    let discriminant = half_gap * half_gap + cross;
+    if discriminant <= 0.0 {
+        let turn = (-discriminant).sqrt();
+        return [Complex64::new(mean, turn), Complex64::new(mean, 0.0 - turn)];
+    }
+    // The smaller root comes from the product, where a difference would lose its digits.
+    let large = mean + discriminant.sqrt().copysign(mean);
+    [large.into(), ((a * d - cross) / large).into()]
+}
+
+fn by_schur(mut matrix: DMatrix<f64>) -> Option<Vec<Complex64>> {
+    let k = matrix.nrows();
+    if !matrix.iter().all(|entry| entry.is_finite()) {
+        return None;
+    }
+    balance_parlett_reinsch(&mut matrix);
+    for restart in 0..RESTARTS {
+        if let Some(schur) = Schur::try_new(matrix.clone(), f64::EPSILON, SWEEPS * k) {
+            return Some(diagonal_blocks(&schur.unpack().1));
+        }
+        let mirror = DMatrix::from_fn(k, 1, |i, _| generic(i + restart)).normalize();
+        let reflection = DMatrix::identity(k, k) - 2.0 * &mirror * mirror.transpose();
+        matrix = &reflection * matrix * &reflection;
+    }
+    None
+}
+
+fn diagonal_blocks(triangle: &DMatrix<f64>) -> Vec<Complex64> {
+    let mut values = Vec::with_capacity(triangle.nrows());
+    while values.len() < triangle.nrows() {
+        let (i, j) = (values.len(), values.len() + 1);
+        match triangle.get((j, i)) {
+            Some(&below) if below != 0.0 => {
+                values.extend(pair(triangle[(i, i)], triangle[(j, j)], below * triangle[(i, j)]));
+            }
+            _ => values.push(triangle[(i, i)].into()),
+        }
+    }
+    values
+}

@@ -1,0 +1,192 @@
+//! All that one sample's equilibria say, before its trajectory is followed.
+
+use num_complex::Complex64;
+
+use super::lotka_volterra::{MOST_ENUMERATED, enumerate};
+use super::spectrum::NEUTRAL;
+use super::{Equilibrium, Trap, certify, classify, growth_rate, is_same_state};
+use crate::expr::Balance;
+use crate::model::{System, members, set_of};
+use crate::rows::{Coexistence, GlobalStability, Species, Stability};
+
+/// A sample's isolated equilibria.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Roots {
+    pub(crate) states: Vec<Vec<f64>>,
+    /// There is also a line or plane of equilibria with every species present.
+    pub(crate) continuum: bool,
+}
+
+impl Roots {
+    /// For a Lotka-Volterra model that is small enough.
+    pub(crate) fn exact(system: &System, infeasible: bool) -> Option<Self> {
+        let (growth, interactions) =
+            (system.model.n <= MOST_ENUMERATED).then(|| system.community())??;
+        Some(enumerate(0..=system.model.everyone(), &growth, &interactions, infeasible))
+    }
+
+    /// Each with its eigenvalues, in order of survivors.
+    pub(crate) fn classified(&self, system: &System) -> Vec<Equilibrium> {
+        let judge =
+            |state: &Vec<f64>| classify(system, state.clone(), system.model.everyone(), 0.0);
+        let mut all: Vec<Equilibrium> = self.states.iter().map(judge).collect();
+        let sum = |it: &Equilibrium| it.state.iter().sum::<f64>();
+        all.sort_by(|a, b| a.survivors.cmp(&b.survivors).then(sum(a).total_cmp(&sum(b))));
+        all
+    }
+}
+
+/// The equilibrium columns of a row.
+#[derive(Clone, Debug)]
+pub(crate) struct Census {
+    pub(crate) n_feasible: usize,
+    /// In ascending order.
+    pub(crate) stable: Vec<Species>,
+    pub(crate) coexistence: Coexistence,
+    pub(crate) leading: Complex64,
+    pub(crate) global_stability: GlobalStability,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Survey {
+    /// Absent when the equilibria cannot be listed.
+    pub(crate) listing: Option<(Roots, Census)>,
+    /// The variables that are not zero for ever.
+    pub(crate) live: Species,
+    /// A typical size for each variable.
+    pub(crate) sizes: Vec<f64>,
+    pub(crate) traps: Vec<Trap>,
+    /// The slowest rate at which any focus here winds in or out. An orbit must repeat more exactly
+    /// than that to be a cycle.
+    pub(crate) weakest_focus: f64,
+}
+
+impl Survey {
+    pub(crate) fn new(system: &System, roots: Option<Roots>) -> Self {
+        let (model, live) = (system.model, system.live(&system.start));
+        let mut sizes = system.typical_sizes();
+        let mut survey = Self {
+            listing: None,
+            live,
+            sizes: Vec::new(),
+            traps: Vec::new(),
+            weakest_focus: f64::INFINITY,
+        };
+        if let Some(roots) = roots {
+            for state in &roots.states {
+                sizes.iter_mut().zip(state).for_each(|(size, x)| *size = size.max(x.abs()));
+            }
+            let candidates = uninvaded(system, &roots, model.everyone());
+            let census = Census::new(system, &roots, &candidates);
+            let proven = census.global_stability == GlobalStability::Proven;
+            let reachable =
+                if live == model.everyone() { candidates } else { uninvaded(system, &roots, live) };
+            for equilibrium in &reachable {
+                let rate = growth_rate(model.dynamics, equilibrium.leading()).abs();
+                if equilibrium.leading().im != 0.0 && equilibrium.stability != Stability::Neutral {
+                    survey.weakest_focus = survey.weakest_focus.min(rate);
+                }
+                let global = equilibrium.stability == Stability::Stable
+                    && if live == model.everyone() {
+                        proven
+                    } else {
+                        certify(system, equilibrium, live).is_some()
+                    };
+                survey.traps.extend(if global {
+                    Some(Trap::global(equilibrium))
+                } else {
+                    Trap::around(system, equilibrium, live, &sizes)
+                });
+            }
+            survey.listing = Some((roots, census));
+        }
+        Self { sizes, ..survey }
+    }
+
+    /// Adds the equilibrium at which the trajectory ended, in case a search missed it.
+    pub(crate) fn add(&mut self, system: &System, state: &[f64]) {
+        let Some((roots, census)) = &mut self.listing else { return };
+        if system.model.lotka_volterra.is_some()
+            || roots.states.iter().any(|known| is_same_state(known, state))
+        {
+            return;
+        }
+        let (everyone, face) = (system.model.everyone(), set_of(state.len(), |i| state[i] != 0.0));
+        match super::polish(system, face, state) {
+            Some(_) => roots.states.push(state.to_vec()),
+            None => roots.continuum |= face == everyone,
+        }
+        *census = Census::new(system, roots, &uninvaded(system, roots, everyone));
+    }
+}
+
+/// The equilibria within `live` that no absent population plainly invades, with their eigenvalues.
+/// The others are unstable without any.
+fn uninvaded(system: &System, roots: &Roots, live: Species) -> Vec<Equilibrium> {
+    let community = system.community();
+    let is_invaded = |state: &[f64]| {
+        let absent = live & system.model.multiplicative & set_of(state.len(), |i| state[i] == 0.0);
+        let grows = |rate: Balance| rate.value > 0.0 && !rate.cancels(NEUTRAL);
+        match &community {
+            _ if absent == 0 => false,
+            Some((r, a)) => members(absent).any(|i| {
+                let terms = state.iter().enumerate().map(|(j, x)| a[(i, j)] * x).chain([r[i]]);
+                grows(Balance { value: terms.clone().sum(), terms: terms.map(f64::abs).sum() })
+            }),
+            None => {
+                let rates = system.residual(state, 0.0);
+                members(absent).any(|i| grows(rates[i]))
+            }
+        }
+    };
+    let within = |state: &[f64]| members(system.model.everyone() & !live).all(|i| state[i] == 0.0);
+    let kept = roots.states.iter().filter(|state| within(state) && !is_invaded(state));
+    kept.map(|state| classify(system, state.clone(), live, 0.0)).collect()
+}
+
+impl Census {
+    /// For a Lotka-Volterra model with too many faces to list, from the one with every species and
+    /// the equilibrium at which the trajectory ended. Its counts mean nothing.
+    pub(crate) fn partial(system: &System, reached: Option<&[f64]>) -> Option<Self> {
+        let (everyone, (growth, interactions)) = (system.model.everyone(), system.community()?);
+        let mut roots = enumerate([everyone].into_iter(), &growth, &interactions, false);
+        roots.states.extend(reached.filter(|state| state.contains(&0.0)).map(<[f64]>::to_vec));
+        let mut census = Self::new(system, &roots, &uninvaded(system, &roots, everyone));
+        if census.stable.is_empty() {
+            census.global_stability = GlobalStability::Unknown;
+        }
+        Some(census)
+    }
+
+    fn new(system: &System, roots: &Roots, candidates: &[Equilibrium]) -> Self {
+        let model = system.model;
+        let with = |stability| candidates.iter().filter(move |it| it.stability == stability);
+        let mut stable: Vec<Species> = with(Stability::Stable).map(|it| it.survivors).collect();
+        stable.sort_unstable();
+        let interior = candidates.iter().filter(|it| it.survivors == model.everyone());
+        let best = interior
+            .min_by(|a, b| a.lyapunov(model.dynamics).total_cmp(&b.lyapunov(model.dynamics)));
+        let coexistence = match best.map(|it| it.stability) {
+            Some(Stability::Stable) => Coexistence::Stable,
+            _ if roots.continuum => Coexistence::Degenerate,
+            Some(Stability::Neutral) => Coexistence::Neutral,
+            Some(Stability::Unstable) => Coexistence::Unstable,
+            None => Coexistence::Absent,
+        };
+        // A search may have missed the stable state, and a neutral one may yet attract everything.
+        let none_can_attract =
+            model.lotka_volterra.is_some() && with(Stability::Neutral).next().is_none();
+        let global_stability = match with(Stability::Stable).next() {
+            _ if stable.len() > 1 || (roots.continuum && model.lotka_volterra.is_some()) => {
+                GlobalStability::Disproven
+            }
+            None if none_can_attract => GlobalStability::Disproven,
+            Some(only) if certify(system, only, model.everyone()).is_some() => {
+                GlobalStability::Proven
+            }
+            _ => GlobalStability::Unknown,
+        };
+        let leading = best.map_or(Complex64::new(f64::NAN, f64::NAN), Equilibrium::leading);
+        Self { n_feasible: roots.states.len(), stable, coexistence, leading, global_stability }
+    }
+}

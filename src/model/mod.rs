@@ -1,0 +1,223 @@
+//! The equations as the analysis needs them: derivatives, and the structure found in them.
+
+mod coefficients;
+mod forcing;
+mod system;
+
+pub(crate) use coefficients::{Coefficients, Loader};
+pub(crate) use forcing::{Clocks, Forcing};
+pub(crate) use system::System;
+
+use crate::expr::{Binary, Formula, Graph, Id, Node};
+use crate::kernel::{Value, lower};
+use crate::rows::Species;
+use crate::spec::{self, Dynamics, Spec};
+
+/// The members of `set`, in order.
+pub(crate) fn members(mut set: Species) -> impl Iterator<Item = usize> + Clone {
+    std::iter::from_fn(move || {
+        let first = (set != 0).then(|| set.trailing_zeros() as usize);
+        set &= set.wrapping_sub(1);
+        first
+    })
+}
+
+/// The set of those of the first `count` variables that pass `test`.
+pub(crate) fn set_of(count: usize, mut test: impl FnMut(usize) -> bool) -> Species {
+    (0..count).fold(0, |set, i| set | Species::from(test(i)) << i)
+}
+
+pub(crate) fn contains(set: Species, variable: usize) -> bool {
+    set >> variable & 1 == 1
+}
+
+/// A number near 1 that stands in no simple ratio to any other from here.
+pub(crate) fn generic(index: usize) -> f64 {
+    0.5 + (0.618_033_988_749_895 * (index * index + 1) as f64).fract()
+}
+
+/// `x' = x (r + A x)`, or `x(t+1) = x (1 + r + A x)`.
+pub(crate) struct LotkaVolterra {
+    /// Row by row: `r`, then that row of `A`.
+    pub(crate) rows: Vec<Id>,
+    formula: Formula,
+}
+
+pub(crate) struct Model {
+    pub(crate) dynamics: Dynamics,
+    /// The number of variables.
+    pub(crate) n: usize,
+    pub(crate) signed: Species,
+    /// The populations whose equation has the form `x g(x)`. Theirs is a logarithmic scale.
+    pub(crate) multiplicative: Species,
+    /// The populations that may be held far above their true, vanishing size, because below some
+    /// size they change no rate.
+    pub(crate) sinkable: Species,
+    /// `Parameter(k)` in here is the k-th of a sample's coefficients.
+    pub(crate) graph: Graph,
+    pub(crate) coefficients: Coefficients,
+    pub(crate) field: Vec<Id>,
+    /// The field's derivative along the vector held in variables `n` to `2n`.
+    pub(crate) tangent: Vec<Id>,
+    /// The change in each variable for a unit of time, per capita where it is multiplicative.
+    /// Then the Jacobian of those, row by row.
+    pub(crate) residual: Vec<Id>,
+    pub(crate) lotka_volterra: Option<LotkaVolterra>,
+    /// Present when `t` is in the equations.
+    pub(crate) clocks: Option<Clocks>,
+    field_formula: Formula,
+    residual_formula: Formula,
+    linearisation_formula: Formula,
+}
+
+impl Model {
+    pub(crate) fn new(spec: &Spec) -> Self {
+        let (n, dynamics, mut graph) = (spec.variables.len(), spec.dynamics, spec.graph.clone());
+        let signed = set_of(n, |i| spec.variables[i].signed);
+        let mut field = specialised_field(spec, &mut graph);
+        let (mut residual, multiplicative) = residuals(&mut graph, &field, signed, dynamics);
+        let linear = (multiplicative == set_of(n, |_| true))
+            .then(|| affine_rows(&mut graph, &residual))
+            .flatten();
+        let mut rows = linear.unwrap_or_default();
+        let coefficients = Coefficients::hoist(&mut graph, [&mut field, &mut residual, &mut rows]);
+        for (i, row) in rows.chunks(n + 1).enumerate() {
+            residual[i] = affine(&mut graph, row);
+            // A map is iterated as typed, so that an exact zero stays one.
+            if dynamics == Dynamics::Flow {
+                let x = graph.variable(i);
+                field[i] = graph.binary(Binary::Mul, x, residual[i]);
+            }
+        }
+        let direction: Vec<Id> = (n..2 * n).map(|i| graph.variable(i)).collect();
+        let tangent = graph.derivative(&field, |leaf| match leaf {
+            Node::Variable(i) => Some(direction[i]),
+            _ => None,
+        });
+        residual.extend(jacobian(&mut graph, &residual));
+        let mut model = Self {
+            dynamics,
+            n,
+            signed,
+            multiplicative,
+            sinkable: 0,
+            coefficients,
+            tangent,
+            clocks: Clocks::find(&mut graph, &field),
+            field_formula: Formula::new(&graph, &field),
+            residual_formula: Formula::new(&graph, &residual[..n]),
+            linearisation_formula: Formula::new(&graph, &residual),
+            lotka_volterra: (!rows.is_empty())
+                .then(|| LotkaVolterra { formula: Formula::new(&graph, &rows), rows }),
+            field,
+            residual,
+            graph,
+        };
+        model.sinkable = if model.rarity_is_harmless() { multiplicative } else { 0 };
+        model
+    }
+
+    pub(crate) fn everyone(&self) -> Species {
+        set_of(self.n, |_| true)
+    }
+
+    pub(crate) fn is_flow(&self) -> bool {
+        self.dynamics == Dynamics::Flow
+    }
+
+    /// Records `roots` on the tape of these arguments.
+    pub(crate) fn record<'t>(
+        &self,
+        roots: &[Id],
+        coefficients: &[Value<'t>],
+        x: &[Value<'t>],
+        t: Value<'t>,
+    ) -> Vec<Value<'t>> {
+        lower(&self.graph, roots, |leaf| match leaf {
+            Node::Variable(i) => x[i],
+            Node::Parameter(k) => coefficients[k],
+            _ => t,
+        })
+    }
+
+    /// False when a rate depends on the ratio of two rare populations, or when another variable
+    /// would follow them down.
+    fn rarity_is_harmless(&self) -> bool {
+        let coefficients: Vec<f64> = (0..self.coefficients.len()).map(generic).collect();
+        let at = |zero: Species| -> Vec<f64> {
+            let x: Vec<f64> =
+                (0..self.n).map(|i| if contains(zero, i) { 0.0 } else { generic(i + 1) }).collect();
+            self.residual_formula.evaluate(&coefficients, &x, generic(0))
+        };
+        let others = self.everyone() & !self.multiplicative;
+        at(self.multiplicative).iter().all(|rate| rate.is_finite())
+            && members(others).all(|i| at(self.multiplicative | 1 << i)[i] != 0.0)
+    }
+}
+
+/// The equations with the spec's constants folded in.
+fn specialised_field(spec: &Spec, graph: &mut Graph) -> Vec<Id> {
+    let equations: Vec<Id> = spec.variables.iter().map(|variable| variable.equation).collect();
+    graph.rewrite(&equations, |graph, _, id| match graph.node(id) {
+        Node::Parameter(i) if let spec::Value::Constant(value) = spec.inputs[i].value => {
+            graph.constant(value)
+        }
+        // A reciprocal, taken once, replaces a slow division. Maps keep theirs, because `1 - N/K`
+        // must not round below zero at `N = K`.
+        Node::Binary(Binary::Div, a, b)
+            if spec.dynamics == Dynamics::Flow && graph.is_fixed(&[b]) =>
+        {
+            let one = graph.constant(1.0);
+            let reciprocal = graph.binary(Binary::Div, one, b);
+            graph.binary(Binary::Mul, a, reciprocal)
+        }
+        _ => id,
+    })
+}
+
+fn residuals(
+    graph: &mut Graph,
+    field: &[Id],
+    signed: Species,
+    dynamics: Dynamics,
+) -> (Vec<Id>, Species) {
+    let mut multiplicative = 0;
+    let mut residual = Vec::new();
+    for (i, &equation) in field.iter().enumerate() {
+        let growth = if contains(signed, i) { None } else { graph.per_capita(equation, i) };
+        multiplicative |= Species::from(growth.is_some()) << i;
+        let unchanged = match dynamics {
+            Dynamics::Flow => graph.constant(0.0),
+            Dynamics::Map if growth.is_some() => graph.constant(1.0),
+            Dynamics::Map => graph.variable(i),
+        };
+        residual.push(graph.binary(Binary::Sub, growth.unwrap_or(equation), unchanged));
+    }
+    (residual, multiplicative)
+}
+
+/// Row by row.
+fn jacobian(graph: &mut Graph, functions: &[Id]) -> Vec<Id> {
+    let n = functions.len();
+    let columns: Vec<Vec<Id>> =
+        (0..n).map(|j| graph.partial(functions, Node::Variable(j))).collect();
+    (0..n * n).map(|entry| columns[entry % n][entry / n]).collect()
+}
+
+/// Each function's constant term and slopes, if all are affine in the variables and free of `t`.
+fn affine_rows(graph: &mut Graph, functions: &[Id]) -> Option<Vec<Id>> {
+    let slopes = jacobian(graph, functions);
+    let constants = graph.with_zeros(functions, |_| true);
+    let rows = constants.into_iter().zip(slopes.chunks(functions.len()));
+    let rows: Vec<Id> =
+        rows.flat_map(|(constant, slopes)| [&[constant], slopes].concat()).collect();
+    graph.is_fixed(&rows).then_some(rows)
+}
+
+fn affine(graph: &mut Graph, row: &[Id]) -> Id {
+    row[1..].iter().enumerate().fold(row[0], |sum, (j, &slope)| {
+        let x = graph.variable(j);
+        let term = graph.binary(Binary::Mul, slope, x);
+        graph.binary(Binary::Add, sum, term)
+    })
+}

@@ -1,0 +1,124 @@
+//! One sample's equations, for the scalar work between blocks of steps.
+
+use nalgebra::{DMatrix, DVector};
+
+use super::{Model, contains, generic, members, set_of};
+use crate::expr::{Balance, Number};
+use crate::rows::Species;
+
+/// Populations are negligible when making them far rarer changes no rate by more than this share
+/// of its terms. It is small enough that a growth rate has reached its value at zero density.
+const NEGLIGIBLE_EFFECT: f64 = 1e-7;
+/// "Far rarer": enough to reach any low-density regime, such as an Allee effect or immigration.
+const FAR_RARER: f64 = 1e-40;
+/// Stands in for a population that is rarer still, so that its per-capita rate can be computed.
+const RAREST: f64 = 1e-120;
+
+#[derive(Clone)]
+pub(crate) struct System<'m> {
+    pub(crate) model: &'m Model,
+    pub(crate) coefficients: Vec<f64>,
+    pub(crate) start: Vec<f64>,
+}
+
+impl System<'_> {
+    /// The rates of a flow, or the next state of a map.
+    pub(crate) fn field<N: Number>(&self, x: &[impl Into<N> + Copy], t: impl Into<N>) -> Vec<N> {
+        self.model.field_formula.evaluate(&self.coefficients, x, t)
+    }
+
+    /// See [`Model::residual`].
+    pub(crate) fn residual<N: Number>(&self, x: &[impl Into<N> + Copy], t: impl Into<N>) -> Vec<N> {
+        self.model.residual_formula.evaluate(&self.coefficients, x, t)
+    }
+
+    /// The residual, then its Jacobian row by row.
+    pub(crate) fn linearisation<N: Number>(
+        &self,
+        x: &[impl Into<N> + Copy],
+        t: impl Into<N>,
+    ) -> Vec<N> {
+        self.model.linearisation_formula.evaluate(&self.coefficients, x, t)
+    }
+
+    /// `r` and `A`, for a model of Lotka-Volterra form.
+    pub(crate) fn community(&self) -> Option<(DVector<f64>, DMatrix<f64>)> {
+        let n = self.model.n;
+        let formula = &self.model.lotka_volterra.as_ref()?.formula;
+        let rows: Vec<f64> = formula.evaluate(&self.coefficients, &self.start, 0.0);
+        let growth = DVector::from_fn(n, |i, _| rows[i * (n + 1)]);
+        Some((growth, DMatrix::from_fn(n, n, |i, j| rows[i * (n + 1) + 1 + j])))
+    }
+
+    pub(crate) fn has_valid_start(&self) -> bool {
+        let allowed =
+            |(i, &x): (usize, &f64)| x.is_finite() && (x >= 0.0 || contains(self.model.signed, i));
+        self.start.iter().enumerate().all(allowed)
+    }
+
+    /// Everyone but the variables that are zero in `x` and stay so.
+    pub(crate) fn live(&self, x: &[f64]) -> Species {
+        let model = self.model;
+        let mut zero = set_of(model.n, |i| x[i] == 0.0);
+        while zero & !model.multiplicative != 0 {
+            let size = |i: usize| if x[i] == 0.0 { 1.0 } else { x[i] };
+            let probe: Vec<f64> = (0..model.n)
+                .map(|i| if contains(zero, i) { 0.0 } else { size(i) * generic(i) })
+                .collect();
+            let held = self.held_at_zero(&probe, zero & !model.multiplicative);
+            if held == zero & !model.multiplicative {
+                break;
+            }
+            zero &= model.multiplicative | held;
+        }
+        model.everyone() & !zero
+    }
+
+    /// Those of `zero` whose equation gives exactly zero at `x`, at all times.
+    fn held_at_zero(&self, x: &[f64], zero: Species) -> Species {
+        let change: Vec<f64> = self.field(x, 0.0);
+        let bounds = self.model.clocks.as_ref().map(|_| self.field_from(x, 0.0));
+        let is_zero =
+            |i: usize| change[i] == 0.0 && bounds.as_ref().is_none_or(|b| b[i].magnitude() == 0.0);
+        zero & set_of(self.model.n, is_zero)
+    }
+
+    /// Whether the populations `rare` are too small at `x` to affect any rate, their own too.
+    pub(crate) fn is_negligible(&self, rare: Species, x: &[f64], t: f64) -> bool {
+        if rare == 0 {
+            return true;
+        }
+        let rates = |shrink: f64| {
+            let mut x = x.to_vec();
+            for i in members(rare) {
+                x[i] = shrink * x[i].abs().max(RAREST).copysign(x[i]);
+            }
+            let mut rates: Vec<Balance> = self.residual(&x, t);
+            for i in members(rare & !self.model.multiplicative) {
+                rates[i] =
+                    Balance { value: rates[i].value / x[i], terms: rates[i].terms / x[i].abs() };
+            }
+            rates
+        };
+        let agree = |(now, rarer): (&Balance, &Balance)| {
+            (now.value - rarer.value).abs() <= NEGLIGIBLE_EFFECT * now.terms
+        };
+        rates(1.0).iter().zip(&rates(FAR_RARER)).all(agree)
+    }
+
+    /// The largest per-capita rate that any term has at the start: the sample's own unit of time.
+    pub(crate) fn initial_rate(&self) -> f64 {
+        let (rates, sizes): (Vec<Balance>, _) =
+            (self.residual(&self.start, 0.0), self.typical_sizes());
+        let unit = |i: usize| if contains(self.model.multiplicative, i) { 1.0 } else { sizes[i] };
+        let rates = rates.iter().enumerate().map(|(i, rate)| rate.terms / unit(i));
+        rates.filter(|rate| rate.is_normal()).reduce(f64::max).unwrap_or(1.0)
+    }
+
+    /// A first idea of each variable's size: its start, or else the largest start.
+    pub(crate) fn typical_sizes(&self) -> Vec<f64> {
+        let largest = self.start.iter().fold(0.0, |largest, x| x.abs().max(largest));
+        let size = |x: &f64| [x.abs(), largest].into_iter().find(|&size| size > 0.0).unwrap_or(1.0);
+        self.start.iter().map(size).collect()
+    }
+}

@@ -1,0 +1,479 @@
+//! Tells cycles, tori and chaos apart by how a trajectory returns.
+//!
+//! A return is an iteration of a map, or a flow's crossing of its section. Time is cut into epochs
+//! that grow with the trajectory's age, and each return is compared with the epoch's first, so
+//! nothing is stored and no period is too long.
+
+use super::Fate;
+use super::course::{Course, Position, Tally};
+use super::fate::Extent;
+use super::section::Section;
+use crate::kernel::Lane;
+use crate::model::{contains, members};
+use crate::rows::{Outcome, Reason, Species};
+
+/// Thresholds that differ between flows and maps, whose returns are exact and cost far less.
+struct Standard {
+    /// A cycle returns to within this share of its amplitude.
+    closure: f64,
+    /// The most that a stable or neutral cycle's tangent may seem to grow in a period.
+    neutral_stretch: f64,
+    shortest_epoch: f64,
+    /// The returns in an epoch that can show an attractor to be chaos, a torus or a point.
+    long_epoch: f64,
+}
+
+const FLOW: Standard =
+    Standard { closure: 1e-7, neutral_stretch: 1e-3, shortest_epoch: 2.0, long_epoch: 200.0 };
+const MAP: Standard =
+    Standard { closure: 1e-9, neutral_stretch: 1e-9, shortest_epoch: 16.0, long_epoch: 8000.0 };
+
+/// Even kept up for the trajectory's whole age, a cycle's drift must be below this share of the gap
+/// between its closest points. Otherwise it may be a shorter cycle, or a point, slowly approached.
+const DRIFT: f64 = 1e-3;
+/// Returns that differ by less than this differ by rounding.
+const ROUNDING: f64 = 1e-13;
+/// Motion smaller than this share of the variables is no oscillation.
+const POINT: f64 = 1e-9;
+/// A cycle must close this much better than the weakest known focus changes in one period.
+const FOCUS_MARGIN: f64 = 0.01;
+/// A cycle's exponent is settled when two periods agree to this share, or after so many periods,
+/// over which complex multipliers average out.
+const SETTLED: f64 = 1e-4;
+const MOST_PERIODS: f64 = 400.0;
+/// A species is lost on a cycle when its logarithm falls by more than this in each period.
+const LOSS: f64 = 1e-6;
+/// On an irregular attractor, it must fall by this much in an epoch to stand clear of chance.
+const CLEAR_LOSS: f64 = 5.0;
+/// Chaos stretches the tangent by this many factors of e in one epoch, which outlasts nearly every
+/// chaotic transient. When time runs out, the lower figure will do.
+const CHAOS: f64 = 300.0;
+const WEAK_CHAOS: f64 = 40.0;
+/// From one epoch to the next, chaos keeps its exponent and its means to these shares.
+const STEADY_EXPONENT: f64 = 0.25;
+const STEADY_MEAN: f64 = 0.05;
+/// A torus keeps its extremes to this share of the range, and comes back this close late in an epoch.
+const STEADY_EXTREMES: f64 = 1e-3;
+const TORUS_RETURN: f64 = 0.05;
+/// At that return its tangent is as long as it was, to within a tolerance plus a multiple of the
+/// distance. A conservative system shears, which at most doubles the length.
+const TORUS_SHRINKAGE: (f64, f64) = (0.003, 10.0);
+const TORUS_SHEAR: f64 = 1.5;
+/// The pace at which a flow's cycle may be accepted, as a share of the first, and the finest pace.
+const CONFIRMING_PACE: f64 = 0.5;
+const FINEST_PACE: f64 = 0.01;
+/// A return within this many times the integrator's error may be a cycle that the error keeps open.
+const ERROR_MARGIN: f64 = 3.0;
+/// However large that error, a return further off than this is not nearly closed.
+const NEARLY_CLOSED: f64 = 0.02;
+/// Each lap begins with the same step as the last, while that is within these multiples of the one
+/// wanted. The laps then repeat their errors too, and a cycle closes far below their size.
+const SIMILAR_STEP: std::ops::Range<f64> = 0.6..1.4;
+/// Returns that come less than this much closer in an epoch have stalled.
+const STALLED: f64 = 0.3;
+
+/// RK4's relative error for each radian of motion.
+pub(super) fn error_per_radian(pace: f64) -> f64 {
+    pace * pace * pace * pace / 120.0
+}
+
+#[derive(Clone, Copy)]
+struct Return {
+    distance: f64,
+    stretch: f64,
+    steps: f64,
+}
+
+const NO_RETURN: Return = Return { distance: f64::INFINITY, stretch: f64::NAN, steps: f64::NAN };
+
+pub(super) struct Recurrence {
+    standard: &'static Standard,
+    /// The variables that were too rare to matter throughout the last epoch.
+    pub(super) fading: Species,
+    /// The verdict to give if time runs out.
+    pub(super) fallback: Option<Fate>,
+    anchor: Option<Position>,
+    /// Counted in returns.
+    age: f64,
+    began: f64,
+    length: f64,
+    epoch: Tally,
+    previous: Tally,
+    closest: Return,
+    previous_closest: f64,
+    /// The closest return in the epoch's second half, and a flow's farthest in all of it.
+    late: Return,
+    is_late: bool,
+    farthest: f64,
+    was_torus: bool,
+    /// Consecutive periods that closed: their length in returns, their number, the last one's
+    /// stretch, and their total stretch.
+    streak: (f64, f64, f64, f64),
+    /// The step with which a flow leaves its section.
+    launch: f64,
+    first_pace: f64,
+    weakest_focus: f64,
+}
+
+impl Recurrence {
+    pub(super) fn new(course: &Course, first_pace: f64, weakest_focus: f64) -> Self {
+        let model = course.system.model;
+        Self {
+            standard: if model.is_flow() { &FLOW } else { &MAP },
+            fading: 0,
+            fallback: None,
+            anchor: None,
+            age: 0.0,
+            began: 0.0,
+            length: 0.0,
+            epoch: Tally::new(model.n),
+            previous: Tally::new(model.n),
+            closest: NO_RETURN,
+            previous_closest: f64::INFINITY,
+            late: NO_RETURN,
+            is_late: false,
+            farthest: 0.0,
+            was_torus: false,
+            streak: (0.0, 0.0, 0.0, 0.0),
+            launch: 0.0,
+            first_pace,
+            weakest_focus,
+        }
+    }
+
+    /// Makes the next return begin an epoch, as returns so far no longer compare.
+    pub(super) fn forget(&mut self) {
+        (self.anchor, self.fallback, self.was_torus, self.streak.1) = (None, None, false, 0.0);
+    }
+
+    pub(super) fn record(&mut self, leg: &Tally) {
+        self.epoch.add(leg);
+    }
+
+    /// A flow calls this at each return. A map calls it at each visit, and its lane asks for one
+    /// whenever it comes closer to the anchor than before.
+    pub(super) fn observe(
+        &mut self,
+        course: &mut Course,
+        lane: &mut Lane,
+        section: Section,
+    ) -> Option<Fate> {
+        let is_flow = course.system.model.is_flow();
+        self.age = if is_flow { self.age + 1.0 } else { course.at.t };
+        if is_flow {
+            let h = &mut lane[course.slots.h];
+            if !SIMILAR_STEP.contains(&(self.launch / *h)) {
+                self.launch = *h;
+            }
+            *h = self.launch;
+        }
+        if self.anchor.is_none() {
+            self.begin_epoch(course, lane);
+            return None;
+        }
+        let lag = self.age - self.began;
+        if is_flow || lane[course.slots.arrived] != 0.0 {
+            let this = Return {
+                distance: self.distance(course),
+                stretch: self.epoch.stretch,
+                steps: self.epoch.steps,
+            };
+            if self.closes(course, lane, section, this.distance, lag) {
+                return self.confirm_cycle(course, lane, section, lag);
+            }
+            self.farthest = self.farthest.max(this.distance);
+            for best in [&mut self.closest, &mut self.late] {
+                *best = if this.distance < best.distance { this } else { *best };
+            }
+        }
+        if lag >= self.length {
+            let fate = self.judge_epoch(course, section);
+            if is_flow {
+                self.adjust_pace(course, lane);
+            }
+            self.streak.1 = 0.0;
+            self.begin_epoch(course, lane);
+            return fate;
+        }
+        if !self.is_late && lag >= self.length / 2.0 {
+            (self.late, self.is_late) = (NO_RETURN, true);
+        }
+        if !is_flow {
+            // Only a return at half the distance is worth a visit.
+            let best = if self.is_late && self.length >= self.standard.long_epoch {
+                self.late
+            } else {
+                self.closest
+            };
+            lane[course.slots.level] = (best.distance * best.distance / 4.0).min(1.0);
+        }
+        None
+    }
+
+    fn begin_epoch(&mut self, course: &mut Course, lane: &mut Lane) {
+        if self.streak.1 == 0.0 {
+            self.fading = self.find_fading(course);
+            course.watch(lane, course.live & !self.fading);
+        }
+        match &mut self.anchor {
+            Some(anchor) => anchor.copy_from(&course.at),
+            None => self.anchor = Some(course.at.clone()),
+        }
+        std::mem::swap(&mut self.epoch, &mut self.previous);
+        self.epoch.clear();
+        (self.began, self.previous_closest) = (self.age, self.closest.distance);
+        self.length = (self.age / 2.0)
+            .max(self.standard.shortest_epoch)
+            .max(self.streak.0 * self.streak.1.min(1.0));
+        (self.closest, self.late, self.is_late, self.farthest) = (NO_RETURN, NO_RETURN, false, 0.0);
+        if !course.system.model.is_flow() {
+            let slots = course.slots;
+            lane.write(slots.anchor, course.at.x.iter().copied());
+            lane.write(
+                slots.normal,
+                (0..course.at.x.len()).map(|i| self.weight(course, i, course.at.x[i])),
+            );
+            lane[slots.level] = if course.live & !self.fading == 0 { 0.0 } else { 1.0 };
+        }
+    }
+
+    fn find_fading(&self, course: &Course) -> Species {
+        let mut fading = course.rare(course.live, |i| self.epoch.peak(i));
+        let mut x = course.at.x.clone();
+        members(fading).for_each(|i| x[i] = self.epoch.peak(i).copysign(x[i]));
+        while !course.system.is_negligible(fading, &x, course.at.t) {
+            let share = |i: usize| self.epoch.peak(i) / course.largest[i];
+            fading ^= members(fading)
+                .max_by(|&a, &b| share(a).total_cmp(&share(b)))
+                .map_or(0, |i| 1 << i);
+        }
+        fading
+    }
+
+    /// What turns a change in a variable near `x` into a relative one.
+    fn weight(&self, course: &Course, i: usize, x: f64) -> f64 {
+        if contains(course.live & !self.fading, i) {
+            1.0 / (x.abs() + course.floor(i))
+        } else {
+            0.0
+        }
+    }
+
+    fn distance(&self, course: &Course) -> f64 {
+        let Some(anchor) = &self.anchor else { return f64::INFINITY };
+        let square = |i: usize| {
+            let offset = match anchor.depth[i] == course.at.depth[i] {
+                true => (course.at.x[i] - anchor.x[i]) * self.weight(course, i, anchor.x[i]),
+                false => course.at.ln(i) - anchor.ln(i),
+            };
+            offset * offset
+        };
+        members(course.live & !self.fading).map(square).sum::<f64>().sqrt()
+    }
+
+    fn amplitude(&self, course: &Course) -> f64 {
+        let swing = |i: usize| self.epoch.range(i) * self.weight(course, i, self.epoch.peak(i));
+        members(course.live).map(swing).fold(0.0, f64::max)
+    }
+
+    fn closes(
+        &self,
+        course: &Course,
+        lane: &Lane,
+        section: Section,
+        distance: f64,
+        lag: f64,
+    ) -> bool {
+        if distance > self.standard.closure {
+            return false;
+        }
+        let in_season = match course.forcing {
+            Some(forcing) if matches!(section, Section::Strobe(_)) => forcing.repeats,
+            Some(forcing)
+                if !course.system.model.is_flow()
+                    && course.system.is_forced(&course.at.x, course.at.t) =>
+            {
+                let seasons = lag / forcing.period;
+                forcing.repeats && (seasons - libm::round(seasons)).abs() < POINT
+            }
+            _ => true,
+        };
+        let amplitude = self.amplitude(course);
+        // A return at the wrong season says nothing about how close the cycle's points are.
+        let gap = if course.forcing.is_some() && self.closest.distance < ROUNDING {
+            amplitude
+        } else {
+            amplitude.min(self.closest.distance)
+        };
+        let closure =
+            self.standard.closure.min(FOCUS_MARGIN * self.weakest_focus * self.epoch.duration);
+        // Points of a flow's cycle that only the integrator's error sets apart may be one point.
+        let is_distinct = !course.system.model.is_flow()
+            || lag == 1.0
+            || gap > ERROR_MARGIN * self.error_at_closest(course, lane);
+        let exact = distance <= ROUNDING && closure > ROUNDING;
+        in_season
+            && is_distinct
+            && gap > POINT
+            && (exact
+                || (distance <= closure * amplitude && distance * self.age / lag <= DRIFT * gap))
+    }
+
+    /// Counts one more period that closed, and gives the verdict once its exponent is known.
+    fn confirm_cycle(
+        &mut self,
+        course: &mut Course,
+        lane: &mut Lane,
+        section: Section,
+        lag: f64,
+    ) -> Option<Fate> {
+        let (is_flow, stretch) = (course.system.model.is_flow(), self.epoch.stretch);
+        let (last_lag, count, last_stretch, total) = self.streak;
+        let (count, total) = if lag == last_lag && count > 0.0 {
+            (count + 1.0, total + stretch)
+        } else {
+            (1.0, stretch)
+        };
+        self.streak = (lag, count, stretch, total);
+        if is_flow && lane[course.slots.pace] > CONFIRMING_PACE * self.first_pace {
+            course.set_pace(lane, CONFIRMING_PACE * self.first_pace);
+            self.streak.1 = 0.0;
+        } else if count > 1.0 {
+            let agree = (stretch - last_stretch).abs() <= SETTLED * stretch.abs().max(1.0);
+            let per_period = if agree { stretch } else { total / count };
+            let autonomous = matches!(section, Section::Level(..));
+            if per_period <= self.standard.neutral_stretch
+                && (agree || autonomous || count >= MOST_PERIODS)
+            {
+                // A shift along a flow's own cycle neither grows nor shrinks.
+                let lyapunov = if autonomous { 0.0 } else { per_period / self.epoch.duration };
+                match self.attractor(course, Outcome::Periodic, lyapunov, LOSS) {
+                    Some(fate) => return Some(Fate { period: self.epoch.duration, ..fate }),
+                    None => self.streak.1 = 0.0,
+                }
+            } else if count >= MOST_PERIODS {
+                return Some(Fate::unknown(Reason::Sensitive));
+            }
+        }
+        self.begin_epoch(course, lane);
+        None
+    }
+
+    /// The present epoch as an attractor, unless a fading species fell by less than `loss` in it.
+    fn attractor(
+        &self,
+        course: &Course,
+        outcome: Outcome,
+        lyapunov: f64,
+        loss: f64,
+    ) -> Option<Fate> {
+        let (anchor, epoch) = (self.anchor.as_ref()?, &self.epoch);
+        let changes = members(self.fading)
+            .filter(|&i| course.at.x[i] != 0.0)
+            .map(|i| course.at.ln(i) - anchor.ln(i));
+        let least_loss = changes.fold(f64::NEG_INFINITY, f64::max);
+        if least_loss > -loss || course.system.has_trend(&course.at.x, course.at.t) {
+            return None;
+        }
+        let survivors = course.live & !self.fading;
+        let of = |values: &[f64], factor: f64| -> Vec<f64> {
+            values
+                .iter()
+                .enumerate()
+                .map(|(i, value)| if contains(survivors, i) { value * factor } else { 0.0 })
+                .collect()
+        };
+        let extent = Extent {
+            min: of(&epoch.low, 1.0),
+            max: of(&epoch.high, 1.0),
+            mean: of(&epoch.sum, 1.0 / epoch.duration),
+        };
+        let own = if survivors == 0 { f64::NEG_INFINITY } else { lyapunov };
+        let lyapunov = own.max(least_loss / epoch.duration);
+        Some(Fate {
+            survivors: Some(survivors),
+            extent: Some(extent),
+            lyapunov,
+            ..Fate::new(outcome)
+        })
+    }
+
+    fn judge_epoch(&mut self, course: &Course, section: Section) -> Option<Fate> {
+        let (epoch, previous) = (&self.epoch, &self.previous);
+        let is_long = self.length >= self.standard.long_epoch;
+        let (exponent, before) =
+            (epoch.stretch / epoch.duration, previous.stretch / previous.duration);
+        let residents = members(course.live & !self.fading);
+        let is_steady = |tolerance: f64, measure: &dyn Fn(&Tally, usize) -> f64| {
+            residents.clone().all(|i| {
+                (measure(epoch, i) - measure(previous, i)).abs()
+                    <= tolerance * epoch.range(i) + POINT * epoch.peak(i)
+            })
+        };
+        let (amplitude, was_torus) = (self.amplitude(course), std::mem::take(&mut self.was_torus));
+        self.fallback = None;
+
+        // Under forcing, eigenvalues say nothing, so a point attractor is found here.
+        if amplitude < POINT {
+            let is_forced = course
+                .forcing
+                .is_some_and(|forcing| epoch.duration > forcing.period * FLOW.long_epoch);
+            let fate = self
+                .attractor(course, Outcome::Equilibrium, exponent, LOSS)
+                .filter(|fate| is_forced && is_long && fate.lyapunov < 0.0)?;
+            return Some(Fate::equilibrium(fate.extent?.mean, fate.lyapunov));
+        }
+
+        let stretches =
+            epoch.stretch >= WEAK_CHAOS && (exponent - before).abs() <= STEADY_EXPONENT * exponent;
+        if stretches && is_steady(STEADY_MEAN, &|tally, i| tally.sum[i] / tally.duration) {
+            let lyapunov =
+                (epoch.stretch + previous.stretch) / (epoch.duration + previous.duration);
+            self.fallback = self.attractor(course, Outcome::Chaotic, lyapunov, CLEAR_LOSS);
+            return self.fallback.take_if(|_| epoch.stretch >= CHAOS && is_long);
+        }
+
+        let spread = if course.system.model.is_flow() { self.farthest } else { amplitude };
+        let drifts = course.forcing.is_some_and(|forcing| {
+            !forcing.repeats || (section == Section::None && forcing.period.fract() != 0.0)
+        });
+        let closeness = self.late.distance / spread;
+        let neutral = (-(TORUS_SHRINKAGE.0 + TORUS_SHRINKAGE.1 * closeness)..TORUS_SHEAR)
+            .contains(&self.late.stretch);
+        let driven =
+            drifts && epoch.stretch < 0.0 && course.system.is_forced(&course.at.x, course.at.t);
+        self.was_torus = is_long
+            && closeness < TORUS_RETURN
+            && (neutral || driven)
+            && spread > self.standard.closure / DRIFT
+            && self.weakest_focus * epoch.duration > 1.0
+            && is_steady(STEADY_EXTREMES, &|tally, i| tally.low[i])
+            && is_steady(STEADY_EXTREMES, &|tally, i| tally.high[i]);
+        let lyapunov = if neutral { 0.0 } else { exponent };
+        (self.was_torus && was_torus)
+            .then(|| self.attractor(course, Outcome::Quasiperiodic, lyapunov, CLEAR_LOSS))?
+    }
+
+    /// What the integrator's error may have added to the distance of the closest return.
+    fn error_at_closest(&self, course: &Course, lane: &Lane) -> f64 {
+        let pace = lane[course.slots.pace];
+        error_per_radian(pace) * pace * self.closest.steps * self.amplitude(course)
+    }
+
+    /// Takes smaller steps when it may be their error that keeps an orbit from closing.
+    fn adjust_pace(&self, course: &Course, lane: &mut Lane) {
+        let pace = lane[course.slots.pace];
+        let error = self.error_at_closest(course, lane);
+        let stalled = self.closest.distance > STALLED * self.previous_closest;
+        // The error builds up over a long lag, where a torus comes as close by chance.
+        let is_near = self.closest.distance < (ERROR_MARGIN * error).min(NEARLY_CLOSED);
+        let is_short =
+            self.length < self.standard.long_epoch || self.closest.steps < self.epoch.steps / 8.0;
+        if self.epoch.stretch > WEAK_CHAOS / 4.0 {
+            course.set_pace(lane, self.first_pace);
+        } else if is_near && is_short && pace > FINEST_PACE && (stalled || pace == self.first_pace)
+        {
+            course.set_pace(lane, pace / 2.0);
+        }
+    }
+}

@@ -1,0 +1,102 @@
+//! One step of the classic fourth-order Runge-Kutta method, as tape operations.
+
+use crate::kernel::{Layout, Slot, Slots, Tape, Value, dot};
+use crate::model::Model;
+
+/// The four slopes of a step, the points at which they were taken, and where the step ends.
+pub(super) struct Stages<'t> {
+    pub(super) points: [Vec<Value<'t>>; 4],
+    pub(super) slopes: [Vec<Value<'t>>; 4],
+    pub(super) end: Vec<Value<'t>>,
+}
+
+/// `start` plus `h` times the RK4 average of four stages.
+pub(super) fn integral<'t>(
+    start: &[Value<'t>],
+    h: Value<'t>,
+    stages: &[Vec<Value<'t>>; 4],
+) -> Vec<Value<'t>> {
+    let (sixth, [a, b, c, d]) = (h * (1.0 / 6.0), stages);
+    (0..start.len()).map(|i| start[i] + sixth * ((a[i] + d[i]) + (b[i] + c[i]) * 2.0)).collect()
+}
+
+pub(super) fn stages<'t>(
+    field: impl Fn(&[Value<'t>], Value<'t>) -> Vec<Value<'t>>,
+    x: &[Value<'t>],
+    t: Value<'t>,
+    h: Value<'t>,
+) -> Stages<'t> {
+    let (mut points, mut slopes) = ([(); 4].map(|()| x.to_vec()), [(); 4].map(|()| Vec::new()));
+    slopes[0] = field(x, t);
+    for (stage, span) in [(1, h * 0.5), (2, h * 0.5), (3, h)] {
+        points[stage] = x.iter().zip(&slopes[stage - 1]).map(|(&x, &k)| x + span * k).collect();
+        slopes[stage] = field(&points[stage], t + span);
+    }
+    Stages { end: integral(x, h, &slopes), points, slopes }
+}
+
+/// A step whose size changes only between blocks. A Lotka-Volterra model then has it folded into
+/// its coefficients, which saves a quarter of the work.
+#[derive(Clone, Copy)]
+pub(super) struct FixedStep {
+    pub(super) h: Slot,
+    coefficients: Slots,
+    /// For each species `h/2` times `r` and its row of `A`, then `1 + h r / 2`.
+    folded: Slots,
+}
+
+impl FixedStep {
+    pub(super) fn new(layout: &mut Layout, model: &Model, coefficients: Slots) -> Self {
+        let folded = if model.lotka_volterra.is_some() { model.n * (model.n + 2) } else { 0 };
+        Self { h: layout.slot(), coefficients, folded: layout.slots(folded) }
+    }
+
+    pub(super) fn record_size<'t>(self, tape: &'t Tape, model: &Model, h: Value<'t>) {
+        tape.store(self.h, h);
+        let Some(community) = &model.lotka_volterra else { return };
+        let rows =
+            model.record(&community.rows, &tape.load_all(self.coefficients), &[], Value::ZERO);
+        let folded = rows.chunks(model.n + 1).flat_map(|row| {
+            row.iter().map(move |&entry| entry * (h * 0.5)).chain([row[0] * (h * 0.5) + 1.0])
+        });
+        for (slot, value) in
+            self.folded.iter().zip(folded).filter(|(_, value)| value.constant() != Some(0.0))
+        {
+            tape.store(slot, value);
+        }
+    }
+
+    pub(super) fn record_step<'t>(
+        self,
+        tape: &'t Tape,
+        model: &Model,
+        x: &[Value<'t>],
+        t: Value<'t>,
+    ) -> Vec<Value<'t>> {
+        let (n, coefficients) = (model.n, tape.load_all(self.coefficients));
+        let Some(community) = &model.lotka_volterra else {
+            let field = |x: &[Value<'t>], t| model.record(&model.field, &coefficients, x, t);
+            return stages(field, x, t, tape.load(self.h)).end;
+        };
+        let folded = |i: usize, j: usize| match community.rows.get(i * (n + 1) + j) {
+            Some(&id) if j <= n && model.graph.is_zero(id) => Value::ZERO,
+            _ => tape.load(self.folded.at(i * (n + 2) + j)),
+        };
+        let growth = |i: usize, constant: usize, at: &[Value<'t>]| {
+            dot(folded(i, constant), &(1..=n).map(|j| folded(i, j)).collect::<Vec<_>>(), at)
+        };
+        let stage = |factor: &[Value<'t>], at: &[Value<'t>]| -> Vec<Value<'t>> {
+            let rates: Vec<Value> = (0..n).map(|i| growth(i, 0, at)).collect();
+            (0..n).map(|i| x[i] + factor[i] * rates[i]).collect()
+        };
+        // With G = (h/2) g: a = x + x G(x), b = x + a G(a), c = x + 2b G(b), and the step ends at
+        // (a + 2b - x + c (1 + G(c))) / 3.
+        let a = stage(x, x);
+        let b = stage(&a, &a);
+        let twice_b: Vec<Value> = b.iter().map(|b| b.twice()).collect();
+        let partial: Vec<Value> = (0..n).map(|i| (a[i] - x[i]) + twice_b[i]).collect();
+        let c = stage(&twice_b, &b);
+        let last: Vec<Value> = (0..n).map(|i| growth(i, n + 1, &c)).collect();
+        (0..n).map(|i| (partial[i] + c[i] * last[i]) * (1.0 / 3.0)).collect()
+    }
+}
