@@ -25,6 +25,8 @@
 //! ```
 
 // Public only so that the binary can call it. It is no part of the library's API.
+mod bifurcations;
+
 #[doc(hidden)]
 pub mod cli;
 
@@ -37,6 +39,8 @@ mod expr;
 mod kernel;
 
 mod model;
+
+mod plot;
 
 mod rows;
 

@@ -1,7 +1,9 @@
 //! The command line: one file for each command, and what they share.
 
+mod bifurcations;
 mod check;
 mod example;
+mod plot;
 mod run;
 mod submit;
 mod summary;
@@ -42,6 +44,10 @@ enum Command {
     Check(check::Args),
     /// Count a run's outcomes and survivors, and say what is missing
     Summary(summary::Args),
+    /// Draw a picture of a run, without integrating again
+    Plot(plot::Args),
+    /// Locate and name the bifurcations between a run's grid points
+    Bifurcations(bifurcations::Args),
     /// List the bundled sweeps, or print one
     Example(example::Args),
     /// Run a sweep as a Slurm job array
@@ -54,6 +60,8 @@ pub fn main() -> ExitCode {
         Command::Run(args) => run::execute(&args),
         Command::Check(args) => check::execute(&args),
         Command::Summary(args) => summary::execute(&args),
+        Command::Plot(args) => plot::execute(&args),
+        Command::Bifurcations(args) => bifurcations::execute(&args),
         Command::Example(args) => example::execute(&args),
         Command::Submit(args) => submit::execute(&args),
     };

@@ -11,7 +11,8 @@ use super::progress::Progress;
 use super::signals::Signals;
 use super::text::{counted, duration, grouped, python_string, shell_word, size, sql_glob, table};
 use super::{Failure, SpecArgs, notice, print, summary};
-use crate::store::{Folder, PLOT_FILE, SPEC_FILE, SUMMARY_FILE, Shard, Summary, Survey, Table};
+use crate::plot::{self, PlotError};
+use crate::store::{Run, Folder, PLOT_FILE, SPEC_FILE, SUMMARY_FILE, Shard, Summary, Survey, Table};
 use crate::sweep::{Sweep, default_threads};
 
 /// More than any one machine has, so a larger number is a slip.
@@ -184,7 +185,10 @@ impl Job<'_> {
 
 /// The rows matter more than the picture, so a failure here is only a notice.
 fn draw(dir: &Path) {
-    let _ = dir; // DRAW
+    let drawn = Run::open(dir).map_err(PlotError::from).and_then(|run| plot::draw_default(&run));
+    if let Err(error) = drawn {
+        notice(format!("no picture was drawn: {error}"));
+    }
 }
 
 fn how_to_resume(done: u64, total: u64) -> String {

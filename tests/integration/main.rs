@@ -1,6 +1,8 @@
 //! Tests of the product as users meet it. They share one binary, so that Arrow links once.
 
+mod bifurcations;
 mod commands;
+mod plots;
 
 mod input;
 
@@ -8,6 +10,7 @@ mod resume;
 
 mod submit;
 
+mod picture;
 mod support;
 
 mod cases;

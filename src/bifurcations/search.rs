@@ -1,0 +1,79 @@
+//! Every bifurcation between neighbouring samples of a grid.
+
+use std::hash::{DefaultHasher, Hash, Hasher};
+
+use rayon::prelude::*;
+
+use super::line::{Finder, Line, NUDGE, census};
+use super::{Bifurcation, Grid, GridAxis, Scope};
+use crate::engine::Engine;
+use crate::spec::Spec;
+
+/// How many grid points are compared at a time, which bounds memory.
+const CHUNK: u64 = 1 << 20;
+
+/// A bifurcation on the line that leaves `sample` along one of the grid's axes.
+#[derive(Debug)]
+pub(crate) struct Found {
+    pub(crate) sample: u64,
+    pub(crate) axis: usize,
+    pub(crate) point: Bifurcation,
+}
+
+/// In order of sample, then of axis. No parameter may depend on the draw.
+pub(crate) fn search(spec: &Spec, engine: &Engine, grid: &Grid) -> Vec<Found> {
+    let finder = Finder { engine, design: &grid.design, spec, scope: Scope::All };
+    let draws = grid.design.draws().unwrap_or(1);
+    // Samples that differ only in their start have the same equilibria, so the first stands for all.
+    let repeats = |sample| grid.axes.iter().any(|a| !a.is_parameter && a.index(sample) > 0);
+    let fingerprint = |sample: u64| {
+        let mut hasher = DefaultHasher::new();
+        if !repeats(sample)
+            && let Ok(inputs) = grid.design.inputs(sample..sample + 1)
+        {
+            census(&finder.feasible(&inputs.row(0))).hash(&mut hasher);
+        }
+        hasher.finish()
+    };
+
+    let (points, mut found) = (grid.design.len() / draws, Vec::new());
+    for first in (0..points).step_by(CHUNK as usize) {
+        let samples = (0..CHUNK.min(points - first) as usize).into_par_iter();
+        let samples = samples.map(|offset| (first + offset as u64) * draws);
+        let known: Vec<u64> = samples.clone().map(fingerprint).collect();
+        let fingerprint = |sample: u64| {
+            let known = known.get((sample / draws - first) as usize);
+            known.copied().unwrap_or_else(|| fingerprint(sample))
+        };
+        let around = |sample: u64| {
+            let axes = grid.axes.iter().enumerate().filter(|(_, axis)| axis.is_parameter);
+            axes.flat_map(move |(place, axis)| {
+                let points = after(finder, axis, sample, fingerprint);
+                points.into_iter().map(move |point| Found { sample, axis: place, point })
+            })
+        };
+        found.par_extend(samples.filter(|&sample| !repeats(sample)).flat_map_iter(around));
+    }
+    found
+}
+
+/// The bifurcations in the interval from `sample` to its next neighbour on `axis`.
+fn after(
+    finder: Finder,
+    axis: &GridAxis,
+    sample: u64,
+    fingerprint: impl Fn(u64) -> u64,
+) -> Vec<Bifurcation> {
+    let (index, last) = (axis.index(sample), axis.points.len() - 1);
+    // The nudged interval reaches a little into the next one, so a change there counts too.
+    let differs = |steps| fingerprint(sample + steps * axis.stride) != fingerprint(sample);
+    if !(1..=(last - index).min(2)).any(differs) {
+        return Vec::new();
+    }
+    let nudged = |index: u64| {
+        let towards = axis.points.value(if index == last { index - 1 } else { index + 1 });
+        axis.points.value(index) + NUDGE * (towards - axis.points.value(index))
+    };
+    let line = Line { finder, sample, input: axis.input };
+    line.between(&line.station(nudged(index)), &line.station(nudged(index + 1)))
+}

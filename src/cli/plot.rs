@@ -1,0 +1,100 @@
+//! `ecosweep plot`.
+
+use std::path::PathBuf;
+
+use clap::ValueEnum;
+
+use super::{Failure, print};
+use crate::bifurcations::Scope;
+use crate::plot::{self, Options, PlotError};
+use crate::store::{PLOT_FILE, Run};
+
+#[derive(clap::Args)]
+pub(super) struct Args {
+    /// A folder that `ecosweep run` wrote
+    dir: PathBuf,
+    /// The picture, ending in .png or .svg [default: DIR/plot.png]
+    #[arg(short, long, value_name = "FILE")]
+    output: Option<PathBuf>,
+    /// The column that runs across [default: the first that varies]
+    #[arg(long, value_name = "COLUMN")]
+    x: Option<String>,
+    /// The column that runs up; in a bifurcation diagram, the only variable or column to show
+    #[arg(long, value_name = "COLUMN")]
+    y: Option<String>,
+    /// The column that gives the colours [default: fate, the survivors or else the outcome]
+    #[arg(long, alias = "colour", value_name = "COLUMN")]
+    color: Option<String>,
+    /// Hold a grid axis at its point nearest to VALUE, or `draw` at one draw; may be repeated
+    #[arg(long = "where", value_name = "NAME=VALUE", value_parser = held)]
+    slice: Vec<(String, f64)>,
+    /// In pixels [default: 1600x1200]
+    #[arg(long, value_name = "WIDTHxHEIGHT", value_parser = size)]
+    size: Option<(u32, u32)>,
+    /// In place of the spec's title; "" for none
+    #[arg(long, value_name = "TEXT", allow_hyphen_values = true)]
+    title: Option<String>,
+    /// Which bifurcations to mark
+    #[arg(long, value_enum, default_value = "stable")]
+    bifurcations: Marked,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Marked {
+    /// Those that a stable equilibrium takes part in
+    Stable,
+    All,
+    None,
+}
+
+fn held(text: &str) -> Result<(String, f64), &'static str> {
+    let parts = text.split_once('=').map(|(name, value)| (name.trim(), value.trim().parse::<f64>()));
+    match parts {
+        Some((name, Ok(value))) if value.is_finite() => Ok((name.into(), value)),
+        _ => Err("write a name and a number, such as K=2.5"),
+    }
+}
+
+fn size(text: &str) -> Result<(u32, u32), &'static str> {
+    let sides = text.split_once(['x', 'X', '×', ',']);
+    let sides = sides.and_then(|(w, h)| Some((w.trim().parse().ok()?, h.trim().parse().ok()?)));
+    sides.ok_or("write the width and the height in pixels, such as 2400x1800")
+}
+
+impl From<PlotError> for Failure {
+    fn from(error: PlotError) -> Self {
+        match error {
+            PlotError::Usage(message) => Self::Usage(message),
+            PlotError::Store(error) => error.into(),
+        }
+    }
+}
+
+pub(super) fn execute(args: &Args) -> Result<(), Failure> {
+    let run = Run::open(&args.dir)?;
+    let path = args.output.clone().unwrap_or_else(|| args.dir.join(PLOT_FILE));
+    plot::draw(&run, &args.over(Options::of(run.spec())), &path)?;
+    print(&format!("{}\n", path.display()))
+}
+
+impl Args {
+    /// The flags, and the spec's `defaults` wherever the flags do not contradict them.
+    fn over(&self, mut defaults: Options) -> Options {
+        let is_axis = |name: &String| [&self.x, &self.y].into_iter().flatten().any(|axis| axis == name);
+        let is_free = |name: &String| !is_axis(name) && self.slice.iter().all(|held| held.0 != *name);
+        defaults.slice.retain(|(name, _)| !is_axis(name));
+        Options {
+            x: self.x.clone().or(defaults.x.filter(is_free)),
+            y: self.y.clone().or(defaults.y.filter(is_free)),
+            color: self.color.clone().or(defaults.color),
+            slice: [defaults.slice, self.slice.clone()].concat(),
+            size: self.size.or(defaults.size),
+            title: self.title.clone().or(defaults.title),
+            bifurcations: match self.bifurcations {
+                Marked::Stable => Some(Scope::Stable),
+                Marked::All => Some(Scope::All),
+                Marked::None => None,
+            },
+        }
+    }
+}

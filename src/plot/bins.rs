@@ -1,0 +1,181 @@
+//! Divides an axis of a picture into cells, none narrower than a pixel.
+
+use super::PlotError;
+use super::figure::Axis;
+use super::scale::{Extent, Scale};
+use super::slice::{Slice, numbers};
+use crate::bifurcations::GridAxis;
+use crate::spec::{Distribution, Value};
+use crate::store::Table;
+
+/// This many values, evenly picked, stand for any more: several to each pixel of the widest page.
+pub(super) const MAX_VALUES: usize = 1 << 15;
+/// Values that span less than this ratio are fine on a linear axis, however they are spread.
+const LOG_RATIO: f64 = 50.0;
+
+/// Whether ascending values are spread more evenly on a logarithmic axis.
+pub(super) fn looks_logarithmic(sorted: &[f64]) -> bool {
+    let [low, .., high] = *sorted else { return false };
+    let off_centre = |logarithmic| {
+        (Scale { low, high, logarithmic }.share(sorted[sorted.len() / 2]) - 0.5).abs()
+    };
+    low > 0.0 && high > LOG_RATIO * low && off_centre(true) < off_centre(false)
+}
+
+/// A numeric column as an axis of a picture.
+pub(super) struct Dimension<'a> {
+    pub(super) column: &'a str,
+    pub(super) axis: Axis,
+    /// The points of a grid axis, ascending. Empty for any other column.
+    pub(super) points: Vec<f64>,
+}
+
+impl<'a> Dimension<'a> {
+    pub(super) fn new(slice: &Slice, column: &'a str) -> Result<Self, PlotError> {
+        let (scale, points) = match slice.axis(column) {
+            Some(axis) => grid_scale(axis),
+            None => (column_scale(slice, column)?, Vec::new()),
+        };
+        Ok(Self { column, axis: Axis { name: slice.title(column), scale }, points })
+    }
+
+    /// From the first grid point to the last, without the half cells beyond them.
+    pub(super) fn swept(&self) -> Scale {
+        Scale::new(Extent::of(self.points.iter().copied()), self.axis.scale.logarithmic)
+    }
+
+    /// At most `most` cells across `pixels`. On a grid they part halfway between its points.
+    pub(super) fn bins(&self, pixels: usize, most: usize) -> Bins {
+        let mut bins = Bins { scale: self.axis.scale, cells: (0..pixels).collect() };
+        if !self.points.is_empty() {
+            let mut hit: Vec<(usize, f64)> = (self.points.iter())
+                .filter_map(|&point| Some((bins.cell(point)?, bins.scale.share(point))))
+                .collect();
+            hit.dedup_by_key(|(pixel, _)| *pixel);
+            let mut cell = 0;
+            for (pixel, slot) in bins.cells.iter_mut().enumerate() {
+                let share = (pixel as f64 + 0.5) / pixels as f64;
+                if let [here, next, ..] = hit[cell..]
+                    && pixel > here.0
+                    && (pixel == next.0 || share > (here.1 + next.1) / 2.0)
+                {
+                    cell += 1;
+                }
+                *slot = cell;
+            }
+        }
+        let len = bins.len();
+        if len > most {
+            bins.cells.iter_mut().for_each(|cell| *cell = *cell * most / len);
+        }
+        bins
+    }
+}
+
+fn grid_scale(axis: &GridAxis) -> (Scale, Vec<f64>) {
+    let last = axis.points.len() - 1;
+    let indices = (0..last).step_by((last as usize).div_ceil(MAX_VALUES).max(1)).chain([last]);
+    let mut points: Vec<f64> = indices.map(|index| axis.points.value(index)).collect();
+    points.sort_by(f64::total_cmp);
+    points.dedup();
+    let logarithmic = axis.points.logarithmic || points.len() > 2 && looks_logarithmic(&points);
+    let scale = Scale::new(Extent::of(points.iter().copied()), logarithmic);
+    let (&[_, second, ..], &[.., penultimate, _]) = (&points[..], &points[..]) else {
+        return (scale, points);
+    };
+    // The first and last cells are as wide as their neighbours.
+    let ends = [-scale.share(second) / 2.0, 1.5 - scale.share(penultimate) / 2.0];
+    (Scale::new(Extent::of(ends.map(|share| scale.value(share))), logarithmic), points)
+}
+
+fn column_scale(slice: &Slice, column: &str) -> Result<Scale, PlotError> {
+    let (mut extent, mut picked) = (Extent::EMPTY, Vec::new());
+    let (every, mut seen) = (slice.len().div_ceil(MAX_VALUES as u64), 0);
+    slice.scan(Table::Samples, &[column], |batch| {
+        for value in numbers(batch, 0).into_iter().filter(|value| value.is_finite()) {
+            extent.include(value);
+            picked.extend((seen % every == 0).then_some(value));
+            seen += 1;
+        }
+    })?;
+    picked.sort_by(f64::total_cmp);
+    let value = slice.input(column).map(|input| &slice.run.spec().inputs[input].value);
+    let logarithmic = match value {
+        Some(Value::Random(distribution)) => {
+            matches!(distribution, Distribution::LogUniform { .. } | Distribution::LogNormal { .. })
+        }
+        _ => looks_logarithmic(&picked),
+    };
+    Ok(Scale::new(extent, logarithmic))
+}
+
+pub(super) struct Bins {
+    scale: Scale,
+    /// The cell of each pixel, from the low end.
+    pub(super) cells: Vec<usize>,
+}
+
+impl Bins {
+    pub(super) fn len(&self) -> usize {
+        self.cells.last().map_or(0, |last| last + 1)
+    }
+
+    pub(super) fn cell(&self, value: f64) -> Option<usize> {
+        let pixel = (self.scale.share(value) * self.cells.len() as f64) as usize;
+        value.is_finite().then(|| self.cells[pixel.min(self.cells.len() - 1)])
+    }
+}
+
+/// The cells of a map.
+pub(super) struct Cells {
+    pub(super) x: Bins,
+    pub(super) y: Bins,
+}
+
+impl Cells {
+    pub(super) fn len(&self) -> usize {
+        self.x.len() * self.y.len()
+    }
+
+    /// Finds the cell of each row of a batch whose first two columns are x and y.
+    pub(super) fn of_rows(&self, batch: &arrow::array::RecordBatch) -> Vec<Option<usize>> {
+        let width = self.x.len();
+        let cell = |(x, y)| Some(self.y.cell(y)? * width + self.x.cell(x)?);
+        numbers(batch, 0).into_iter().zip(numbers(batch, 1)).map(cell).collect()
+    }
+
+    /// The cell at a pixel of the panel, whose rows count from the top.
+    pub(super) fn at(&self, column: usize, row: usize) -> usize {
+        self.y.cells[self.y.cells.len() - 1 - row] * self.x.len() + self.x.cells[column]
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::plot::text::Text;
+
+    fn bins(values: Vec<f64>, pixels: usize) -> Bins {
+        let points = crate::spec::Axis::listed(values);
+        let (scale, points) = grid_scale(&GridAxis { input: 0, points, stride: 1, is_parameter: true });
+        let axis = Axis { name: Text::default(), scale };
+        Dimension { column: "", axis, points }.bins(pixels, pixels)
+    }
+
+    #[test]
+    fn cells_part_halfway_between_points_in_any_order() {
+        assert_eq!(bins(vec![3.0, 1.0, 2.0], 6).cells, [0, 0, 1, 1, 2, 2]);
+        assert_eq!(bins(vec![0.0, 2.0, 8.0], 12).cells, [0, 0, 1, 1, 1, 1, 2, 2, 2, 2, 2, 2]);
+        assert_eq!(bins(vec![0.01, 0.1, 1.0, 10.0], 8).cells, [0, 0, 1, 1, 2, 2, 3, 3]);
+    }
+
+    #[test]
+    fn every_cell_of_a_fine_grid_has_a_pixel_and_a_point() {
+        for points in [7, 9, 10, 11, 95] {
+            let bins = bins((0..points).map(f64::from).collect(), 10);
+            let mut hit: Vec<_> = (0..points).filter_map(|p| bins.cell(f64::from(p))).collect();
+            hit.dedup();
+            assert_eq!(hit, (0..points.min(10) as usize).collect::<Vec<_>>());
+        }
+    }
+}

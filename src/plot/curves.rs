@@ -1,0 +1,125 @@
+//! Bifurcation curves on a map, and their names.
+
+use std::collections::BTreeSet;
+
+use super::PlotError;
+use super::canvas::{Anchor, Canvas, Pen, Point, Rect, Stroke};
+use super::figure::{Panel, Places};
+use super::legend::{Entry, Mark};
+use super::palette::{FAINT_INK, INK, PAPER};
+use super::text::Text;
+use super::view::Map;
+use crate::bifurcations::{Curve, Kind, Side, trace_curves};
+
+const NAME_TEXT: f64 = 10.0;
+
+/// The side of the lattice on which curves are traced. The work at each node doubles with every
+/// species, and beyond ten of them curves would take longer than most sweeps.
+fn lattice_cells(variables: usize) -> Option<usize> {
+    match variables {
+        ..=4 => Some(32),
+        5..=6 => Some(20),
+        7..=10 => Some(10),
+        _ => None,
+    }
+}
+
+pub(super) fn kind_name(kind: Kind) -> &'static str {
+    match kind {
+        Kind::Hopf => "Hopf",
+        Kind::NeimarkSacker => "Neimark–Sacker",
+        _ => kind.label(),
+    }
+}
+
+fn stroke(kind: Kind, stable: bool) -> Stroke {
+    let dashes = match kind {
+        Kind::Transcritical => "",
+        Kind::Hopf | Kind::NeimarkSacker => "6 3",
+        Kind::Fold => "7 2 1.5 2",
+        Kind::Flip => "3 2",
+        Kind::Pitchfork => "11 2",
+        Kind::Infinity => "1.3 2",
+    };
+    if stable { Stroke { color: INK, width: 1.1, dashes } } else { Stroke { color: FAINT_INK, width: 0.5, dashes } }
+}
+
+pub(super) struct Curves(Vec<Curve>);
+
+impl Curves {
+    pub(super) fn of(map: &Map) -> Result<Self, PlotError> {
+        let (slice, spec) = (&map.view.slice, map.view.slice.run.spec());
+        let (Some(x), Some(y), Some(scope), Some(cells), true) = (
+            slice.axis(map.x.column),
+            slice.axis(map.y.column),
+            map.view.bifurcations,
+            lattice_cells(spec.variables.len()),
+            map.is_exact(),
+        ) else {
+            return Ok(Self(Vec::new()));
+        };
+        let (across, up) = (map.x.swept(), map.y.swept());
+        let sides = [
+            Side { input: x.input, value: &|share| across.value(share) },
+            Side { input: y.input, value: &|share| up.value(share) },
+        ];
+        let model = (spec, &map.view.engine()?, &slice.grid);
+        Ok(Self(trace_curves(model, slice.first_sample(), sides, (cells, scope))))
+    }
+
+    fn kinds(&self) -> BTreeSet<Kind> {
+        self.0.iter().map(|curve| curve.kind).collect()
+    }
+
+    pub(super) fn entries(&self) -> Vec<Entry> {
+        let heading = (!self.0.is_empty()).then(|| Entry::heading(Text::plain("bifurcations")));
+        let kinds = self.kinds().into_iter();
+        let kinds = kinds.map(|kind| Entry::new(Mark::Line(stroke(kind, true)), kind_name(kind)));
+        let faint = Entry::new(Mark::Line(stroke(Kind::Transcritical, false)), "of unstable states");
+        let faint = self.0.iter().any(|curve| !curve.stable).then_some(faint);
+        heading.into_iter().chain(kinds).chain(faint).collect()
+    }
+
+    pub(super) fn draw(&self, canvas: &mut Canvas, panel: &Panel) {
+        for curve in &self.0 {
+            canvas.line(&placed(curve, panel), stroke(curve.kind, curve.stable));
+        }
+    }
+
+    /// Names each kind once, beside the longest of its curves that has room.
+    pub(super) fn draw_names(&self, canvas: &mut Canvas, panel: &Panel, places: &mut Places) {
+        let lines: Vec<Vec<Point>> = self.0.iter().map(|curve| placed(curve, panel)).collect();
+        for kind in self.kinds() {
+            let name = Text::plain(kind_name(kind));
+            let (width, height) = (name.width(NAME_TEXT) + 6.0, NAME_TEXT + 4.0);
+            let mut curves: Vec<_> = self.0.iter().zip(&lines).filter(|c| c.0.kind == kind).collect();
+            curves.sort_by_key(|(curve, line)| std::cmp::Reverse((curve.stable, line.len())));
+            let spots = curves.into_iter().flat_map(|(_, line)| beside(line, width, height));
+            let is_clear = |spot: &Rect| {
+                !lines.iter().flatten().any(|&point| spot.overlaps(Rect::around(point, 1.0, 1.0)))
+            };
+            if let Some(spot) = spots.filter(is_clear).find(|&spot| places.take(spot)) {
+                canvas.rect(spot, Some(PAPER), Some(Stroke::solid(INK, 0.4)));
+                canvas.text(&name, spot.centre(), Pen::new(NAME_TEXT, Anchor::Middle));
+            }
+        }
+    }
+}
+
+fn placed(curve: &Curve, panel: &Panel) -> Vec<Point> {
+    curve.points.iter().map(|&[x, y]| panel.at(x, y)).collect()
+}
+
+/// Boxes with a corner at a point of `line`, from its middle outwards.
+fn beside(line: &[Point], width: f64, height: f64) -> Vec<Rect> {
+    const CLEARANCE: f64 = 2.0;
+    let mut order: Vec<usize> = (0..line.len()).collect();
+    order.sort_by_key(|index| index.abs_diff(line.len() / 2));
+    let (dx, dy) = (width / 2.0 + CLEARANCE, height / 2.0 + CLEARANCE);
+    let corners = |index: usize| {
+        let (x, y) = line[index];
+        [(dx, -dy), (-dx, -dy), (dx, dy), (-dx, dy)]
+            .map(|(dx, dy)| Rect::around((x + dx, y + dy), width, height))
+    };
+    order.into_iter().flat_map(corners).collect()
+}

@@ -1,0 +1,279 @@
+//! The bifurcation diagram of one axis: a panel for each variable, under a strip of fates.
+
+use super::PlotError;
+use super::bins::{Dimension, looks_logarithmic};
+use super::canvas::{Anchor, Canvas, Pen, Rect, Stroke};
+use super::curves::kind_name;
+use super::figure::{Axis, GAP, LEADING, Layout, Panel, Places, RULE};
+use super::heat::{SIGNED, trimmed};
+use super::labels::Key;
+use super::legend::{Entry, Mark, draw_legend};
+use super::palette::{self, FAINT_INK, INK};
+use super::profile::{Profile, Quantity, Survey, add_orbits};
+use super::scale::{Extent, Scale, number};
+use super::slice::{FATE, numbers};
+use super::text::Text;
+use super::view::View;
+use crate::bifurcations::{Bifurcation, Branches, Kind, Scope};
+use crate::spec::Dynamics;
+use crate::store::Table;
+
+const STABLE: Stroke = Stroke::solid(INK, 1.3);
+const UNSTABLE: Stroke = Stroke { color: FAINT_INK, width: 0.8, dashes: "4 3" };
+const GUIDE: Stroke = Stroke { color: FAINT_INK, width: 0.5, dashes: "1 2" };
+const STRIP_HEIGHT: f64 = 9.0;
+const NAME_TEXT: f64 = 10.0;
+/// The most lines of bifurcations' names above the panels.
+const NAME_LINES: usize = 3;
+/// More species than this have so many unstable equilibria that they hide everything else.
+const MAX_UNSTABLE_VARIABLES: usize = 5;
+/// Beside a pole, a panel ends at this many times the value that most samples stay under.
+const HEADROOM: f64 = 1.5;
+const MOST_SAMPLES: f64 = 0.9;
+
+/// `only` is the name that the user gave for y, and its column.
+pub(super) fn draw(view: &View, x: &Dimension, only: Option<(&str, &str)>) -> Result<Canvas, PlotError> {
+    let (slice, spec) = (&view.slice, view.slice.run.spec());
+    let quantities = quantities(view, only);
+    let has_variables = quantities.iter().any(|q| matches!(q, Quantity::Variable(_)));
+    let scope = if spec.variables.len() > MAX_UNSTABLE_VARIABLES { Scope::Stable } else { Scope::All };
+    let branches = trace(view, x, scope)?;
+    let surveys = quantities.iter().map(|quantity| quantity.survey(slice, x.column));
+    let surveys = surveys.collect::<Result<Vec<_>, _>>()?;
+    let is_flow = spec.dynamics == Dynamics::Flow;
+    let orbits = spec.keeps_orbits() && has_variables;
+    let oscillates = surveys.iter().any(|survey| survey.oscillates);
+
+    let labels = if slice.is_numeric(view.color) { FATE } else { view.color };
+    let key = Key::new(slice, labels, palette::LABELS.len())?;
+    let mut entries = key.entries();
+    if has_variables {
+        entries.extend(marks(&branches, scope, oscillates.then_some((is_flow, orbits))));
+    }
+    let caption = match slice.len() == slice.axis(x.column).map_or(0, |axis| axis.points.len()) {
+        true => Text::default(),
+        false => Text::plain("A dot for each of ").then(view.pooled(&[x.column])).words("."),
+    };
+    let columns = (quantities.len() as f64 / 5.0).sqrt().ceil() as usize;
+    let room = (quantities.len().div_ceil(columns) as f64 / 6.0).max(1.0).powi(2);
+    let (mut canvas, mut free) = view.page(room, caption);
+    draw_legend(&mut canvas, &mut free, &entries);
+
+    let marked = |p: &&Bifurcation| view.bifurcations.is_some_and(|s| s == Scope::All || p.stable);
+    let points: Vec<&Bifurcation> = branches.bifurcations.iter().filter(marked).collect();
+    let axes = quantities.iter().zip(&surveys).map(|(&quantity, survey)| {
+        (x.axis.clone(), upright_axis(view, quantity, survey, &branches, x.axis.scale.logarithmic))
+    });
+    let (axes, layout): (Vec<_>, _) = (axes.collect(), Layout { columns, ..Layout::SINGLE });
+    // The names decide how much height is left, and the panels' width decides where the names go.
+    let names = place_names(&points, &layout.panels(&canvas, free, axes.clone())[0]);
+    let lines = names.iter().map(|name| name.line + 1).max().unwrap_or(0);
+    free.top += lines as f64 * LEADING * NAME_TEXT + STRIP_HEIGHT + GAP / 2.0;
+    let panels = layout.panels(&canvas, free, axes);
+
+    let profile = |panel| Profile::new(&canvas, panel, x, slice.len());
+    let mut profiles: Vec<Profile> = panels.iter().map(profile).collect();
+    for (profile, &quantity) in profiles.iter_mut().zip(&quantities) {
+        profile.add_samples(slice, x.column, quantity, orbits)?;
+    }
+    if orbits && oscillates {
+        add_orbits(slice, &quantities, &mut profiles)?;
+    }
+    for ((panel, profile), &quantity) in panels.iter().zip(&profiles).zip(&quantities) {
+        profile.draw(&mut canvas, is_flow || !orbits);
+        canvas.clipped(panel.area, |canvas| draw_lines(canvas, panel, quantity, &branches, &points));
+        panel.draw_axes(&mut canvas);
+    }
+    for panel in panels.iter().take(columns) {
+        let strip = draw_strip(&mut canvas, view, x, &key, panel)?;
+        for Name { text, offset, line } in &names {
+            let y = strip.top - 2.0 - (*line as f64 + 0.5) * LEADING * NAME_TEXT;
+            canvas.text(text, (strip.left + offset, y), Pen::new(NAME_TEXT, Anchor::Middle));
+        }
+    }
+    Ok(canvas)
+}
+
+fn quantities<'a>(view: &View<'a>, only: Option<(&str, &'a str)>) -> Vec<Quantity<'a>> {
+    let variables = &view.slice.run.spec().variables;
+    let mut quantities = match only {
+        None => (0..variables.len()).map(Quantity::Variable).collect(),
+        Some((name, column)) => match variables.iter().position(|v| v.name == name) {
+            Some(variable) => vec![Quantity::Variable(variable)],
+            None => vec![Quantity::Column(column)],
+        },
+    };
+    if view.slice.is_numeric(view.color) && only.is_none_or(|(_, column)| column != view.color) {
+        quantities.push(Quantity::Column(view.color));
+    }
+    quantities
+}
+
+fn trace(view: &View, x: &Dimension, scope: Scope) -> Result<Branches, PlotError> {
+    let (slice, spec) = (&view.slice, view.slice.run.spec());
+    let Some(axis) = slice.axis(x.column).filter(|_| slice.axes.len() == 1 && slice.draws == 1) else {
+        return Ok(Branches::default());
+    };
+    // A few pixels apart, or as near as is quick where each has thousands of equilibria.
+    let steps = if spec.variables.len() <= 8 { 400 } else { 60 };
+    let swept = x.swept();
+    let values: Vec<f64> = (0..=steps).map(|i| swept.value(f64::from(i) / f64::from(steps))).collect();
+    let model = (spec, &view.engine()?, &slice.grid);
+    let mut traced = Branches::trace(model, (slice.first_sample(), axis.input), &values, scope);
+    traced.branches.retain(|branch| branch.stable || scope == Scope::All);
+    Ok(traced)
+}
+
+/// The legend's entries for what the panels hold. `cycles` says whether they are of a flow, and
+/// whether their points were kept.
+fn marks(traced: &Branches, scope: Scope, cycles: Option<(bool, bool)>) -> Vec<Entry> {
+    let mut entries = Vec::new();
+    if !traced.branches.is_empty() {
+        let heading = if scope == Scope::All { "equilibria" } else { "equilibria (stable only)" };
+        entries.push(Entry::heading(Text::plain(heading)));
+    }
+    for (stable, stroke, label) in [(true, STABLE, "stable"), (false, UNSTABLE, "not stable")] {
+        if traced.branches.iter().any(|branch| branch.stable == stable) {
+            entries.push(Entry::new(Mark::Line(stroke), label));
+        }
+    }
+    entries.push(Entry::heading(Text::plain("attractor")));
+    let dots = match cycles {
+        None => "state reached",
+        Some((_, false)) => "state, extremes",
+        Some((true, true)) => "state, peaks",
+        Some((false, true)) => "orbit",
+    };
+    entries.push(Entry::new(Mark::Dot(palette::ATTRACTOR), dots));
+    if cycles.is_some_and(|(is_flow, orbits)| is_flow || !orbits) {
+        entries.push(Entry::new(Mark::Patch(palette::RANGE, None), "range"));
+    }
+    entries
+}
+
+fn upright_axis(view: &View, quantity: Quantity, survey: &Survey, traced: &Branches, log_x: bool) -> Axis {
+    let variable = match quantity {
+        Quantity::Variable(variable) => variable,
+        Quantity::Column(column) => {
+            let scale = match looks_logarithmic(&survey.values) {
+                true => Scale::new(survey.extent, true),
+                false => Scale::new(trimmed(&survey.values, survey.extent), false),
+            };
+            return Axis { name: view.slice.title(column), scale: scale.padded() };
+        }
+    };
+    let name = Text::name(&view.slice.run.spec().variables[variable].name);
+    if log_x && survey.extent.spans_decades() && !survey.oscillates {
+        return Axis { name, scale: Scale::new(survey.extent, true).padded() };
+    }
+    let branch_values = |stable: bool| {
+        let branches = traced.branches.iter().filter(move |branch| branch.stable == stable);
+        branches.flat_map(|branch| &branch.points).map(|(_, state)| state[variable])
+    };
+    let most = |mut values: Vec<f64>| {
+        values.sort_by(|a, b| a.abs().total_cmp(&b.abs()));
+        values.get((MOST_SAMPLES * values.len() as f64) as usize).map_or(0.0, |value| value.abs())
+    };
+    let (reached, stable) = (survey.values.clone(), branch_values(true).collect());
+    let usual = most(reached).max(most(stable));
+    let usual = if usual > 0.0 { usual } else { most(branch_values(false).collect()) };
+    // Near a pole values have no bound, and a distant unstable branch would flatten the rest.
+    let has_pole = traced.bifurcations.iter().any(|p| p.kind == Kind::Infinity && p.stable);
+    let (limit, far) = (HEADROOM * usual, HEADROOM * HEADROOM * usual);
+    let attracting = branch_values(true).chain([survey.extent.low, survey.extent.high]);
+    let attracting = attracting.map(|v| if has_pole && v.is_finite() { v.clamp(-limit, limit) } else { v });
+    let extent = Extent::of(attracting.chain(branch_values(false).filter(|v| v.abs() <= far)));
+    Axis { name, scale: Scale::new(extent, false).padded() }
+}
+
+fn draw_lines(
+    canvas: &mut Canvas,
+    panel: &Panel,
+    quantity: Quantity,
+    traced: &Branches,
+    points: &[&Bifurcation],
+) {
+    for point in points {
+        let (x, _) = panel.at(point.at, 0.0);
+        canvas.line(&[(x, panel.area.top), (x, panel.area.bottom)], GUIDE);
+    }
+    let variable = match quantity {
+        Quantity::Variable(variable) => variable,
+        Quantity::Column(column) if SIGNED.contains(&column) => {
+            let (_, y) = panel.at(0.0, 0.0);
+            return canvas.line(&[(panel.area.left, y), (panel.area.right, y)], UNSTABLE);
+        }
+        Quantity::Column(_) => return,
+    };
+    // Equilibria often agree in one variable, and dashes on top of each other would look solid.
+    let mut drawn = std::collections::HashSet::new();
+    for (stable, stroke) in [(false, UNSTABLE), (true, STABLE)] {
+        for branch in traced.branches.iter().filter(|branch| branch.stable == stable) {
+            let line: Vec<_> = branch.points.iter().map(|(x, s)| panel.at(*x, s[variable])).collect();
+            let mut is_new = |&(x, y): &(f64, f64)| drawn.insert([x, y].map(|v| (v * 20.0) as i64));
+            let fresh: Vec<bool> = line.iter().map(|point| stable || is_new(point)).collect();
+            let mut start = 0;
+            for run in fresh.chunk_by(|a, b| a == b) {
+                let end = start + run.len();
+                if run[0] {
+                    canvas.line(&line[start.saturating_sub(1)..line.len().min(end + 1)], stroke);
+                }
+                start = end;
+            }
+        }
+    }
+    for point in points.iter().filter(|point| point.kind != Kind::Infinity) {
+        Mark::Ring(INK).draw(canvas, panel.at(point.at, point.state[variable]), NAME_TEXT);
+    }
+}
+
+/// Draws the label of each sample above `panel`, and returns the strip's area.
+fn draw_strip(
+    canvas: &mut Canvas,
+    view: &View,
+    x: &Dimension,
+    key: &Key,
+    panel: &Panel,
+) -> Result<Rect, PlotError> {
+    let bottom = panel.area.top - GAP / 2.0;
+    let strip = canvas.snapped(Rect { top: bottom - STRIP_HEIGHT, bottom, ..panel.area });
+    let (width, _) = panel.pixels(canvas);
+    let bins = x.bins(width, width);
+    let mut classes = vec![None; bins.len()];
+    let [outcome, label] = key.columns();
+    view.slice.scan(Table::Samples, &[x.column, outcome, label], |batch| {
+        for (value, class) in numbers(batch, 0).into_iter().zip(key.classify(batch, 1)) {
+            bins.cell(value).into_iter().for_each(|bin| classes[bin] = key.rarer(classes[bin], class));
+        }
+    })?;
+    canvas.raster(strip, |column, _| key.color(classes[bins.cells[column]]));
+    canvas.rect(strip, None, Some(RULE));
+    Ok(strip)
+}
+
+/// A bifurcation's kind and value, above the panels.
+struct Name {
+    text: Text,
+    /// From the panel's left edge.
+    offset: f64,
+    /// Upwards from the panel.
+    line: usize,
+}
+
+fn place_names(points: &[&Bifurcation], panel: &Panel) -> Vec<Name> {
+    let width = panel.area.width();
+    let mut places = Places::within(Rect { left: -GAP, top: 0.0, right: width + GAP, bottom: NAME_LINES as f64 });
+    let mut names: Vec<Name> = Vec::new();
+    for point in points {
+        let text = Text::plain(kind_name(point.kind)).words(" ").then(number(point.at, 4));
+        if names.iter().any(|name| name.text.spelling() == text.spelling()) {
+            continue;
+        }
+        let room = text.width(NAME_TEXT) + 2.0 * GAP;
+        let offset = panel.x.scale.share(point.at) * width;
+        let offset = offset.min(width - room / 2.0).max(room / 2.0);
+        let is_free = |line: &usize| places.take(Rect::around((offset, *line as f64 + 0.5), room, 1.0));
+        names.extend((0..NAME_LINES).find(is_free).map(|line| Name { text, offset, line }));
+    }
+    names
+}

@@ -1,0 +1,217 @@
+//! What every picture has: a heading, and panels whose axes leave room for their own labels.
+
+use super::Size;
+use super::canvas::{Anchor, Canvas, Pen, Point, Rect, Stroke};
+use super::palette::{FAINT_INK, INK};
+use super::scale::{Scale, Tick};
+use super::text::Text;
+
+pub(super) const SMALL_TEXT: f64 = 11.0;
+pub(super) const TEXT: f64 = 12.0;
+const NAME_TEXT: f64 = 14.0;
+const TITLE_TEXT: f64 = 16.0;
+/// The distance between lines of text, in ems.
+pub(super) const LEADING: f64 = 1.35;
+pub(super) const GAP: f64 = 6.0;
+const MARGIN: f64 = 14.0;
+pub(super) const TICK: f64 = 4.0;
+pub(super) const RULE: Stroke = Stroke::solid(INK, 0.8);
+/// A heading of more lines would crowd out the picture.
+const HEADING_LINES: usize = 3;
+
+/// A page with its heading, and the area that is left.
+pub(super) fn page(size: Size, room: f64, title: Option<&str>, caption: &Text) -> (Canvas, Rect) {
+    let mut canvas = Canvas::new(size, room);
+    let Rect { right, bottom, .. } = canvas.page();
+    let mut free = Rect { left: MARGIN, top: MARGIN, right: right - MARGIN, bottom: bottom - MARGIN };
+    let title = Text::plain(title.unwrap_or_default());
+    for (text, size, color) in [(&title, TITLE_TEXT, INK), (caption, SMALL_TEXT, FAINT_INK)] {
+        for line in text.wrapped(size, free.width(), HEADING_LINES).iter().filter(|l| !l.is_empty()) {
+            let pen = Pen { color, ..Pen::new(size, Anchor::Start) };
+            canvas.text(line, (free.left, free.top + size / 2.0), pen);
+            free.top += LEADING * size;
+        }
+    }
+    free.top += GAP;
+    (canvas, free)
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct Axis {
+    pub(super) name: Text,
+    pub(super) scale: Scale,
+}
+
+impl Axis {
+    /// Ticks for an upright axis of this length.
+    pub(super) fn upright_ticks(&self, length: f64) -> Vec<Tick> {
+        self.spaced_ticks(length, |_| 2.2 * SMALL_TEXT)
+    }
+
+    fn level_ticks(&self, length: f64) -> Vec<Tick> {
+        self.spaced_ticks(length, |label| label.width(SMALL_TEXT) + 2.0 * GAP)
+    }
+
+    /// The most ticks whose labels each have the `room` that they need.
+    fn spaced_ticks(&self, length: f64, room: impl Fn(&Text) -> f64) -> Vec<Tick> {
+        const MOST_LABELS: usize = 8;
+        let crowded = |ticks: &[Tick]| {
+            let labelled = ticks.iter().filter_map(|tick| {
+                Some((self.scale.share(tick.value) * length, room(tick.label.as_ref()?)))
+            });
+            let labelled: Vec<_> = labelled.collect();
+            labelled.windows(2).any(|two| two[1].0 - two[0].0 < (two[0].1 + two[1].1) / 2.0)
+        };
+        let mut choices = (2..=MOST_LABELS).rev().map(|most| self.scale.ticks(most));
+        choices.find(|ticks| !crowded(ticks)).unwrap_or_else(|| {
+            self.scale.ticks(2).into_iter().filter(|tick| tick.label.is_some()).take(1).collect()
+        })
+    }
+}
+
+pub(super) fn widest_label(ticks: &[Tick]) -> f64 {
+    let labels = ticks.iter().filter_map(|tick| tick.label.as_ref());
+    labels.map(|label| label.width(SMALL_TEXT)).fold(0.0, f64::max)
+}
+
+/// Rows and columns of panels, filled row by row.
+#[derive(Clone, Copy)]
+pub(super) struct Layout {
+    pub(super) columns: usize,
+    /// Only the lowest panel of each column labels its x axis.
+    pub(super) shared_x: bool,
+    /// Only the first panel of each row labels its y axis.
+    pub(super) shared_y: bool,
+    /// Room above each panel.
+    pub(super) headroom: f64,
+}
+
+impl Layout {
+    pub(super) const SINGLE: Self = Self { columns: 1, shared_x: true, shared_y: false, headroom: GAP };
+
+    /// A panel for each pair of axes, x then y.
+    pub(super) fn panels(self, canvas: &Canvas, area: Rect, axes: Vec<(Axis, Axis)>) -> Vec<Panel> {
+        let (count, columns) = (axes.len(), self.columns);
+        let rows = count.div_ceil(columns);
+        let below = TICK + GAP + LEADING * (SMALL_TEXT + NAME_TEXT);
+        let between_rows = if self.shared_x { GAP } else { below + GAP };
+        let height = (area.height() - below + between_rows) / rows as f64 - between_rows;
+        let height = height - self.headroom;
+
+        let labels = axes.iter().map(|(_, y)| widest_label(&y.upright_ticks(height)));
+        let beside = TICK + GAP + labels.fold(0.0, f64::max) + LEADING * NAME_TEXT + GAP / 2.0;
+        // The last label of an x axis may hang over the end.
+        let labels = axes.iter().map(|(x, _)| widest_label(&x.level_ticks(area.width())));
+        let overhang = labels.fold(0.0, f64::max) / 2.0;
+        let between_columns = overhang + GAP + if self.shared_y { overhang } else { beside };
+        let width = (area.width() - beside - overhang + between_columns) / columns as f64;
+        let width = width - between_columns;
+
+        let panel = |(index, (x, y)): (usize, (Axis, Axis))| {
+            let (row, column) = (index / columns, index % columns);
+            let left = area.left + beside + column as f64 * (width + between_columns);
+            let top = area.top + self.headroom + row as f64 * (height + self.headroom + between_rows);
+            Panel {
+                area: canvas.snapped(Rect { left, top, right: left + width, bottom: top + height }),
+                ticks: (x.level_ticks(width), y.upright_ticks(height)),
+                labelled: (!self.shared_x || index + columns >= count, !self.shared_y || column == 0),
+                beside,
+                x,
+                y,
+            }
+        };
+        axes.into_iter().enumerate().map(panel).collect()
+    }
+}
+
+pub(super) fn single_panel(canvas: &Canvas, area: Rect, x: Axis, y: Axis) -> Panel {
+    Layout::SINGLE.panels(canvas, area, vec![(x, y)]).remove(0)
+}
+
+pub(super) struct Panel {
+    pub(super) area: Rect,
+    pub(super) x: Axis,
+    pub(super) y: Axis,
+    ticks: (Vec<Tick>, Vec<Tick>),
+    labelled: (bool, bool),
+    /// The room on the left for the y axis's labels and name.
+    beside: f64,
+}
+
+impl Panel {
+    /// Where a pair of values lies on the page.
+    pub(super) fn at(&self, x: f64, y: f64) -> Point {
+        self.at_shares(self.x.scale.share(x), self.y.scale.share(y))
+    }
+
+    pub(super) fn at_shares(&self, x: f64, y: f64) -> Point {
+        /// Rasterisers work in f32, so a point far outside is brought to this many panels away.
+        const FAR: f64 = 50.0;
+        let near = |share: f64| if share.is_nan() { -FAR } else { share.clamp(-FAR, FAR) };
+        let area = self.area;
+        (area.left + near(x) * area.width(), area.bottom - near(y) * area.height())
+    }
+
+    /// The panel's width and height in pixels.
+    pub(super) fn pixels(&self, canvas: &Canvas) -> (usize, usize) {
+        (canvas.pixels(self.area.width()), canvas.pixels(self.area.height()))
+    }
+
+    pub(super) fn draw_axes(&self, canvas: &mut Canvas) {
+        let (area, (middle_x, middle_y)) = (self.area, self.area.centre());
+        canvas.rect(area, None, Some(RULE));
+        let length = |tick: &Tick| if tick.label.is_some() { TICK } else { TICK / 2.0 };
+        let labels_y = area.bottom + TICK + GAP / 2.0 + SMALL_TEXT * LEADING / 2.0;
+        for tick in &self.ticks.0 {
+            let (x, _) = self.at(tick.value, 0.0);
+            canvas.line(&[(x, area.bottom), (x, area.bottom + length(tick))], RULE);
+            if let Some(label) = tick.label.as_ref().filter(|_| self.labelled.0) {
+                canvas.text(label, (x, labels_y), Pen::new(SMALL_TEXT, Anchor::Middle));
+            }
+        }
+        for tick in &self.ticks.1 {
+            let (_, y) = self.at(0.0, tick.value);
+            canvas.line(&[(area.left - length(tick), y), (area.left, y)], RULE);
+            if let Some(label) = tick.label.as_ref().filter(|_| self.labelled.1) {
+                let at = (area.left - TICK - GAP / 2.0, y);
+                canvas.text(label, at, Pen::new(SMALL_TEXT, Anchor::End));
+            }
+        }
+        if self.labelled.0 {
+            let at = (middle_x, labels_y + LEADING * (SMALL_TEXT + NAME_TEXT) / 2.0);
+            draw_name(canvas, &self.x.name, at, area.width(), 0.0);
+        }
+        if self.labelled.1 {
+            let at = (area.left - self.beside + NAME_TEXT / 2.0, middle_y);
+            draw_name(canvas, &self.y.name, at, area.height(), -90.0);
+        }
+    }
+}
+
+/// An axis's name, made smaller before it is cut to `room`.
+pub(super) fn draw_name(canvas: &mut Canvas, name: &Text, at: Point, room: f64, angle: f64) {
+    const SMALLEST: f64 = 9.0;
+    let size = (room / name.width(1.0)).floor().clamp(SMALLEST, NAME_TEXT);
+    canvas.text(&name.fitted(size, room), at, Pen { angle, ..Pen::new(size, Anchor::Middle) });
+}
+
+/// Hands out places for labels inside a panel, none of which overlap.
+pub(super) struct Places {
+    within: Rect,
+    taken: Vec<Rect>,
+}
+
+impl Places {
+    pub(super) fn within(area: Rect) -> Self {
+        Self { within: area, taken: Vec::new() }
+    }
+
+    /// Takes `place` if it is free.
+    pub(super) fn take(&mut self, place: Rect) -> bool {
+        let free = self.within.contains(place) && !self.taken.iter().any(|r| r.overlaps(place));
+        if free {
+            self.taken.push(place);
+        }
+        free
+    }
+}

@@ -1,0 +1,55 @@
+//! The embedded font, so that a picture looks the same on a machine that has no fonts at all.
+
+use resvg::usvg::{Font, FontData, FontKey, FontResolver, FontStyle};
+use skrifa::instance::{LocationRef, Size};
+use skrifa::{FontRef, MetadataProvider};
+
+/// Verdana has the same widths, for an editor that ignores an SVG's own font.
+pub(super) const FAMILY: &str = "'DejaVu Sans', Verdana, sans-serif";
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Face {
+    Upright,
+    Italic,
+}
+
+impl Face {
+    pub(super) fn data(self) -> &'static [u8] {
+        match self {
+            Self::Upright => dejavu::sans::regular(),
+            Self::Italic => dejavu::sans::oblique(),
+        }
+    }
+
+    pub(super) fn font(self) -> FontRef<'static> {
+        FontRef::new(self.data()).expect("the embedded font is valid")
+    }
+
+    /// The width of `text` at size 1.
+    pub(super) fn width(self, text: &str) -> f64 {
+        let font = self.font();
+        let (glyphs, metrics) =
+            (font.charmap(), font.glyph_metrics(Size::new(1.0), LocationRef::default()));
+        // Where the font lacks a character, a viewer's own font may need a whole em for it.
+        let advance = |c: char| glyphs.map(c).and_then(|g| metrics.advance_width(g)).unwrap_or(1.0);
+        text.chars().map(|c| f64::from(advance(c))).sum()
+    }
+}
+
+/// Answers each of the rasteriser's requests with an embedded face.
+pub(super) struct Embedded;
+
+impl FontResolver for Embedded {
+    fn select_font(&self, font: &Font) -> Option<FontKey> {
+        Some(FontKey(u64::from(font.style() != FontStyle::Normal)))
+    }
+
+    fn select_fallback(&self, _: char, _: &Font, used: &[FontKey]) -> Option<FontKey> {
+        Some(FontKey(0)).filter(|upright| !used.contains(upright))
+    }
+
+    fn load(&self, key: FontKey) -> Option<FontData> {
+        let face = if key.0 == 0 { Face::Upright } else { Face::Italic };
+        Some(FontData::new(face.data(), 0))
+    }
+}

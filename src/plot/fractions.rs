@@ -1,0 +1,118 @@
+//! Where many samples share a place in the picture: the share of them that has each label.
+
+use super::PlotError;
+use super::bins::Dimension;
+use super::canvas::{Anchor, Canvas, Pen};
+use super::figure::{self, Axis, GAP, LEADING, Layout, TEXT};
+use super::labels::Key;
+use super::legend::{ColorBar, draw_legend};
+use super::palette::{self, Ramp};
+use super::scale::{Scale, percent};
+use super::slice::numbers;
+use super::text::Text;
+use super::view::{Map, View};
+use crate::store::Table;
+
+/// A share of this many samples is good to about 0.07, which is what the eye reads from a colour.
+const SAMPLES_IN_A_BIN: f64 = 50.0;
+/// Fewer bins show no shape, and more are finer than a small panel's pixels.
+const BINS: (f64, f64) = (5.0, 256.0);
+/// Labels with a panel of their own. Those that are no answer come on top.
+const MAX_PANELS: usize = 8;
+
+/// How many bins each side gets. A grid axis keeps its points, and the others share the samples.
+pub(super) fn bin_counts<const N: usize>(samples: u64, sides: [&Dimension; N]) -> [usize; N] {
+    let points = sides.map(|side| (side.points.len() as f64).min(BINS.1));
+    let grid_cells: f64 = points.iter().map(|points| points.max(1.0)).product();
+    let others = points.iter().filter(|&&points| points == 0.0).count() as f64;
+    let bins = libm::pow(samples as f64 / grid_cells / SAMPLES_IN_A_BIN, 1.0 / others.max(1.0));
+    points.map(|points| if points > 0.0 { points } else { bins.clamp(BINS.0, BINS.1 / 2.0) } as usize)
+}
+
+/// A small map for each label.
+pub(super) fn draw_maps(map: &Map) -> Result<Canvas, PlotError> {
+    let (view, slice) = (map.view, &map.view.slice);
+    let key = Key::new(slice, view.color, MAX_PANELS)?;
+    let classes = key.classes.len();
+    let caption = Text::plain("Fraction with each ").then(Text::name(view.color)).words(" ");
+    let room = (classes as f64 / 6.0).clamp(1.0, 1.6);
+    let (mut canvas, mut free) = view.page(room, caption.then(map.binned()).words("."));
+    let axis = Axis { name: Text::plain("fraction of the bin's samples"), scale: Scale::UNIT };
+    let bar = ColorBar { axis, ramp: Ramp::Sequential, exceeded: [false; 2], whole_numbers: false };
+    bar.draw(&mut canvas, &mut free, &[]);
+
+    let side = |columns: &usize| {
+        (free.width() / *columns as f64).min(free.height() / classes.div_ceil(*columns) as f64)
+    };
+    let columns = (1..=classes).max_by(|a, b| side(a).total_cmp(&side(b))).unwrap_or(1);
+    let layout = Layout { columns, shared_x: true, shared_y: true, headroom: LEADING * TEXT + GAP };
+    let panels = layout.panels(&canvas, free, vec![(map.x.axis.clone(), map.y.axis.clone()); classes]);
+    let Some(first) = panels.first() else { return Ok(canvas) };
+    let (width, height) = first.pixels(&canvas);
+    let cells = map.cells((width, height));
+
+    let mut counts = vec![0_u64; cells.len() * classes];
+    let [outcome, label] = key.columns();
+    slice.scan(Table::Samples, &[map.x.column, map.y.column, outcome, label], |batch| {
+        for (cell, class) in cells.of_rows(batch).into_iter().zip(key.classify(batch, 2)) {
+            cell.into_iter().for_each(|cell| counts[cell * classes + class] += 1);
+        }
+    })?;
+    for (place, (panel, class)) in panels.iter().zip(&key.classes).enumerate() {
+        let color = |counts: &[u64]| match counts.iter().sum::<u64>() {
+            0 => palette::PAPER,
+            all => bar.color(counts[place] as f64 / all as f64),
+        };
+        let colors: Vec<_> = counts.chunks(classes).map(color).collect();
+        // Rounding may leave a panel a pixel larger than the first.
+        canvas.raster(panel.area, |x, y| colors[cells.at(x.min(width - 1), y.min(height - 1))]);
+        panel.draw_axes(&mut canvas);
+
+        let (area, share) = (panel.area, Text::plain(&percent(class.count, key.total)));
+        let y = area.top - LEADING * TEXT / 2.0 - 1.0;
+        let (name, room) = (class.label.text(), area.width() - share.width(TEXT) - GAP);
+        let size = (room / name.width(1.0)).floor().clamp(8.0, TEXT);
+        canvas.text(&name.fitted(size, room), (area.left, y), Pen::new(size, Anchor::Start));
+        let pen = Pen { color: palette::FAINT_INK, ..Pen::new(TEXT, Anchor::End) };
+        canvas.text(&share, (area.right, y), pen);
+    }
+    Ok(canvas)
+}
+
+/// The labels' shares, stacked, along one column.
+pub(super) fn draw_stacked(view: &View, x: &Dimension) -> Result<Canvas, PlotError> {
+    let key = Key::new(&view.slice, view.color, palette::LABELS.len())?;
+    let caption = Text::plain("Fractions in each bin, of ").then(view.pooled(&[x.column]));
+    let (mut canvas, mut free) = view.page(1.0, caption.words("."));
+    draw_legend(&mut canvas, &mut free, &key.entries());
+    let y = Axis { name: Text::plain("fraction of samples"), scale: Scale::UNIT };
+    let panel = figure::single_panel(&canvas, free, x.axis.clone(), y);
+    let (width, height) = panel.pixels(&canvas);
+    let bins = x.bins(width, bin_counts(view.slice.len(), [x])[0]);
+
+    let mut counts = vec![vec![0_u64; key.classes.len()]; bins.len()];
+    let [outcome, label] = key.columns();
+    view.slice.scan(Table::Samples, &[x.column, outcome, label], |batch| {
+        for (value, class) in numbers(batch, 0).into_iter().zip(key.classify(batch, 1)) {
+            bins.cell(value).into_iter().for_each(|bin| counts[bin][class] += 1);
+        }
+    })?;
+    let stacks: Vec<Vec<Option<u8>>> = counts.iter().map(|counts| stack(counts, height)).collect();
+    canvas.raster(panel.area, |column, row| key.color(stacks[bins.cells[column]][height - 1 - row]));
+    panel.draw_axes(&mut canvas);
+    Ok(canvas)
+}
+
+/// The class of each pixel from the bottom. Filled from the rarest, so that each gets a pixel.
+fn stack(counts: &[u64], height: usize) -> Vec<Option<u8>> {
+    let (all, mut above) = (counts.iter().sum::<u64>() as f64, 0);
+    let mut pixels = Vec::new();
+    for (class, &count) in counts.iter().enumerate().rev().filter(|(_, count)| **count > 0) {
+        above += count;
+        let end = (above as f64 / all * height as f64).round() as usize;
+        pixels.resize(end.max(pixels.len() + 1), Some(class as u8));
+    }
+    pixels.resize(height, None);
+    pixels.reverse();
+    pixels
+}

@@ -1,0 +1,192 @@
+//! The labels in a column: how many samples have each, and the colour that stands for it.
+
+use std::collections::HashMap;
+
+use arrow::array::{Array, AsArray, RecordBatch};
+use arrow::datatypes::Int32Type;
+
+use super::PlotError;
+use super::legend::{Entry, Mark};
+use super::palette::{self, Color};
+use super::scale::percent;
+use super::slice::{FATE, Slice};
+use super::text::Text;
+use crate::rows::Outcome;
+use crate::store::Table;
+
+/// Labels first met after this many count as "other", which bounds memory.
+const MAX_LABELS: usize = 1 << 16;
+/// What a null is called.
+pub(super) const NO_VALUE: &str = "no value";
+const OTHER: &str = "other";
+
+/// A species may be called `failed`, so an outcome is not told from other labels by its text.
+#[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub(super) enum Label {
+    Value(String),
+    Outcome(Outcome),
+    Other,
+    Null,
+}
+
+impl Label {
+    /// The colour of a label that says that there is no answer.
+    pub(super) fn reserved_color(&self) -> Option<Color> {
+        match self {
+            Self::Outcome(Outcome::Undecided) => Some(palette::UNDECIDED),
+            Self::Outcome(Outcome::Failed) => Some(palette::FAILED),
+            Self::Null => Some(palette::NO_VALUE),
+            Self::Other => Some(palette::OTHER),
+            _ => None,
+        }
+    }
+
+    pub(super) fn text(&self) -> Text {
+        match self {
+            Self::Value(value) => Text::label(value),
+            Self::Outcome(outcome) => Text::plain(outcome.label()),
+            Self::Other => Text::plain(OTHER),
+            Self::Null => Text::plain(NO_VALUE),
+        }
+    }
+}
+
+pub(super) struct Class {
+    pub(super) label: Label,
+    pub(super) count: u64,
+    pub(super) color: Color,
+}
+
+/// The classes into which a column sorts the samples of a slice.
+pub(super) struct Key<'a> {
+    column: &'a str,
+    /// The commonest first, then those that are no answer.
+    pub(super) classes: Vec<Class>,
+    pub(super) total: u64,
+    places: HashMap<Label, usize>,
+}
+
+impl<'a> Key<'a> {
+    /// Counts the labels of `column`. The rarest beyond `most` become one class.
+    pub(super) fn new(slice: &Slice, column: &'a str, most: usize) -> Result<Self, PlotError> {
+        let mut key = Self { column, classes: Vec::new(), total: 0, places: HashMap::new() };
+        let (mut places, mut counts) = (HashMap::new(), Vec::new());
+        slice.scan(Table::Samples, &key.columns(), |batch| {
+            let rows = key.read(batch, 0, |label| {
+                let full = places.len() >= MAX_LABELS && !places.contains_key(&label);
+                let label = if full && matches!(label, Label::Value(_)) { Label::Other } else { label };
+                let next = places.len();
+                *places.entry(label).or_insert(next)
+            });
+            counts.resize(places.len(), 0);
+            rows.into_iter().for_each(|place| counts[place] += 1);
+        })?;
+
+        let mut counted: Vec<(Label, u64)> = places.into_iter().map(|(l, p)| (l, counts[p])).collect();
+        counted.sort_by_key(|(label, count)| {
+            (label.reserved_color().is_some(), std::cmp::Reverse(*count), label.clone())
+        });
+        let answers = counted.iter().filter(|(label, _)| label.reserved_color().is_none()).count();
+        for (rank, (label, count)) in counted.into_iter().enumerate() {
+            let label = if (most..answers).contains(&rank) { Label::Other } else { label };
+            let place = *key.places.entry(label.clone()).or_insert(key.classes.len());
+            if place == key.classes.len() {
+                key.classes.push(Class { label, count: 0, color: palette::PAPER });
+            }
+            key.classes[place].count += count;
+            key.total += count;
+        }
+        key.choose_colors();
+        Ok(key)
+    }
+
+    /// Outcomes keep their colour from picture to picture. The rest go by rank.
+    fn choose_colors(&mut self) {
+        let fixed = |label: &Label| match label {
+            Label::Outcome(outcome) => label.reserved_color().or(palette::of_outcome(*outcome)),
+            _ => label.reserved_color(),
+        };
+        let taken: Vec<Color> = self.classes.iter().filter_map(|class| fixed(&class.label)).collect();
+        let mut free = palette::LABELS.into_iter().filter(|color| !taken.contains(color));
+        for class in &mut self.classes {
+            class.color = fixed(&class.label).or_else(|| free.next()).unwrap_or(palette::OTHER);
+        }
+    }
+
+    /// The columns that [`Self::classify`] reads.
+    pub(super) fn columns(&self) -> [&'a str; 2] {
+        ["outcome", if self.column == FATE { "survivors" } else { self.column }]
+    }
+
+    /// The class of each row of a batch that has [`Self::columns`] from `first` on.
+    pub(super) fn classify(&self, batch: &RecordBatch, first: usize) -> Vec<usize> {
+        self.read(batch, first, |label| {
+            self.places.get(&label).or(self.places.get(&Label::Other)).copied().unwrap_or(0)
+        })
+    }
+
+    /// The `place` of each row's label, which is asked once for a run of like rows.
+    fn read(
+        &self,
+        batch: &RecordBatch,
+        first: usize,
+        mut place: impl FnMut(Label) -> usize,
+    ) -> Vec<usize> {
+        let [outcomes, values] = [first, first + 1].map(|c| batch.column(c).as_dictionary::<Int32Type>());
+        let [outcome_names, names] = [outcomes, values].map(|c| c.values().as_string::<i32>());
+        let mut label = |(outcome, value): (usize, Option<usize>)| {
+            let outcome = Outcome::ALL.iter().find(|o| o.label() == outcome_names.value(outcome));
+            let outcome = outcome.copied().unwrap_or(Outcome::Undecided);
+            let by_outcome = match self.column {
+                FATE => outcome != Outcome::Equilibrium,
+                "outcome" => true,
+                "reason" => false,
+                _ => matches!(outcome, Outcome::Undecided | Outcome::Failed),
+            };
+            place(match value {
+                _ if by_outcome => Label::Outcome(outcome),
+                Some(value) => Label::Value(names.value(value).into()),
+                None => Label::Null,
+            })
+        };
+        let (mut known, mut last) = (HashMap::new(), None);
+        let row = |row: usize| {
+            let value = values.is_valid(row).then(|| values.keys().value(row) as usize);
+            let keys = (outcomes.keys().value(row) as usize, value);
+            match last {
+                Some((same, place)) if same == keys => place,
+                _ => last.insert((keys, *known.entry(keys).or_insert_with(|| label(keys)))).1,
+            }
+        };
+        (0..batch.num_rows()).map(row).collect()
+    }
+
+    /// Too many classes to tell apart by colour alone get numbers as well.
+    pub(super) fn number(&self, class: usize) -> Option<usize> {
+        let is_answer = |class: &Class| class.label.reserved_color().is_none();
+        let crowded = self.classes.iter().filter(|class| is_answer(class)).count() > palette::DISTINCT;
+        (crowded && is_answer(&self.classes[class])).then_some(class + 1)
+    }
+
+    pub(super) fn entry(&self, class: usize) -> Entry {
+        let Class { label, count, color } = &self.classes[class];
+        let mark = Mark::Patch(*color, self.number(class));
+        Entry { mark, label: label.text(), share: percent(*count, self.total) }
+    }
+
+    pub(super) fn entries(&self) -> Vec<Entry> {
+        let heading = Entry::heading(Text::name(self.column));
+        [heading].into_iter().chain((0..self.classes.len()).map(|class| self.entry(class))).collect()
+    }
+
+    /// Of two classes that fall on one pixel, the rarer, so that thin regions survive.
+    pub(super) fn rarer(&self, known: Option<u8>, class: usize) -> Option<u8> {
+        let rarity = |class: usize| (self.classes[class].count, class);
+        known.filter(|&known| rarity(known.into()) < rarity(class)).or(Some(class as u8))
+    }
+
+    /// Paper where there is no sample.
+    pub(super) fn color(&self, class: Option<u8>) -> Color {
+        class.map_or(palette::PAPER, |class| self.classes[usize::from(class)].color)
+    }
+}

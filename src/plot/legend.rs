@@ -1,0 +1,189 @@
+//! The key on the right of a picture: a list of marks, a colour bar, or both.
+
+use super::canvas::{Anchor, Canvas, Pen, Point, Rect, Stroke};
+use super::figure::{self, Axis, GAP, LEADING, RULE, SMALL_TEXT, TEXT, TICK};
+use super::palette::{Color, FAINT_INK, INK, PAPER, Ramp};
+use super::scale::Tick;
+use super::text::Text;
+
+/// The most of the page's width that a legend takes.
+const MAX_WIDTH_SHARE: f64 = 0.42;
+/// Below this size a legend takes a second column instead of shrinking.
+const SMALLEST_TEXT: f64 = 8.5;
+/// The height of a row, and the width of its mark, in ems.
+const ROW: f64 = 1.55;
+const MARK: f64 = 1.9;
+const BAR_WIDTH: f64 = 14.0;
+
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Mark {
+    /// The entry heads those below it.
+    Heading,
+    /// With the number that tags its regions on a crowded map.
+    Patch(Color, Option<usize>),
+    Hatching,
+    Line(Stroke),
+    Dot(Color),
+    Ring(Color),
+    Square(Color),
+}
+
+impl Mark {
+    /// Draws the mark as it stands in a row of text of `size`.
+    pub(super) fn draw(self, canvas: &mut Canvas, at @ (x, y): Point, size: f64) {
+        let patch = Rect::around(at, MARK * size, 1.15 * size);
+        let outline = Some(Stroke::solid(FAINT_INK, 0.4));
+        match self {
+            Self::Heading => {}
+            Self::Patch(color, number) => {
+                canvas.rect(patch, Some(color), outline);
+                if let Some(number) = number {
+                    let pen = Pen { color: color.ink(), ..Pen::new(0.85 * size, Anchor::Middle) };
+                    canvas.text(&Text::plain(&number.to_string()), at, pen);
+                }
+            }
+            Self::Hatching => {
+                canvas.rect(patch, None, outline);
+                for third in 0..3 {
+                    let left = patch.left + f64::from(third) * (patch.width() - patch.height()) / 2.0;
+                    let ends = [(left, patch.bottom), (left + patch.height(), patch.top)];
+                    canvas.line(&ends, Stroke::solid(FAINT_INK, 0.7));
+                }
+            }
+            Self::Line(stroke) => canvas.line(&[(patch.left, y), (patch.right, y)], stroke),
+            Self::Dot(color) => canvas.circle(at, 0.3 * size, color, Some(Stroke::solid(PAPER, 0.6))),
+            Self::Ring(color) => canvas.circle(at, 0.27 * size, PAPER, Some(Stroke::solid(color, 1.2))),
+            Self::Square(color) => {
+                canvas.rect(Rect::around((x, y), 0.55 * size, 0.55 * size), Some(color), None);
+            }
+        }
+    }
+}
+
+pub(super) struct Entry {
+    pub(super) mark: Mark,
+    pub(super) label: Text,
+    pub(super) share: String,
+}
+
+impl Entry {
+    pub(super) fn new(mark: Mark, label: &str) -> Self {
+        Self { mark, label: Text::plain(label), share: String::new() }
+    }
+
+    pub(super) fn heading(label: Text) -> Self {
+        Self { label, ..Self::new(Mark::Heading, "") }
+    }
+
+    /// The room for everything but the label, in ems.
+    fn trimmings(&self) -> f64 {
+        let mark = if matches!(self.mark, Mark::Heading) { 0.0 } else { MARK + 0.5 };
+        let share = Text::plain(&self.share).width(1.0);
+        mark + if share > 0.0 { share + 1.0 } else { 0.0 }
+    }
+}
+
+/// Draws `entries` down the right of `free`, and takes their room from it. Returns their area.
+pub(super) fn draw_legend(canvas: &mut Canvas, free: &mut Rect, entries: &[Entry]) -> Rect {
+    if entries.is_empty() {
+        return Rect { left: free.right, bottom: free.top, ..*free };
+    }
+    let columns = (entries.len() as f64 * ROW * SMALLEST_TEXT / free.height()).ceil().max(1.0);
+    let rows = entries.len().div_ceil(columns as usize);
+    let ems = entries.iter().map(|e| e.label.width(1.0) + e.trimmings()).fold(0.0, f64::max);
+    let room = MAX_WIDTH_SHARE * free.width() / columns - 2.0 * GAP;
+    let size = (room / ems).clamp(SMALLEST_TEXT, TEXT).min(free.height() / (rows as f64 * ROW));
+    let size = (size * 4.0).floor() / 4.0;
+    let width = (ems * size + 0.1).min(room);
+    let left = free.right - columns * (width + 2.0 * GAP) + 2.0 * GAP;
+    for (index, entry) in entries.iter().enumerate() {
+        let mut x = left + (index / rows) as f64 * (width + 2.0 * GAP);
+        let y = free.top + ((index % rows) as f64 + 0.8) * ROW * size;
+        if !entry.share.is_empty() {
+            let pen = Pen { color: FAINT_INK, ..Pen::new(size, Anchor::End) };
+            canvas.text(&Text::plain(&entry.share), (x + width, y), pen);
+        }
+        entry.mark.draw(canvas, (x + MARK * size / 2.0, y), size);
+        let heading = matches!(entry.mark, Mark::Heading);
+        x += if heading { 0.0 } else { (MARK + 0.5) * size };
+        let pen = Pen { color: if heading { FAINT_INK } else { INK }, ..Pen::new(size, Anchor::Start) };
+        let label = entry.label.fitted(size, width - entry.trimmings() * size);
+        if !label.is_empty() {
+            canvas.text(&label, (x, y), pen);
+        }
+    }
+    let area = Rect { left, bottom: free.top + (rows as f64 + 0.8) * ROW * size, ..*free };
+    free.right = left - GAP;
+    area
+}
+
+pub(super) struct ColorBar {
+    pub(super) axis: Axis,
+    pub(super) ramp: Ramp,
+    /// Whether some values lie below and above the scale, which arrowheads show.
+    pub(super) exceeded: [bool; 2],
+    pub(super) whole_numbers: bool,
+}
+
+impl ColorBar {
+    /// Where `value` lies along the bar. A diverging bar has zero in the middle, and a scale of its
+    /// own for each half: the unstable side is often far the shorter.
+    fn share(&self, value: f64) -> f64 {
+        let scale = self.axis.scale;
+        match self.ramp {
+            Ramp::Diverging if value < 0.0 => 0.5 - 0.5 * value / scale.low,
+            Ramp::Diverging => 0.5 + 0.5 * value / scale.high,
+            Ramp::Sequential => scale.share(value),
+        }
+    }
+
+    pub(super) fn color(&self, value: f64) -> Color {
+        self.ramp.color(self.share(value))
+    }
+
+    fn ticks(&self, length: f64) -> Vec<Tick> {
+        let mut ticks = if self.ramp == Ramp::Diverging {
+            let (mut below, mut above) = (self.axis.clone(), self.axis.clone());
+            (below.scale.high, above.scale.low) = (0.0, 0.0);
+            let below = below.upright_ticks(length / 3.0).into_iter().filter(|t| t.value < 0.0);
+            below.chain(above.upright_ticks(length / 3.0)).collect()
+        } else {
+            self.axis.upright_ticks(length)
+        };
+        if self.whole_numbers {
+            ticks.retain(|tick| tick.value.fract() == 0.0);
+        }
+        ticks
+    }
+
+    /// Draws `entries` with the bar below them, and takes their room from the right of `free`.
+    pub(super) fn draw(&self, canvas: &mut Canvas, free: &mut Rect, entries: &[Entry]) {
+        let legend = draw_legend(canvas, free, entries);
+        let (top, bottom) = (legend.bottom + BAR_WIDTH, free.bottom - 3.0 * BAR_WIDTH);
+        let ticks = self.ticks(bottom - top);
+        let labels = BAR_WIDTH + TICK + GAP / 2.0 + figure::widest_label(&ticks);
+        let left = legend.left.min(legend.right - labels - GAP - LEADING * TEXT);
+        let bar = canvas.snapped(Rect { left, top, right: left + BAR_WIDTH, bottom });
+        let rows = canvas.pixels(bar.height()) as f64;
+        canvas.raster(bar, |_, row| self.ramp.color(1.0 - (row as f64 + 0.5) / rows));
+        let (middle_x, middle_y) = bar.centre();
+        let ends = [(bar.bottom, 0.0, 0.8), (bar.top, 1.0, -0.8)];
+        for ((y, share, reach), _) in ends.into_iter().zip(self.exceeded).filter(|end| end.1) {
+            let corners = [(bar.left, y), (middle_x, y + reach * BAR_WIDTH), (bar.right, y)];
+            canvas.polygon(&corners, self.ramp.color(share));
+        }
+        canvas.rect(bar, None, Some(RULE));
+        for Tick { value, label } in &ticks {
+            let y = bar.bottom - self.share(*value) * bar.height();
+            let length = if label.is_some() { TICK } else { TICK / 2.0 };
+            canvas.line(&[(bar.right, y), (bar.right + length, y)], RULE);
+            if let Some(label) = label {
+                let at = (bar.right + TICK + GAP / 2.0, y);
+                canvas.text(label, at, Pen::new(SMALL_TEXT, Anchor::Start));
+            }
+        }
+        let at = (left + labels + GAP + LEADING * TEXT / 2.0, middle_y);
+        figure::draw_name(canvas, &self.axis.name, at, bar.height(), -90.0);
+        free.right = left - GAP;
+    }
+}

@@ -1,0 +1,156 @@
+//! Colours that readers with any common colour blindness can tell apart.
+
+use std::fmt;
+
+use crate::rows::Outcome;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) struct Color(pub(super) [u8; 3]);
+
+const fn hex(rgb: u32) -> Color {
+    let [_, red, green, blue] = rgb.to_be_bytes();
+    Color([red, green, blue])
+}
+
+const fn hexes<const N: usize>(rgb: [u32; N]) -> [Color; N] {
+    let (mut colors, mut index) = ([PAPER; N], 0);
+    while index < N {
+        colors[index] = hex(rgb[index]);
+        index += 1;
+    }
+    colors
+}
+
+pub(super) const PAPER: Color = hex(0xffffff);
+pub(super) const INK: Color = hex(0x1a1a1a);
+pub(super) const FAINT_INK: Color = hex(0x595959);
+pub(super) const ATTRACTOR: Color = hex(0x1f7fc4);
+pub(super) const RANGE: Color = hex(0xdcecf8);
+
+// Greys are kept for the absence of an answer. No other colour is one.
+pub(super) const FAILED: Color = hex(0x000000);
+pub(super) const UNDECIDED: Color = hex(0x666666);
+pub(super) const OTHER: Color = hex(0xa8a8a8);
+pub(super) const NO_VALUE: Color = hex(0xd0d0d0);
+
+/// Okabe and Ito's seven. Each further one is the colour furthest in CIELAB from all before it, for
+/// the worst of normal vision and the three dichromacies as Machado et al. simulate them.
+pub(super) const LABELS: [Color; 36] = hexes([
+    0x56b4e9, 0xe69f00, 0x009e73, 0xf0e442, 0x0072b2, 0xd55e00, 0xcc79a7, 0x773311, 0x99ff99,
+    0xaaaa55, 0x9988ff, 0x663377, 0xaaddaa, 0x2244aa, 0x557744, 0xffccff, 0x880033, 0xee7788,
+    0xeeaabb, 0xbb2233, 0x886699, 0xaacc55, 0x885500, 0x7788dd, 0x559922, 0xccaa77, 0xaa4477,
+    0x993399, 0xee77cc, 0x227755, 0x66bb99, 0x663355, 0x6666cc, 0xffcc77, 0xff99ff, 0x77ffcc,
+]);
+/// This many of [`LABELS`] need no other cue.
+pub(super) const DISTINCT: usize = 9;
+
+/// Those of [`LABELS`] that are dark enough for a thin line.
+pub(super) const LINES: [Color; 8] =
+    hexes([0x0072b2, 0xd55e00, 0x009e73, 0xcc79a7, 0xe69f00, 0x56b4e9, 0x663377, 0x773311]);
+
+pub(super) fn of_outcome(outcome: Outcome) -> Option<Color> {
+    let place = match outcome {
+        Outcome::Periodic => 1,
+        Outcome::Quasiperiodic => 3,
+        Outcome::Chaotic => 5,
+        Outcome::Unbounded => 6,
+        Outcome::Heteroclinic => 7,
+        Outcome::Negative => 11,
+        Outcome::Equilibrium | Outcome::Undecided | Outcome::Failed => return None,
+    };
+    Some(LABELS[place])
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Ramp {
+    /// Viridis, by Smith and van der Walt.
+    Sequential,
+    /// Brewer's blue to red.
+    Diverging,
+}
+
+impl Ramp {
+    /// The colour at `share` of the way, or that of the nearer end.
+    pub(super) fn color(self, share: f64) -> Color {
+        const SEQUENTIAL: [Color; 11] = hexes([
+            0x440154, 0x482475, 0x414487, 0x355f8d, 0x2a788e, 0x21918c, 0x22a884, 0x44bf70,
+            0x7ad151, 0xbddf26, 0xfde725,
+        ]);
+        const DIVERGING: [Color; 11] = hexes([
+            0x053061, 0x2065ab, 0x4393c3, 0x90c4dd, 0xd1e5f0, 0xf7f6f6, 0xfddbc7, 0xf3a481,
+            0xd6604d, 0xb1182b, 0x67001f,
+        ]);
+        let stops = if self == Self::Sequential { &SEQUENTIAL } else { &DIVERGING };
+        let place = share.clamp(0.0, 1.0) * (stops.len() - 1) as f64;
+        let below = (place as usize).min(stops.len() - 2);
+        stops[below].mixed(stops[below + 1], place - below as f64)
+    }
+}
+
+impl Color {
+    pub(super) fn mixed(self, other: Self, share: f64) -> Self {
+        let channel = |i: usize| {
+            let (from, to) = (f64::from(self.0[i]), f64::from(other.0[i]));
+            (from + share * (to - from) + 0.5) as u8
+        };
+        Self([0, 1, 2].map(channel))
+    }
+
+    /// What can be read on this colour.
+    pub(super) fn ink(self) -> Self {
+        let [red, green, blue] = self.0.map(f64::from);
+        if 0.3 * red + 0.59 * green + 0.11 * blue < 120.0 { PAPER } else { INK }
+    }
+
+    /// The colour of hatching on this one.
+    pub(super) fn hatched(self) -> Self {
+        self.mixed(self.ink(), 0.6)
+    }
+}
+
+impl fmt::Display for Color {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        let [red, green, blue] = self.0;
+        write!(f, "#{red:02x}{green:02x}{blue:02x}")
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Machado, Oliveira and Fernandes (2009): normal vision, protanopia, deuteranopia, tritanopia.
+    const VISIONS: [[[f64; 3]; 3]; 4] = [
+        [[1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [0.0, 0.0, 1.0]],
+        [[0.152, 1.053, -0.205], [0.115, 0.786, 0.099], [-0.004, -0.048, 1.052]],
+        [[0.367, 0.861, -0.228], [0.280, 0.673, 0.047], [-0.012, 0.043, 0.969]],
+        [[1.256, -0.077, -0.179], [-0.078, 0.931, 0.148], [0.005, 0.691, 0.304]],
+    ];
+    const TO_XYZ: [[f64; 3]; 3] = [[0.434, 0.376, 0.190], [0.213, 0.715, 0.072], [0.018, 0.109, 0.873]];
+
+    fn distance(a: Color, b: Color, vision: [[f64; 3]; 3]) -> f64 {
+        let apply = |matrix: [[f64; 3]; 3], v: [f64; 3]| {
+            matrix.map(|row| (row[0] * v[0] + row[1] * v[1] + row[2] * v[2]).clamp(0.009, 1.0))
+        };
+        let [a, b] = [a, b].map(|color| {
+            let linear = color.0.map(|c| ((f64::from(c) / 255.0 + 0.055) / 1.055).powf(2.4));
+            let [x, y, z] = apply(TO_XYZ, apply(vision, linear)).map(f64::cbrt);
+            [116.0 * y, 500.0 * (x - y), 200.0 * (y - z)]
+        });
+        a.iter().zip(b).map(|(a, b)| (a - b).powi(2)).sum::<f64>().sqrt()
+    }
+
+    #[test]
+    fn colours_differ_in_every_kind_of_vision() {
+        let plain = [&LABELS[..DISTINCT], &[UNDECIDED, FAILED, PAPER]].concat();
+        let all = [&LABELS[..], &[UNDECIDED, FAILED, PAPER]].concat();
+        // A difference of 2 can just be seen.
+        for (colors, least) in [(plain, 14.0), (all, 5.0)] {
+            for (i, &a) in colors.iter().enumerate() {
+                for (&b, vision) in colors[..i].iter().flat_map(|b| VISIONS.map(|v| (b, v))) {
+                    assert!(distance(a, b, vision) > least, "{a} and {b}");
+                }
+            }
+        }
+    }
+}

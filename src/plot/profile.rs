@@ -1,0 +1,182 @@
+//! What the samples along one axis did, kept as the pixels of a diagram's panels.
+
+use arrow::array::{AsArray, RecordBatch};
+use arrow::datatypes::{Int32Type, Int64Type};
+
+use super::PlotError;
+use super::bins::{Bins, Dimension, MAX_VALUES};
+use super::canvas::Canvas;
+use super::figure::Panel;
+use super::palette::{self, Color};
+use super::scale::Extent;
+use super::slice::{Slice, numbers};
+use crate::store::Table;
+
+/// The radius of a dot, in points, where samples are crowded and where they are far apart.
+const DOT: (f64, f64) = (0.35, 2.2);
+/// How much of the paper one of the smallest dots covers, so that density shows within chaos.
+const FAINTEST_DOT: f64 = 0.5;
+
+/// What one panel shows.
+#[derive(Clone, Copy)]
+pub(super) enum Quantity<'a> {
+    Variable(usize),
+    Column(&'a str),
+}
+
+impl<'a> Quantity<'a> {
+    /// The columns of its least and its greatest value in a sample.
+    fn columns(self, slice: &Slice<'a>) -> [&'a str; 2] {
+        match self {
+            Self::Variable(variable) => ["min", "max"].map(|m| slice.run.variable_column(variable, m)),
+            Self::Column(column) => [column; 2],
+        }
+    }
+
+    /// Calls `visit` with each sample's x, least value and greatest value.
+    fn scan(
+        self,
+        slice: &Slice<'a>,
+        x: &str,
+        mut visit: impl FnMut(f64, f64, f64),
+    ) -> Result<(), PlotError> {
+        let [least, greatest] = self.columns(slice);
+        slice.scan(Table::Samples, &[x, least, greatest], |batch| {
+            let [x, least, greatest] = [0, 1, 2].map(|column| numbers(batch, column));
+            let rows = (0..x.len()).filter(|&row| least[row].is_finite() && greatest[row].is_finite());
+            rows.for_each(|row| visit(x[row], least[row], greatest[row]));
+        })
+    }
+
+    /// Its extent, a bounded pick of its values, and whether it oscillates in any sample.
+    pub(super) fn survey(self, slice: &Slice<'a>, x: &str) -> Result<Survey, PlotError> {
+        let mut survey = Survey { extent: Extent::EMPTY, values: Vec::new(), oscillates: false };
+        let (every, mut seen) = (slice.len().div_ceil(MAX_VALUES as u64), 0);
+        self.scan(slice, x, |_, least, greatest| {
+            survey.extent.include(least);
+            survey.extent.include(greatest);
+            survey.oscillates |= least < greatest;
+            if seen % every == 0 {
+                survey.values.extend([least, greatest]);
+            }
+            seen += 1;
+        })?;
+        survey.values.sort_by(f64::total_cmp);
+        Ok(survey)
+    }
+}
+
+pub(super) struct Survey {
+    pub(super) extent: Extent,
+    /// Ascending.
+    pub(super) values: Vec<f64>,
+    pub(super) oscillates: bool,
+}
+
+/// The attractors in one panel: dots, over a band from their least to their greatest values.
+pub(super) struct Profile<'a> {
+    panel: &'a Panel,
+    width: usize,
+    height: usize,
+    bins: Bins,
+    bands: Vec<Extent>,
+    /// How much of each pixel's paper still shows.
+    paper: Vec<f32>,
+    /// Of a dot, in pixels.
+    radius: f64,
+    opacity: f64,
+}
+
+impl<'a> Profile<'a> {
+    pub(super) fn new(canvas: &Canvas, panel: &'a Panel, x: &Dimension, samples: u64) -> Self {
+        let (width, height) = panel.pixels(canvas);
+        let radius = (0.45 * panel.area.width() / samples as f64).clamp(DOT.0, DOT.1);
+        let bins = x.bins(width, width);
+        Self {
+            bands: vec![Extent::EMPTY; bins.len()],
+            paper: vec![1.0; width * height],
+            opacity: (FAINTEST_DOT * radius / DOT.0).min(1.0),
+            radius: (radius * width as f64 / panel.area.width()).max(0.5),
+            panel,
+            width,
+            height,
+            bins,
+        }
+    }
+
+    /// Adds each sample's range. Without `orbits` to come, both ends of it get a dot.
+    pub(super) fn add_samples<'b>(
+        &mut self,
+        slice: &Slice<'b>,
+        x: &str,
+        quantity: Quantity<'b>,
+        orbits: bool,
+    ) -> Result<(), PlotError> {
+        // An equilibrium's dot lies under its branch, and must show on both sides of the line.
+        let halo = 2.0 * self.width as f64 / self.panel.area.width();
+        quantity.scan(slice, x, |x, least, greatest| match quantity {
+            Quantity::Column(_) => self.dot(x, least, self.radius.max(halo / 2.0)),
+            Quantity::Variable(_) if least == greatest => self.dot(x, least, self.radius.max(halo)),
+            Quantity::Variable(_) => {
+                for value in [least, greatest] {
+                    self.bins.cell(x).into_iter().for_each(|bin| self.bands[bin].include(value));
+                    if !orbits {
+                        self.dot(x, value, self.radius);
+                    }
+                }
+            }
+        })
+    }
+
+    fn dot(&mut self, x: f64, y: f64, radius: f64) {
+        let x = self.panel.x.scale.share(x) * self.width as f64;
+        let y = (1.0 - self.panel.y.scale.share(y)) * self.height as f64;
+        let span = |centre: f64, pixels: usize| {
+            (centre - radius - 0.5) as usize..((centre + radius + 1.5) as usize).min(pixels)
+        };
+        for row in span(y, self.height) {
+            for column in span(x, self.width) {
+                let (dx, dy) = (column as f64 + 0.5 - x, row as f64 + 0.5 - y);
+                let cover = (radius + 0.5 - (dx * dx + dy * dy).sqrt()).clamp(0.0, 1.0);
+                self.paper[row * self.width + column] *= (1.0 - cover * self.opacity) as f32;
+            }
+        }
+    }
+
+    fn color(&self, column: usize, row: usize, value: f64, banded: bool) -> Color {
+        let band = self.bands[self.bins.cells[column]];
+        let inside = banded && (band.low..=band.high).contains(&value);
+        let beneath = if inside { palette::RANGE } else { palette::PAPER };
+        palette::ATTRACTOR.mixed(beneath, f64::from(self.paper[row * self.width + column]))
+    }
+
+    pub(super) fn draw(&self, canvas: &mut Canvas, banded: bool) {
+        let value = |row| self.panel.y.scale.value(1.0 - (row as f64 + 0.5) / self.height as f64);
+        let values: Vec<f64> = (0..self.height).map(value).collect();
+        canvas.raster(self.panel.area, |column, row| self.color(column, row, values[row], banded));
+    }
+}
+
+/// Adds the stored points of each attractor to the profile of their variable.
+pub(super) fn add_orbits(
+    slice: &Slice,
+    quantities: &[Quantity],
+    profiles: &mut [Profile],
+) -> Result<(), PlotError> {
+    let (axis, variables) = (&slice.axes[0], &slice.run.spec().variables);
+    let profile_of = |name: Option<&str>| {
+        let shows = |q: &Quantity| matches!(q, Quantity::Variable(v) if Some(&*variables[*v].name) == name);
+        quantities.iter().position(shows)
+    };
+    slice.scan(Table::Orbits, &["sample", "variable", "value"], |batch: &RecordBatch| {
+        let samples = batch.column(0).as_primitive::<Int64Type>().values();
+        let names = batch.column(1).as_dictionary::<Int32Type>();
+        let places: Vec<_> = names.values().as_string::<i32>().iter().map(profile_of).collect();
+        for ((sample, name), value) in samples.iter().zip(names.keys().values()).zip(numbers(batch, 2)) {
+            if let Some(place) = places[*name as usize].filter(|_| value.is_finite()) {
+                let profile = &mut profiles[place];
+                profile.dot(axis.value(*sample as u64), value, profile.radius);
+            }
+        }
+    })
+}

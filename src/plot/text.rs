@@ -1,0 +1,225 @@
+//! A line of text, with a model's names set as a paper sets them: `alpha12` as α₁₂.
+
+use std::fmt::Write;
+
+use super::font::Face;
+
+/// The size of a subscript or an exponent, as a share of the line's.
+const SCRIPT_SIZE: f64 = 0.72;
+
+const GREEK: &str = "alpha α beta β gamma γ delta δ epsilon ε zeta ζ eta η theta θ iota ι kappa κ \
+    lambda λ mu μ nu ν xi ξ pi π rho ρ sigma σ tau τ upsilon υ phi φ chi χ psi ψ omega ω \
+    Gamma Γ Delta Δ Theta Θ Lambda Λ Xi Ξ Pi Π Sigma Σ Phi Φ Psi Ψ Omega Ω";
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Role {
+    Word,
+    Symbol,
+    Subscript,
+    Exponent,
+}
+
+impl Role {
+    fn face(self) -> Face {
+        if self == Self::Symbol { Face::Italic } else { Face::Upright }
+    }
+
+    /// The size, and how far below the baseline, in ems.
+    fn size_and_drop(self) -> (f64, f64) {
+        match self {
+            Self::Word | Self::Symbol => (1.0, 0.0),
+            Self::Subscript => (SCRIPT_SIZE, 0.2),
+            Self::Exponent => (SCRIPT_SIZE, -0.38),
+        }
+    }
+}
+
+#[derive(Clone, Debug, Default)]
+pub(super) struct Text {
+    runs: Vec<(Role, String)>,
+    /// As the spec and the columns spell it, for searching and for screen readers.
+    spelling: String,
+}
+
+impl Text {
+    pub(super) fn plain(text: &str) -> Self {
+        // XML cannot hold these characters at all, even escaped.
+        let unfit = |c: char| c.is_control() || matches!(c, '\u{fffe}' | '\u{ffff}');
+        let text = text.replace(unfit, " ");
+        Self { runs: vec![(Role::Word, text.clone())], spelling: text }
+    }
+
+    /// The name of a variable, a parameter or a column.
+    pub(super) fn name(name: &str) -> Self {
+        let mut text = Self::plain(name);
+        let (stem, index) = name
+            .split_at(name.find(|c: char| c.is_ascii_digit() || c == '_').unwrap_or(name.len()));
+        let symbol = match stem.chars().count() {
+            1 => Some(stem),
+            _ => GREEK.split(' ').skip_while(|word| *word != stem).nth(1),
+        };
+        if let Some(symbol) = symbol {
+            let index = index.trim_start_matches('_').replace('_', ",");
+            text.runs = vec![(Role::Symbol, symbol.into()), (Role::Subscript, index)];
+        }
+        text
+    }
+
+    /// A label that may list species, such as `N2 | N1+N3`.
+    pub(super) fn label(label: &str) -> Self {
+        let mut text = Self::default();
+        for (i, state) in label.split(" | ").enumerate() {
+            for (j, name) in state.split('+').enumerate() {
+                text = match (i, j) {
+                    (0, 0) => text,
+                    (_, 0) => text.words("  or  "),
+                    _ => text.words(" + "),
+                }
+                .then(Self::name(name));
+            }
+        }
+        Self { spelling: label.into(), ..text }
+    }
+
+    pub(super) fn then(mut self, other: Self) -> Self {
+        self.runs.extend(other.runs);
+        self.spelling += &other.spelling;
+        self
+    }
+
+    pub(super) fn words(self, words: &str) -> Self {
+        self.then(Self::plain(words))
+    }
+
+    pub(super) fn exponent(mut self, exponent: &str) -> Self {
+        self.runs.push((Role::Exponent, exponent.into()));
+        self.spelling += &format!("^{exponent}");
+        self
+    }
+
+    pub(super) fn spelling(&self) -> &str {
+        &self.spelling
+    }
+
+    pub(super) fn is_empty(&self) -> bool {
+        self.runs.iter().all(|(_, run)| run.is_empty())
+    }
+
+    pub(super) fn characters(&self) -> impl Iterator<Item = (Face, char)> {
+        self.runs.iter().flat_map(|(role, run)| run.chars().map(|c| (role.face(), c)))
+    }
+
+    pub(super) fn width(&self, size: f64) -> f64 {
+        let ems = |(role, run): &(Role, String)| role.face().width(run) * role.size_and_drop().0;
+        size * self.runs.iter().map(ems).sum::<f64>()
+    }
+
+    /// Cut to `width` if need be, with an ellipsis.
+    pub(super) fn fitted(&self, size: f64, width: f64) -> Self {
+        if self.width(size) <= width {
+            return self.clone();
+        }
+        let mut left = width / size - Face::Upright.width("…");
+        let mut runs = Vec::new();
+        for (role, run) in &self.runs {
+            let fits = |c: &char| {
+                left -= role.face().width(c.encode_utf8(&mut [0; 4])) * role.size_and_drop().0;
+                left >= 0.0
+            };
+            runs.push((*role, run.chars().take_while(fits).collect()));
+        }
+        runs.push((Role::Word, "…".into()));
+        Self { runs, spelling: self.spelling.clone() }
+    }
+
+    /// Broken at spaces into at most `lines` lines, each within `width`.
+    pub(super) fn wrapped(&self, size: f64, width: f64, lines: usize) -> Vec<Self> {
+        if self.width(size) <= width {
+            return vec![self.clone()];
+        }
+        let mut words = vec![Self::default()];
+        for (role, run) in &self.runs {
+            for piece in run.split_inclusive(' ') {
+                let word = words.last_mut().expect("starts with one");
+                word.runs.push((*role, piece.into()));
+                word.spelling += piece;
+                if piece.ends_with(' ') {
+                    words.push(Self::default());
+                }
+            }
+        }
+        let mut wrapped: Vec<Self> = Vec::new();
+        for word in words {
+            let last = wrapped.len() == lines;
+            match wrapped.pop_if(|line| last || line.width(size) + word.width(size) <= width) {
+                Some(line) => wrapped.push(line.then(word)),
+                None => wrapped.push(word),
+            }
+        }
+        wrapped.iter().map(|line| line.fitted(size, width)).collect()
+    }
+
+    /// The content of an SVG `<text>` element.
+    pub(super) fn svg(&self, size: f64) -> String {
+        let (mut svg, mut level) = (String::new(), 0.0);
+        for (role, run) in self.runs.iter().filter(|(_, run)| !run.is_empty()) {
+            let (scale, drop) = role.size_and_drop();
+            let mut style = String::new();
+            if *role == Role::Symbol {
+                style += r#" font-style="italic""#;
+            }
+            if scale != 1.0 {
+                let _ = write!(style, r#" font-size="{:.2}""#, scale * size);
+            }
+            // Firefox lacks `baseline-shift`.
+            if drop != level {
+                let _ = write!(style, r#" dy="{:.2}""#, (drop - level) * size);
+                level = drop;
+            }
+            if style.is_empty() {
+                svg += &escaped(run);
+            } else {
+                let _ = write!(svg, "<tspan{style}>{}</tspan>", escaped(run));
+            }
+        }
+        svg
+    }
+}
+
+pub(super) fn escaped(text: &str) -> String {
+    let text = text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;");
+    text.replace('"', "&quot;").replace('\'', "&apos;")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn shown(text: &Text) -> String {
+        text.characters().map(|(_, c)| c).collect()
+    }
+
+    #[test]
+    fn symbols_get_subscripts_and_words_stay_as_typed() {
+        let runs = |name| Text::name(name).runs;
+        let set = |symbol: &str, index: &str| {
+            vec![(Role::Symbol, symbol.to_owned()), (Role::Subscript, index.to_owned())]
+        };
+        assert_eq!(runs("alpha12"), set("α", "12"));
+        assert_eq!(runs("α12"), set("α", "12"));
+        assert_eq!(runs("A_fox_hare"), set("A", "fox,hare"));
+        for word in ["hare2", "alphabet", "death_rate", "_x"] {
+            assert_eq!(runs(word), [(Role::Word, word.to_owned())]);
+        }
+    }
+
+    #[test]
+    fn wrapping_keeps_every_word_and_fitting_keeps_the_width() {
+        let text = Text::plain("the quick brown fox jumps over the lazy dog");
+        let lines = text.wrapped(10.0, 90.0, 9);
+        assert!(lines.len() > 2 && lines.iter().all(|line| line.width(10.0) <= 90.0));
+        assert_eq!(lines.iter().map(shown).collect::<String>(), shown(&text));
+        let cut = &text.wrapped(10.0, 90.0, 2)[1];
+        assert!(shown(cut).ends_with('…') && cut.width(10.0) <= 90.0);
+    }
+}

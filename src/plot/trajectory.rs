@@ -1,0 +1,250 @@
+//! One sample's time series, and its phase planes.
+
+use super::Size;
+use super::canvas::{Anchor, Canvas, Pen, Point, Rect, Stroke};
+use super::figure::{self, Axis, GAP, Layout, Panel, Places, TEXT};
+use super::legend::{Entry, Mark, draw_legend};
+use super::palette::{self, Color, INK};
+use super::scale::{Extent, Scale, number};
+use super::text::Text;
+use crate::engine::Trace;
+use crate::equilibria::Equilibrium;
+use crate::rows::Stability;
+use crate::spec::{Dynamics, Spec};
+
+/// The page of a time series with phase planes beside it.
+pub(super) const WIDE: Size = Size { width: 2000, height: 1100 };
+/// The phase planes are those among this many variables, the ones that move the most.
+const PLANE_VARIABLES: usize = 3;
+/// An oscillation crosses again and again. The first few are the ones that papers report.
+const MAX_CROSSINGS: usize = 8;
+const CROSSING_TEXT: f64 = 9.5;
+/// A map's points are drawn one by one up to this many, after which they merge into a line.
+const MAX_DOTS: usize = 300;
+/// A population that ends this many times above the largest start has blown up.
+const BLOW_UP: f64 = 1e3;
+/// Equilibria more than this many times the orbit's size away are left out of a phase plane.
+const NEARBY: f64 = 1.0;
+
+/// Phase planes are drawn if there are `equilibria` to put in them, be it none.
+pub(super) fn draw(
+    (mut canvas, mut free): (Canvas, Rect),
+    spec: &Spec,
+    trace: &Trace,
+    equilibria: Option<&[Equilibrium]>,
+) -> Canvas {
+    let plot = Plot { spec, trace, logarithmic: blows_up(spec, trace) };
+    let planes = if equilibria.is_some() { plot.planes() } else { Vec::new() };
+    let equilibria: Vec<_> = equilibria.unwrap_or_default().iter().filter(|e| e.feasible).collect();
+
+    let variable = |v| Entry { label: plot.name(v), ..Entry::new(Mark::Line(pen_of(v)), "") };
+    let mut entries: Vec<Entry> = (0..spec.variables.len()).map(variable).collect();
+    if !trace.crossings.is_empty() {
+        entries.push(Entry::new(Mark::Ring(INK), "crossing"));
+    }
+    if !planes.is_empty() {
+        entries.push(Entry::heading(Text::plain("phase planes")));
+        entries.push(Entry::new(START, "start"));
+        for (stable, label) in [(true, "stable"), (false, "not stable")] {
+            let present = equilibria.iter().any(|e| (e.stability == Stability::Stable) == stable);
+            entries.extend(present.then(|| Entry::new(equilibrium_mark(stable), label)));
+        }
+    }
+    draw_legend(&mut canvas, &mut free, &entries);
+
+    if !planes.is_empty() {
+        let share = if planes.len() == 1 { 0.46 } else { 0.34 };
+        let area = Rect { left: free.right - share * free.width(), ..free };
+        free.right = area.left - GAP;
+        let axes = planes.iter().map(|&[x, y]| (plot.plane_axis(x, &equilibria), plot.plane_axis(y, &equilibria)));
+        let panels = Layout { shared_x: false, ..Layout::SINGLE }.panels(&canvas, area, axes.collect());
+        for (panel, &plane) in panels.iter().zip(&planes) {
+            canvas.clipped(panel.area, |canvas| plot.draw_plane(canvas, panel, plane, &equilibria));
+            panel.draw_axes(&mut canvas);
+        }
+    }
+    plot.draw_series(&mut canvas, free);
+    canvas
+}
+
+const START: Mark = Mark::Square(palette::LINES[2]);
+
+fn equilibrium_mark(stable: bool) -> Mark {
+    if stable { Mark::Dot(palette::LINES[1]) } else { Mark::Ring(palette::LINES[1]) }
+}
+
+fn pen_of(variable: usize) -> Stroke {
+    let colors = palette::LINES.len();
+    let dashes = ["", "6 2", "1.5 2", "6 2 1.5 2"][variable / colors % 4];
+    Stroke { color: palette::LINES[variable % colors], width: 1.5, dashes }
+}
+
+fn blows_up(spec: &Spec, trace: &Trace) -> bool {
+    let all = Extent::of(trace.states.iter().flatten().copied());
+    let start = Extent::of(trace.states.iter().filter_map(|series| series.first().copied()));
+    let end = Extent::of(trace.states.iter().filter_map(|series| series.last().copied()));
+    // Growth from a tiny start to a plateau is no blow-up, and spends long near its end value.
+    let high = |series: &Vec<f64>| series.iter().filter(|&&value| value > end.high / 2.0).count();
+    let is_brief = trace.states.iter().all(|series| high(series) <= series.len() / 10 + 1);
+    let is_positive = all.low >= 0.0 && spec.variables.iter().all(|variable| !variable.signed);
+    is_positive && is_brief && end.high > BLOW_UP * start.high
+}
+
+/// One axis of a phase plane: a variable, some iterations later.
+#[derive(Clone, Copy)]
+struct Coordinate {
+    variable: usize,
+    lead: usize,
+}
+
+struct Plot<'a> {
+    spec: &'a Spec,
+    trace: &'a Trace,
+    logarithmic: bool,
+}
+
+impl Plot<'_> {
+    fn name(&self, variable: usize) -> Text {
+        Text::name(&self.spec.variables[variable].name)
+    }
+
+    fn is_map(&self) -> bool {
+        self.spec.dynamics == Dynamics::Map
+    }
+
+    fn scale(&self, values: impl Iterator<Item = f64>) -> Scale {
+        let shown = values.filter(|&value| value > 0.0 || !self.logarithmic);
+        Scale::new(Extent::of(shown), self.logarithmic).padded()
+    }
+
+    fn planes(&self) -> Vec<[Coordinate; 2]> {
+        let now = |variable| Coordinate { variable, lead: 0 };
+        let movement = |variable: &usize| {
+            let Extent { low, high } = Extent::of(self.trace.states[*variable].iter().copied());
+            if high > low { (high - low) / high.abs().max(low.abs()) } else { 0.0 }
+        };
+        let mut chosen: Vec<usize> = (0..self.spec.variables.len()).collect();
+        chosen.sort_by(|a, b| movement(b).total_cmp(&movement(a)));
+        chosen.truncate(PLANE_VARIABLES);
+        chosen.sort_unstable();
+        match chosen[..] {
+            [only] if self.is_map() => vec![[now(only), Coordinate { variable: only, lead: 1 }]],
+            [a, b] => vec![[a, b].map(now)],
+            [a, b, c] => [[a, b], [a, c], [b, c]].map(|plane| plane.map(now)).to_vec(),
+            _ => Vec::new(),
+        }
+    }
+
+    fn plane_axis(&self, Coordinate { variable, lead }: Coordinate, equilibria: &[&Equilibrium]) -> Axis {
+        let series = &self.trace.states[variable];
+        let Extent { low, high } = Extent::of(series.iter().copied());
+        let reach = NEARBY * high.abs().max(low.abs());
+        let near = equilibria.iter().map(|e| e.state[variable]);
+        let near = near.filter(|value| (low - reach..=high + reach).contains(value));
+        let name = self.name(variable).words(if lead > 0 { " next" } else { "" });
+        Axis { name, scale: self.scale(series.iter().copied().chain(near)) }
+    }
+
+    fn draw_plane(&self, canvas: &mut Canvas, panel: &Panel, [x, y]: [Coordinate; 2], equilibria: &[&Equilibrium]) {
+        let series = |c: Coordinate| self.trace.states[c.variable].iter().skip(c.lead);
+        let path = thinned(series(x).zip(series(y)).map(|(x, y)| (*x, *y)), panel);
+        if self.is_map() {
+            path.iter().for_each(|&point| canvas.circle(point, 1.2, palette::ATTRACTOR, None));
+        } else {
+            canvas.line(&path, Stroke::solid(palette::ATTRACTOR, 1.0));
+            draw_arrow(canvas, &path, panel.area.width() / 3.0, palette::ATTRACTOR);
+        }
+        path.first().into_iter().for_each(|&start| START.draw(canvas, start, TEXT));
+        for stable in [false, true] {
+            for equilibrium in equilibria.iter().filter(|e| (e.stability == Stability::Stable) == stable) {
+                let at = panel.at(equilibrium.state[x.variable], equilibrium.state[y.variable]);
+                equilibrium_mark(stable).draw(canvas, at, TEXT);
+            }
+        }
+    }
+
+    fn draw_series(&self, canvas: &mut Canvas, area: Rect) {
+        let Trace { times, states, crossings, .. } = self.trace;
+        let name = if self.is_map() { "iteration" } else { "time" };
+        let time = Axis { name: Text::plain(name), scale: Scale::new(Extent::of(times.iter().copied()), false) };
+        let name = match &self.spec.variables[..] {
+            [_] => self.name(0),
+            all if all.iter().any(|variable| variable.signed) => Text::plain("value"),
+            _ => Text::plain("population"),
+        };
+        let value = Axis { name, scale: self.scale(states.iter().flatten().copied()) };
+        let panel = figure::single_panel(canvas, area, time, value);
+        canvas.clipped(panel.area, |canvas| {
+            for (variable, series) in states.iter().enumerate() {
+                let line = thinned(times.iter().copied().zip(series.iter().copied()), &panel);
+                let pen = pen_of(variable);
+                canvas.line(&line, if self.is_map() { Stroke { width: 0.6, ..pen } } else { pen });
+                if self.is_map() && line.len() <= MAX_DOTS {
+                    line.iter().for_each(|&point| canvas.circle(point, 1.8, pen.color, None));
+                }
+            }
+        });
+        panel.draw_axes(canvas);
+
+        let marks: Vec<(f64, Point)> = (crossings.iter().take(MAX_CROSSINGS))
+            .map(|c| (c.t, panel.at(c.t, interpolated(times, &states[c.now_ahead], c.t))))
+            .filter(|&(_, at)| panel.area.contains(Rect::around(at, 0.0, 0.0)))
+            .collect();
+        let mut places = Places::within(panel.area);
+        for &(_, at) in &marks {
+            places.take(Rect::around(at, GAP, GAP));
+        }
+        for &(t, (x, y)) in &marks {
+            let text = Text::name("t").words("* = ").then(number(t, 3));
+            let (width, height) = (text.width(CROSSING_TEXT) + 2.0, CROSSING_TEXT + 3.0);
+            let sides = [1.0, -1.0].map(|side| x + side * (width / 2.0 + 2.0 * GAP));
+            let lifts = [-1.0, 1.0, -2.0, 2.0, -3.0, 3.0, -4.0].map(|lift| y + lift * (height + 1.0));
+            let mut spots = lifts.into_iter().flat_map(|y| sides.map(|x| Rect::around((x, y), width, height)));
+            if let Some(spot) = spots.find(|&spot| places.take(spot)) {
+                let end = (x.clamp(spot.left, spot.right), spot.centre().1);
+                canvas.line(&[(x, y), end], Stroke::solid(palette::FAINT_INK, 0.5));
+                canvas.rect(spot, Some(palette::PAPER), None);
+                canvas.text(&text, spot.centre(), Pen::new(CROSSING_TEXT, Anchor::Middle));
+            }
+        }
+        marks.iter().for_each(|&(_, at)| Mark::Ring(INK).draw(canvas, at, TEXT));
+    }
+}
+
+fn interpolated(times: &[f64], values: &[f64], t: f64) -> f64 {
+    match times.partition_point(|&time| time < t) {
+        0 => values.first().copied().unwrap_or(f64::NAN),
+        after if after == times.len() => values[after - 1],
+        after => {
+            let share = (t - times[after - 1]) / (times[after] - times[after - 1]);
+            values[after - 1] + share * (values[after] - values[after - 1])
+        }
+    }
+}
+
+/// The points on the page, without those too close to the one before to be seen.
+fn thinned(values: impl Iterator<Item = (f64, f64)>, panel: &Panel) -> Vec<Point> {
+    const VISIBLE: f64 = 0.25;
+    let finite = values.filter(|(x, y)| x.is_finite() && y.is_finite());
+    let mut points: Vec<Point> = finite.map(|(x, y)| panel.at(x, y)).collect();
+    points.dedup_by(|a, b| (a.0 - b.0).abs().max((a.1 - b.1).abs()) < VISIBLE);
+    points
+}
+
+/// An arrowhead `distance` along `path`, or halfway along a shorter one.
+fn draw_arrow(canvas: &mut Canvas, path: &[Point], distance: f64, color: Color) {
+    const LENGTH: f64 = 4.5;
+    let length = |step: &[Point]| libm::hypot(step[1].0 - step[0].0, step[1].1 - step[0].1);
+    let mut left = distance.min(path.windows(2).map(length).sum::<f64>() / 2.0);
+    for step in path.windows(2) {
+        if left < length(step) {
+            let (dx, dy) = ((step[1].0 - step[0].0) / length(step), (step[1].1 - step[0].1) / length(step));
+            let corner = |ahead: f64, aside: f64| {
+                let (ahead, aside) = (left + ahead * LENGTH, aside * LENGTH);
+                (step[0].0 + ahead * dx - aside * dy, step[0].1 + ahead * dy + aside * dx)
+            };
+            return canvas.polygon(&[corner(1.0, 0.0), corner(-1.0, 0.7), corner(-1.0, -0.7)], color);
+        }
+        left -= length(step);
+    }
+}
