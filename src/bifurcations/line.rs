@@ -38,6 +38,8 @@ const DIVERGING: f64 = 0.5;
 const GROWTH: f64 = 1.1;
 /// The most times that one equilibrium is stopped and taken up again within one interval.
 const MAX_STOPS: usize = 16;
+/// The most steps towards one stop. Bisection takes 26, and a few times that with steps that fail.
+const MAX_STEPS: usize = 256;
 
 /// The engine, with what is needed to read its equilibria.
 #[derive(Clone, Copy)]
@@ -201,18 +203,24 @@ impl Line<'_> {
         let mut course = Course { stops: vec![start.clone()], bifurcations: Vec::new() };
         let mut from = start.clone();
         for _ in 0..MAX_STOPS {
-            let (last, limit) = self.last_alike(&from, to, resolution, sizes);
+            let (trail, limit) = self.approach(&from, to, resolution, sizes);
+            let last = &trail[trail.len() - 1];
             course.stops.push(last.clone());
             if last.at == to {
                 break;
             }
-            let beyond = self.step(&last, limit + PROBE * resolution, sizes);
+            let beyond = self.step(last, limit + PROBE * resolution, sizes);
+            let is_near = |stop: &Stop| {
+                sizes.distance(&stop.equilibrium.state, &last.equilibrium.state) <= SAME_STATE
+            };
             let kind = match &beyond {
-                _ if self.escapes(&from, &last, resolution) => Some(Kind::Infinity),
-                Some(beyond) if beyond.equilibrium.feasible => self.crossing(&start, &last, beyond),
+                _ if !beyond.as_ref().is_some_and(is_near) && self.escapes(&trail, resolution) => {
+                    Some(Kind::Infinity)
+                }
+                Some(beyond) if beyond.equilibrium.feasible => self.crossing(&start, last, beyond),
                 // It left through a face. The equilibrium that it met there reports that.
                 Some(_) => None,
-                None => self.ending(&start, &last),
+                None => self.ending(&start, last),
             };
             let beyond = beyond.filter(|b| b.equilibrium.feasible && kind != Some(Kind::Infinity));
             course.bifurcations.extend(kind.map(|kind| Bifurcation {
@@ -232,36 +240,52 @@ impl Line<'_> {
         course
     }
 
-    /// The last point towards `to` at which the equilibrium is as at `from`, and the first beyond.
-    fn last_alike(&self, from: &Stop, to: f64, resolution: f64, sizes: &Sizes) -> (Stop, f64) {
+    /// The points reached on the way towards `to` while the equilibrium is as at `from`, and the
+    /// first value beyond them.
+    fn approach(&self, from: &Stop, to: f64, resolution: f64, sizes: &Sizes) -> (Vec<Stop>, f64) {
         let alike = |stop: &Stop| {
             stop.equilibrium.feasible && stop.equilibrium.n_unstable == from.equilibrium.n_unstable
         };
-        let (mut last, mut limit, mut next) = (from.clone(), to, to);
-        loop {
-            match self.step(&last, next, sizes).filter(alike) {
-                Some(stop) => last = stop,
-                None => limit = next,
+        let (mut trail, mut limit, mut next) = (vec![from.clone()], to, to);
+        // A step may fail just for being long, so such a limit is tried again from nearer.
+        let mut doubtful = false;
+        for _ in 0..MAX_STEPS {
+            let mut retry = false;
+            match self.step(&trail[trail.len() - 1], next, sizes) {
+                Some(stop) if alike(&stop) => {
+                    trail.push(stop);
+                    (limit, retry) = (if next == limit { to } else { limit }, doubtful);
+                }
+                other => (limit, doubtful) = (next, other.is_none()),
             }
-            next = (last.at + limit) / 2.0;
-            if (limit - last.at).abs() <= resolution.abs() || next == last.at || next == limit {
-                return (last, limit);
+            let last = trail[trail.len() - 1].at;
+            let middle = (last + limit) / 2.0;
+            if (limit - last).abs() <= resolution.abs() || middle == last || middle == limit {
+                break;
             }
+            next = if retry { limit } else { middle };
         }
+        (trail, limit)
     }
 
-    /// Whether some variable grows, and shows no sign of converging, on the way to `last`.
-    fn escapes(&self, from: &Stop, last: &Stop, resolution: f64) -> bool {
-        let outer = self.newton(&from.equilibrium, last.at - PROBE * PROBE * resolution);
-        let inner = outer.as_ref().and_then(|e| self.newton(e, last.at - PROBE * resolution));
-        let (Some(outer), Some(inner)) = (outer, inner) else { return false };
-        let largest = outer.state.iter().fold(0.0, |size: f64, x| size.max(x.abs()));
-        (outer.state.iter().zip(&inner.state).zip(&last.equilibrium.state)).any(|((a, b), c)| {
-            // The last test leaves out a variable that is zero but for rounding.
-            c.abs() > GROWTH * a.abs()
-                && (c - b).abs() > DIVERGING * (b - a).abs()
-                && c.abs() > SAME_STATE * largest
-        })
+    /// Whether some variable grows, and shows no sign of converging, towards the end of `trail`.
+    fn escapes(&self, trail: &[Stop], resolution: f64) -> bool {
+        let last = &trail[trail.len() - 1];
+        let probe = |distance: f64| {
+            let near = trail.iter().rfind(|stop| (last.at - stop.at) / distance >= 1.0);
+            self.newton(&near.unwrap_or(&trail[0]).equilibrium, last.at - distance)
+        };
+        let diverges = |inner: f64| {
+            let (Some(outer), Some(inner)) = (probe(PROBE * inner), probe(inner)) else {
+                return false;
+            };
+            let mut variables = outer.state.iter().zip(&inner.state).zip(&last.equilibrium.state);
+            variables.any(|((a, b), c)| {
+                c.abs() > GROWTH * a.abs() && (c - b).abs() > DIVERGING * (b - a).abs()
+            })
+        };
+        // Newton's method may give up some way before a pole, which then shows only from afar.
+        diverges(PROBE * resolution) || diverges(PROBE * PROBE * resolution)
     }
 
     /// What happened to an equilibrium that exists on both sides.
