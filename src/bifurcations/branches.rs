@@ -26,7 +26,8 @@ impl Branches {
         values: &[f64],
         scope: Scope,
     ) -> Self {
-        let line = Line { finder: Finder { engine, design: &grid.design, spec, scope }, sample, input };
+        let line =
+            Line { finder: Finder { engine, design: &grid.design, spec, scope }, sample, input };
         let station = |index: usize| {
             let towards = values[if index + 1 == values.len() { index - 1 } else { index + 1 }];
             line.station(values[index] + NUDGE * (towards - values[index]))
@@ -59,7 +60,8 @@ impl Branches {
             let mut course = line.follow(start, next.at, &sizes);
             let branch = self.extend(branch, &course.stops);
             found.extend(course.bifurcations);
-            let Some(Stop { equilibrium: end, .. }) = course.stops.pop_if(|s| s.at == next.at) else {
+            let Some(Stop { equilibrium: end, .. }) = course.stops.pop_if(|s| s.at == next.at)
+            else {
                 continue;
             };
             match next.equilibria.iter().position(|other| sizes.same(other, &end)) {
@@ -93,10 +95,11 @@ impl Branches {
             // A stop beside a bifurcation may count as neutral, so either end can tell.
             let stable = pair.iter().any(|stop| is_stable(&stop.equilibrium));
             let point = |stop: &Stop| (stop.at, stop.equilibrium.state.clone());
-            let place = branch.filter(|&b| self.branches[b].stable == stable).unwrap_or_else(|| {
-                self.branches.push(Branch { stable, points: vec![point(&pair[0])] });
-                self.branches.len() - 1
-            });
+            let place =
+                branch.filter(|&b| self.branches[b].stable == stable).unwrap_or_else(|| {
+                    self.branches.push(Branch { stable, points: vec![point(&pair[0])] });
+                    self.branches.len() - 1
+                });
             self.branches[place].points.push(point(&pair[1]));
             branch = Some(place);
         }

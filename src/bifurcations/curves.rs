@@ -51,7 +51,8 @@ pub(crate) fn trace_curves(
     }
     for (side, (low, high)) in sides.iter().zip(INSETS) {
         let value = |step| (side.value)(low + (1.0 - low - high) * step as f64 / steps as f64);
-        plane.inputs[side.input].value = Value::Axis(Axis::listed((0..=steps).map(value).collect()));
+        plane.inputs[side.input].value =
+            Value::Axis(Axis::listed((0..=steps).map(value).collect()));
     }
     let fine = Grid::new(&plane);
     let axis = |side: Side| fine.axes.iter().find(|axis| axis.input == side.input);
@@ -112,7 +113,8 @@ impl Lattice<'_> {
         }
         let [x, y] = self.axes;
         let sample = |node: Node| self.draw + node[0] as u64 * x.stride + node[1] as u64 * y.stride;
-        let line = Line { finder: self.finder, sample: sample(node), input: self.axes[along].input };
+        let line =
+            Line { finder: self.finder, sample: sample(node), input: self.axes[along].input };
         let mut station = |steps: usize| {
             let mut node = node;
             node[along] += steps;
@@ -137,7 +139,8 @@ fn chains(mut segments: Vec<[Joint; 2]>) -> Vec<Vec<[f64; 2]>> {
     while let Some(first) = segments.pop() {
         let mut chain = first.to_vec();
         for _ in 0..2 {
-            while let Some(next) = segments.iter().position(|s| s.contains(&chain[chain.len() - 1])) {
+            while let Some(next) = segments.iter().position(|s| s.contains(&chain[chain.len() - 1]))
+            {
                 let [a, b] = segments.swap_remove(next);
                 chain.push(if chain.ends_with(&[a]) { b } else { a });
             }

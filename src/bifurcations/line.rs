@@ -98,7 +98,10 @@ impl Sizes {
         let mut sizes = Vec::new();
         for equilibrium in stations.iter().flat_map(|station| &station.equilibria) {
             sizes.resize(equilibrium.state.len(), f64::MIN_POSITIVE);
-            sizes.iter_mut().zip(&equilibrium.state).for_each(|(size, x)| *size = size.max(x.abs()));
+            sizes
+                .iter_mut()
+                .zip(&equilibrium.state)
+                .for_each(|(size, x)| *size = size.max(x.abs()));
         }
         Self(sizes)
     }
@@ -312,7 +315,11 @@ impl Line<'_> {
 }
 
 /// One entry for each event that several equilibria report, in order of the parameter.
-pub(super) fn merged(mut found: Vec<Bifurcation>, interval: f64, sizes: &Sizes) -> Vec<Bifurcation> {
+pub(super) fn merged(
+    mut found: Vec<Bifurcation>,
+    interval: f64,
+    sizes: &Sizes,
+) -> Vec<Bifurcation> {
     // Crossings come first, so that the branches which end on one find it.
     found.sort_by_key(|point| point.kind);
     let mut merged: Vec<(Bifurcation, usize)> = Vec::new();

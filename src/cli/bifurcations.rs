@@ -117,7 +117,12 @@ fn points(spec: &Spec, axis: &str, found: &[Found]) -> String {
         let kind = found.point.kind.label().into();
         vec![at, kind, survivors(spec, found), yes_or_no(found.point.stable)]
     };
-    listing(&[axis, "kind", "survivors", "involves_stable"], shown.map(row).collect(), found.len(), 4)
+    listing(
+        &[axis, "kind", "survivors", "involves_stable"],
+        shown.map(row).collect(),
+        found.len(),
+        4,
+    )
 }
 
 /// How many points each curve has.

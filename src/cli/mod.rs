@@ -156,6 +156,7 @@ impl SpecArgs {
         let overrides: Vec<&str> = self.set.iter().map(String::as_str).collect();
         let spec = Spec::load(&self.spec, &overrides)?;
         let sweep = Sweep::on(spec, self.backend.into()).map_err(Failure::Usage)?;
+        crate::plot::check(&sweep.spec, &sweep.tables).map_err(Failure::Usage)?;
         sweep.notices().iter().for_each(notice);
         Ok(sweep)
     }

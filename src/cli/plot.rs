@@ -48,7 +48,8 @@ enum Marked {
 }
 
 fn held(text: &str) -> Result<(String, f64), &'static str> {
-    let parts = text.split_once('=').map(|(name, value)| (name.trim(), value.trim().parse::<f64>()));
+    let parts =
+        text.split_once('=').map(|(name, value)| (name.trim(), value.trim().parse::<f64>()));
     match parts {
         Some((name, Ok(value))) if value.is_finite() => Ok((name.into(), value)),
         _ => Err("write a name and a number, such as K=2.5"),
@@ -80,8 +81,10 @@ pub(super) fn execute(args: &Args) -> Result<(), Failure> {
 impl Args {
     /// The flags, and the spec's `defaults` wherever the flags do not contradict them.
     fn over(&self, mut defaults: Options) -> Options {
-        let is_axis = |name: &String| [&self.x, &self.y].into_iter().flatten().any(|axis| axis == name);
-        let is_free = |name: &String| !is_axis(name) && self.slice.iter().all(|held| held.0 != *name);
+        let is_axis =
+            |name: &String| [&self.x, &self.y].into_iter().flatten().any(|axis| axis == name);
+        let is_free =
+            |name: &String| !is_axis(name) && self.slice.iter().all(|held| held.0 != *name);
         defaults.slice.retain(|(name, _)| !is_axis(name));
         Options {
             x: self.x.clone().or(defaults.x.filter(is_free)),

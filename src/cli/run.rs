@@ -12,7 +12,9 @@ use super::signals::Signals;
 use super::text::{counted, duration, grouped, python_string, shell_word, size, sql_glob, table};
 use super::{Failure, SpecArgs, notice, print, summary};
 use crate::plot::{self, PlotError};
-use crate::store::{Run, Folder, PLOT_FILE, SPEC_FILE, SUMMARY_FILE, Shard, Summary, Survey, Table};
+use crate::store::{
+    Folder, PLOT_FILE, Run, SPEC_FILE, SUMMARY_FILE, Shard, Summary, Survey, Table,
+};
 use crate::sweep::{Sweep, default_threads};
 
 /// More than any one machine has, so a larger number is a slip.

@@ -3,7 +3,8 @@
 use super::PlotError;
 use super::figure::Axis;
 use super::scale::{Extent, Scale};
-use super::slice::{Slice, numbers};
+use super::slice::numbers;
+use super::view::View;
 use crate::bifurcations::GridAxis;
 use crate::spec::{Distribution, Value};
 use crate::store::Table;
@@ -31,12 +32,13 @@ pub(super) struct Dimension<'a> {
 }
 
 impl<'a> Dimension<'a> {
-    pub(super) fn new(slice: &Slice, column: &'a str) -> Result<Self, PlotError> {
+    pub(super) fn new(view: &View, column: &'a str) -> Result<Self, PlotError> {
+        let slice = &view.slice;
         let (scale, points) = match slice.axis(column) {
             Some(axis) => grid_scale(axis),
-            None => (column_scale(slice, column)?, Vec::new()),
+            None => (column_scale(view, column)?, Vec::new()),
         };
-        Ok(Self { column, axis: Axis { name: slice.title(column), scale }, points })
+        Ok(Self { column, axis: Axis { name: slice.columns.title(column), scale }, points })
     }
 
     /// From the first grid point to the last, without the half cells beyond them.
@@ -88,10 +90,11 @@ fn grid_scale(axis: &GridAxis) -> (Scale, Vec<f64>) {
     (Scale::new(Extent::of(ends.map(|share| scale.value(share))), logarithmic), points)
 }
 
-fn column_scale(slice: &Slice, column: &str) -> Result<Scale, PlotError> {
+fn column_scale(view: &View, column: &str) -> Result<Scale, PlotError> {
+    let slice = &view.slice;
     let (mut extent, mut picked) = (Extent::EMPTY, Vec::new());
     let (every, mut seen) = (slice.len().div_ceil(MAX_VALUES as u64), 0);
-    slice.scan(Table::Samples, &[column], |batch| {
+    view.scan(Table::Samples, &[column], |batch| {
         for value in numbers(batch, 0).into_iter().filter(|value| value.is_finite()) {
             extent.include(value);
             picked.extend((seen % every == 0).then_some(value));
@@ -99,7 +102,7 @@ fn column_scale(slice: &Slice, column: &str) -> Result<Scale, PlotError> {
         }
     })?;
     picked.sort_by(f64::total_cmp);
-    let value = slice.input(column).map(|input| &slice.run.spec().inputs[input].value);
+    let value = slice.columns.input(column).map(|input| &slice.columns.spec.inputs[input].value);
     let logarithmic = match value {
         Some(Value::Random(distribution)) => {
             matches!(distribution, Distribution::LogUniform { .. } | Distribution::LogNormal { .. })
@@ -157,7 +160,8 @@ mod tests {
 
     fn bins(values: Vec<f64>, pixels: usize) -> Bins {
         let points = crate::spec::Axis::listed(values);
-        let (scale, points) = grid_scale(&GridAxis { input: 0, points, stride: 1, is_parameter: true });
+        let (scale, points) =
+            grid_scale(&GridAxis { input: 0, points, stride: 1, is_parameter: true });
         let axis = Axis { name: Text::default(), scale };
         Dimension { column: "", axis, points }.bins(pixels, pixels)
     }

@@ -136,7 +136,12 @@ impl Canvas {
 
     pub(super) fn page(&self) -> Rect {
         let points = |pixels| f64::from(pixels) / self.scale;
-        Rect { left: 0.0, top: 0.0, right: points(self.size.width), bottom: points(self.size.height) }
+        Rect {
+            left: 0.0,
+            top: 0.0,
+            right: points(self.size.width),
+            bottom: points(self.size.height),
+        }
     }
 
     pub(super) fn pixels(&self, length: f64) -> usize {

@@ -6,7 +6,7 @@ use super::PlotError;
 use super::canvas::{Anchor, Canvas, Pen, Point, Rect, Stroke};
 use super::figure::{Panel, Places};
 use super::legend::{Entry, Mark};
-use super::palette::{FAINT_INK, INK, PAPER};
+use super::palette::{Color, FAINT_INK, INK, PAPER};
 use super::text::Text;
 use super::view::Map;
 use crate::bifurcations::{Curve, Kind, Side, trace_curves};
@@ -41,14 +41,18 @@ fn stroke(kind: Kind, stable: bool) -> Stroke {
         Kind::Pitchfork => "11 2",
         Kind::Infinity => "1.3 2",
     };
-    if stable { Stroke { color: INK, width: 1.1, dashes } } else { Stroke { color: FAINT_INK, width: 0.5, dashes } }
+    if stable {
+        Stroke { color: INK, width: 1.1, dashes }
+    } else {
+        Stroke { color: FAINT_INK, width: 0.5, dashes }
+    }
 }
 
 pub(super) struct Curves(Vec<Curve>);
 
 impl Curves {
     pub(super) fn of(map: &Map) -> Result<Self, PlotError> {
-        let (slice, spec) = (&map.view.slice, map.view.slice.run.spec());
+        let (slice, spec) = (&map.view.slice, map.view.slice.columns.spec);
         let (Some(x), Some(y), Some(scope), Some(cells), true) = (
             slice.axis(map.x.column),
             slice.axis(map.y.column),
@@ -75,14 +79,20 @@ impl Curves {
         let heading = (!self.0.is_empty()).then(|| Entry::heading(Text::plain("bifurcations")));
         let kinds = self.kinds().into_iter();
         let kinds = kinds.map(|kind| Entry::new(Mark::Line(stroke(kind, true)), kind_name(kind)));
-        let faint = Entry::new(Mark::Line(stroke(Kind::Transcritical, false)), "of unstable states");
+        let faint =
+            Entry::new(Mark::Line(stroke(Kind::Transcritical, false)), "of unstable states");
         let faint = self.0.iter().any(|curve| !curve.stable).then_some(faint);
         heading.into_iter().chain(kinds).chain(faint).collect()
     }
 
-    pub(super) fn draw(&self, canvas: &mut Canvas, panel: &Panel) {
+    /// A `rim` keeps the curves visible on a map that has very dark parts.
+    pub(super) fn draw(&self, canvas: &mut Canvas, panel: &Panel, rim: Option<Color>) {
         for curve in &self.0 {
-            canvas.line(&placed(curve, panel), stroke(curve.kind, curve.stable));
+            let (line, stroke) = (placed(curve, panel), stroke(curve.kind, curve.stable));
+            if let Some(rim) = rim {
+                canvas.line(&line, Stroke::solid(rim, 2.0 * stroke.width));
+            }
+            canvas.line(&line, stroke);
         }
     }
 
@@ -92,13 +102,17 @@ impl Curves {
         for kind in self.kinds() {
             let name = Text::plain(kind_name(kind));
             let (width, height) = (name.width(NAME_TEXT) + 6.0, NAME_TEXT + 4.0);
-            let mut curves: Vec<_> = self.0.iter().zip(&lines).filter(|c| c.0.kind == kind).collect();
+            let mut curves: Vec<_> =
+                self.0.iter().zip(&lines).filter(|c| c.0.kind == kind).collect();
             curves.sort_by_key(|(curve, line)| std::cmp::Reverse((curve.stable, line.len())));
             let spots = curves.into_iter().flat_map(|(_, line)| beside(line, width, height));
-            let is_clear = |spot: &Rect| {
+            let is_clear = |(spot, _): &(Rect, Point)| {
                 !lines.iter().flatten().any(|&point| spot.overlaps(Rect::around(point, 1.0, 1.0)))
             };
-            if let Some(spot) = spots.filter(is_clear).find(|&spot| places.take(spot)) {
+            if let Some((spot, point)) = spots.filter(is_clear).find(|spot| places.take(spot.0)) {
+                let corner =
+                    (point.0.clamp(spot.left, spot.right), point.1.clamp(spot.top, spot.bottom));
+                canvas.line(&[point, corner], Stroke::solid(INK, 0.6));
                 canvas.rect(spot, Some(PAPER), Some(Stroke::solid(INK, 0.4)));
                 canvas.text(&name, spot.centre(), Pen::new(NAME_TEXT, Anchor::Middle));
             }
@@ -110,16 +124,16 @@ fn placed(curve: &Curve, panel: &Panel) -> Vec<Point> {
     curve.points.iter().map(|&[x, y]| panel.at(x, y)).collect()
 }
 
-/// Boxes with a corner at a point of `line`, from its middle outwards.
-fn beside(line: &[Point], width: f64, height: f64) -> Vec<Rect> {
-    const CLEARANCE: f64 = 2.0;
+/// Boxes that each lie off a point of `line`, from its middle outwards.
+fn beside(line: &[Point], width: f64, height: f64) -> Vec<(Rect, Point)> {
+    const CLEARANCE: f64 = 7.0;
     let mut order: Vec<usize> = (0..line.len()).collect();
     order.sort_by_key(|index| index.abs_diff(line.len() / 2));
     let (dx, dy) = (width / 2.0 + CLEARANCE, height / 2.0 + CLEARANCE);
     let corners = |index: usize| {
         let (x, y) = line[index];
         [(dx, -dy), (-dx, -dy), (dx, dy), (-dx, dy)]
-            .map(|(dx, dy)| Rect::around((x + dx, y + dy), width, height))
+            .map(|(dx, dy)| (Rect::around((x + dx, y + dy), width, height), (x, y)))
     };
     order.into_iter().flat_map(corners).collect()
 }

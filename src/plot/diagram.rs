@@ -3,20 +3,20 @@
 use super::PlotError;
 use super::bins::{Dimension, looks_logarithmic};
 use super::canvas::{Anchor, Canvas, Pen, Rect, Stroke};
+use super::columns::FATE;
 use super::curves::kind_name;
 use super::figure::{Axis, GAP, LEADING, Layout, Panel, Places, RULE};
+use super::fractions::fill_stacked;
 use super::heat::{SIGNED, trimmed};
 use super::labels::Key;
 use super::legend::{Entry, Mark, draw_legend};
 use super::palette::{self, FAINT_INK, INK};
 use super::profile::{Profile, Quantity, Survey, add_orbits};
 use super::scale::{Extent, Scale, number};
-use super::slice::{FATE, numbers};
 use super::text::Text;
 use super::view::View;
 use crate::bifurcations::{Bifurcation, Branches, Kind, Scope};
 use crate::spec::Dynamics;
-use crate::store::Table;
 
 const STABLE: Stroke = Stroke::solid(INK, 1.3);
 const UNSTABLE: Stroke = Stroke { color: FAINT_INK, width: 0.8, dashes: "4 3" };
@@ -32,20 +32,25 @@ const HEADROOM: f64 = 1.5;
 const MOST_SAMPLES: f64 = 0.9;
 
 /// `only` is the name that the user gave for y, and its column.
-pub(super) fn draw(view: &View, x: &Dimension, only: Option<(&str, &str)>) -> Result<Canvas, PlotError> {
-    let (slice, spec) = (&view.slice, view.slice.run.spec());
+pub(super) fn draw(
+    view: &View,
+    x: &Dimension,
+    only: Option<(&str, &str)>,
+) -> Result<Canvas, PlotError> {
+    let (slice, spec) = (&view.slice, view.slice.columns.spec);
     let quantities = quantities(view, only);
     let has_variables = quantities.iter().any(|q| matches!(q, Quantity::Variable(_)));
-    let scope = if spec.variables.len() > MAX_UNSTABLE_VARIABLES { Scope::Stable } else { Scope::All };
+    let scope =
+        if spec.variables.len() > MAX_UNSTABLE_VARIABLES { Scope::Stable } else { Scope::All };
     let branches = trace(view, x, scope)?;
-    let surveys = quantities.iter().map(|quantity| quantity.survey(slice, x.column));
+    let surveys = quantities.iter().map(|quantity| quantity.survey(view, x.column));
     let surveys = surveys.collect::<Result<Vec<_>, _>>()?;
     let is_flow = spec.dynamics == Dynamics::Flow;
     let orbits = spec.keeps_orbits() && has_variables;
     let oscillates = surveys.iter().any(|survey| survey.oscillates);
 
-    let labels = if slice.is_numeric(view.color) { FATE } else { view.color };
-    let key = Key::new(slice, labels, palette::LABELS.len())?;
+    let labels = if slice.columns.is_numeric(view.color) { FATE } else { view.color };
+    let key = Key::new(view, labels, palette::LABELS.len())?;
     let mut entries = key.entries();
     if has_variables {
         entries.extend(marks(&branches, scope, oscillates.then_some((is_flow, orbits))));
@@ -74,18 +79,22 @@ pub(super) fn draw(view: &View, x: &Dimension, only: Option<(&str, &str)>) -> Re
     let profile = |panel| Profile::new(&canvas, panel, x, slice.len());
     let mut profiles: Vec<Profile> = panels.iter().map(profile).collect();
     for (profile, &quantity) in profiles.iter_mut().zip(&quantities) {
-        profile.add_samples(slice, x.column, quantity, orbits)?;
+        profile.add_samples(view, x.column, quantity, orbits)?;
     }
     if orbits && oscillates {
-        add_orbits(slice, &quantities, &mut profiles)?;
+        add_orbits(view, &quantities, &mut profiles)?;
     }
     for ((panel, profile), &quantity) in panels.iter().zip(&profiles).zip(&quantities) {
         profile.draw(&mut canvas, is_flow || !orbits);
-        canvas.clipped(panel.area, |canvas| draw_lines(canvas, panel, quantity, &branches, &points));
+        canvas
+            .clipped(panel.area, |canvas| draw_lines(canvas, panel, quantity, &branches, &points));
         panel.draw_axes(&mut canvas);
     }
     for panel in panels.iter().take(columns) {
-        let strip = draw_strip(&mut canvas, view, x, &key, panel)?;
+        let bottom = panel.area.top - GAP / 2.0;
+        let strip = canvas.snapped(Rect { top: bottom - STRIP_HEIGHT, bottom, ..panel.area });
+        fill_stacked(&mut canvas, strip, view, x, &key)?;
+        canvas.rect(strip, None, Some(RULE));
         for Name { text, offset, line } in &names {
             let y = strip.top - 2.0 - (*line as f64 + 0.5) * LEADING * NAME_TEXT;
             canvas.text(text, (strip.left + offset, y), Pen::new(NAME_TEXT, Anchor::Middle));
@@ -95,7 +104,7 @@ pub(super) fn draw(view: &View, x: &Dimension, only: Option<(&str, &str)>) -> Re
 }
 
 fn quantities<'a>(view: &View<'a>, only: Option<(&str, &'a str)>) -> Vec<Quantity<'a>> {
-    let variables = &view.slice.run.spec().variables;
+    let variables = &view.slice.columns.spec.variables;
     let mut quantities = match only {
         None => (0..variables.len()).map(Quantity::Variable).collect(),
         Some((name, column)) => match variables.iter().position(|v| v.name == name) {
@@ -103,21 +112,25 @@ fn quantities<'a>(view: &View<'a>, only: Option<(&str, &'a str)>) -> Vec<Quantit
             None => vec![Quantity::Column(column)],
         },
     };
-    if view.slice.is_numeric(view.color) && only.is_none_or(|(_, column)| column != view.color) {
+    if view.slice.columns.is_numeric(view.color)
+        && only.is_none_or(|(_, column)| column != view.color)
+    {
         quantities.push(Quantity::Column(view.color));
     }
     quantities
 }
 
 fn trace(view: &View, x: &Dimension, scope: Scope) -> Result<Branches, PlotError> {
-    let (slice, spec) = (&view.slice, view.slice.run.spec());
-    let Some(axis) = slice.axis(x.column).filter(|_| slice.axes.len() == 1 && slice.draws == 1) else {
+    let (slice, spec) = (&view.slice, view.slice.columns.spec);
+    let Some(axis) = slice.axis(x.column).filter(|_| slice.axes.len() == 1 && slice.draws == 1)
+    else {
         return Ok(Branches::default());
     };
     // A few pixels apart, or as near as is quick where each has thousands of equilibria.
     let steps = if spec.variables.len() <= 8 { 400 } else { 60 };
     let swept = x.swept();
-    let values: Vec<f64> = (0..=steps).map(|i| swept.value(f64::from(i) / f64::from(steps))).collect();
+    let values: Vec<f64> =
+        (0..=steps).map(|i| swept.value(f64::from(i) / f64::from(steps))).collect();
     let model = (spec, &view.engine()?, &slice.grid);
     let mut traced = Branches::trace(model, (slice.first_sample(), axis.input), &values, scope);
     traced.branches.retain(|branch| branch.stable || scope == Scope::All);
@@ -151,7 +164,13 @@ fn marks(traced: &Branches, scope: Scope, cycles: Option<(bool, bool)>) -> Vec<E
     entries
 }
 
-fn upright_axis(view: &View, quantity: Quantity, survey: &Survey, traced: &Branches, log_x: bool) -> Axis {
+fn upright_axis(
+    view: &View,
+    quantity: Quantity,
+    survey: &Survey,
+    traced: &Branches,
+    log_x: bool,
+) -> Axis {
     let variable = match quantity {
         Quantity::Variable(variable) => variable,
         Quantity::Column(column) => {
@@ -159,10 +178,10 @@ fn upright_axis(view: &View, quantity: Quantity, survey: &Survey, traced: &Branc
                 true => Scale::new(survey.extent, true),
                 false => Scale::new(trimmed(&survey.values, survey.extent), false),
             };
-            return Axis { name: view.slice.title(column), scale: scale.padded() };
+            return Axis { name: view.slice.columns.title(column), scale: scale.padded() };
         }
     };
-    let name = Text::name(&view.slice.run.spec().variables[variable].name);
+    let name = Text::name(&view.slice.columns.spec.variables[variable].name);
     if log_x && survey.extent.spans_decades() && !survey.oscillates {
         return Axis { name, scale: Scale::new(survey.extent, true).padded() };
     }
@@ -181,7 +200,8 @@ fn upright_axis(view: &View, quantity: Quantity, survey: &Survey, traced: &Branc
     let has_pole = traced.bifurcations.iter().any(|p| p.kind == Kind::Infinity && p.stable);
     let (limit, far) = (HEADROOM * usual, HEADROOM * HEADROOM * usual);
     let attracting = branch_values(true).chain([survey.extent.low, survey.extent.high]);
-    let attracting = attracting.map(|v| if has_pole && v.is_finite() { v.clamp(-limit, limit) } else { v });
+    let attracting =
+        attracting.map(|v| if has_pole && v.is_finite() { v.clamp(-limit, limit) } else { v });
     let extent = Extent::of(attracting.chain(branch_values(false).filter(|v| v.abs() <= far)));
     Axis { name, scale: Scale::new(extent, false).padded() }
 }
@@ -209,7 +229,8 @@ fn draw_lines(
     let mut drawn = std::collections::HashSet::new();
     for (stable, stroke) in [(false, UNSTABLE), (true, STABLE)] {
         for branch in traced.branches.iter().filter(|branch| branch.stable == stable) {
-            let line: Vec<_> = branch.points.iter().map(|(x, s)| panel.at(*x, s[variable])).collect();
+            let line: Vec<_> =
+                branch.points.iter().map(|(x, s)| panel.at(*x, s[variable])).collect();
             let mut is_new = |&(x, y): &(f64, f64)| drawn.insert([x, y].map(|v| (v * 20.0) as i64));
             let fresh: Vec<bool> = line.iter().map(|point| stable || is_new(point)).collect();
             let mut start = 0;
@@ -227,30 +248,6 @@ fn draw_lines(
     }
 }
 
-/// Draws the label of each sample above `panel`, and returns the strip's area.
-fn draw_strip(
-    canvas: &mut Canvas,
-    view: &View,
-    x: &Dimension,
-    key: &Key,
-    panel: &Panel,
-) -> Result<Rect, PlotError> {
-    let bottom = panel.area.top - GAP / 2.0;
-    let strip = canvas.snapped(Rect { top: bottom - STRIP_HEIGHT, bottom, ..panel.area });
-    let (width, _) = panel.pixels(canvas);
-    let bins = x.bins(width, width);
-    let mut classes = vec![None; bins.len()];
-    let [outcome, label] = key.columns();
-    view.slice.scan(Table::Samples, &[x.column, outcome, label], |batch| {
-        for (value, class) in numbers(batch, 0).into_iter().zip(key.classify(batch, 1)) {
-            bins.cell(value).into_iter().for_each(|bin| classes[bin] = key.rarer(classes[bin], class));
-        }
-    })?;
-    canvas.raster(strip, |column, _| key.color(classes[bins.cells[column]]));
-    canvas.rect(strip, None, Some(RULE));
-    Ok(strip)
-}
-
 /// A bifurcation's kind and value, above the panels.
 struct Name {
     text: Text,
@@ -262,7 +259,12 @@ struct Name {
 
 fn place_names(points: &[&Bifurcation], panel: &Panel) -> Vec<Name> {
     let width = panel.area.width();
-    let mut places = Places::within(Rect { left: -GAP, top: 0.0, right: width + GAP, bottom: NAME_LINES as f64 });
+    let mut places = Places::within(Rect {
+        left: -GAP,
+        top: 0.0,
+        right: width + GAP,
+        bottom: NAME_LINES as f64,
+    });
     let mut names: Vec<Name> = Vec::new();
     for point in points {
         let text = Text::plain(kind_name(point.kind)).words(" ").then(number(point.at, 4));
@@ -272,7 +274,8 @@ fn place_names(points: &[&Bifurcation], panel: &Panel) -> Vec<Name> {
         let room = text.width(NAME_TEXT) + 2.0 * GAP;
         let offset = panel.x.scale.share(point.at) * width;
         let offset = offset.min(width - room / 2.0).max(room / 2.0);
-        let is_free = |line: &usize| places.take(Rect::around((offset, *line as f64 + 0.5), room, 1.0));
+        let is_free =
+            |line: &usize| places.take(Rect::around((offset, *line as f64 + 0.5), room, 1.0));
         names.extend((0..NAME_LINES).find(is_free).map(|line| Name { text, offset, line }));
     }
     names

@@ -23,10 +23,12 @@ const HEADING_LINES: usize = 3;
 pub(super) fn page(size: Size, room: f64, title: Option<&str>, caption: &Text) -> (Canvas, Rect) {
     let mut canvas = Canvas::new(size, room);
     let Rect { right, bottom, .. } = canvas.page();
-    let mut free = Rect { left: MARGIN, top: MARGIN, right: right - MARGIN, bottom: bottom - MARGIN };
+    let mut free =
+        Rect { left: MARGIN, top: MARGIN, right: right - MARGIN, bottom: bottom - MARGIN };
     let title = Text::plain(title.unwrap_or_default());
     for (text, size, color) in [(&title, TITLE_TEXT, INK), (caption, SMALL_TEXT, FAINT_INK)] {
-        for line in text.wrapped(size, free.width(), HEADING_LINES).iter().filter(|l| !l.is_empty()) {
+        for line in text.wrapped(size, free.width(), HEADING_LINES).iter().filter(|l| !l.is_empty())
+        {
             let pen = Pen { color, ..Pen::new(size, Anchor::Start) };
             canvas.text(line, (free.left, free.top + size / 2.0), pen);
             free.top += LEADING * size;
@@ -87,7 +89,8 @@ pub(super) struct Layout {
 }
 
 impl Layout {
-    pub(super) const SINGLE: Self = Self { columns: 1, shared_x: true, shared_y: false, headroom: GAP };
+    pub(super) const SINGLE: Self =
+        Self { columns: 1, shared_x: true, shared_y: false, headroom: GAP };
 
     /// A panel for each pair of axes, x then y.
     pub(super) fn panels(self, canvas: &Canvas, area: Rect, axes: Vec<(Axis, Axis)>) -> Vec<Panel> {
@@ -110,11 +113,15 @@ impl Layout {
         let panel = |(index, (x, y)): (usize, (Axis, Axis))| {
             let (row, column) = (index / columns, index % columns);
             let left = area.left + beside + column as f64 * (width + between_columns);
-            let top = area.top + self.headroom + row as f64 * (height + self.headroom + between_rows);
+            let top =
+                area.top + self.headroom + row as f64 * (height + self.headroom + between_rows);
             Panel {
                 area: canvas.snapped(Rect { left, top, right: left + width, bottom: top + height }),
                 ticks: (x.level_ticks(width), y.upright_ticks(height)),
-                labelled: (!self.shared_x || index + columns >= count, !self.shared_y || column == 0),
+                labelled: (
+                    !self.shared_x || index + columns >= count,
+                    !self.shared_y || column == 0,
+                ),
                 beside,
                 x,
                 y,

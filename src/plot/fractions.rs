@@ -2,7 +2,7 @@
 
 use super::PlotError;
 use super::bins::Dimension;
-use super::canvas::{Anchor, Canvas, Pen};
+use super::canvas::{Anchor, Canvas, Pen, Rect};
 use super::figure::{self, Axis, GAP, LEADING, Layout, TEXT};
 use super::labels::Key;
 use super::legend::{ColorBar, draw_legend};
@@ -26,13 +26,14 @@ pub(super) fn bin_counts<const N: usize>(samples: u64, sides: [&Dimension; N]) -
     let grid_cells: f64 = points.iter().map(|points| points.max(1.0)).product();
     let others = points.iter().filter(|&&points| points == 0.0).count() as f64;
     let bins = libm::pow(samples as f64 / grid_cells / SAMPLES_IN_A_BIN, 1.0 / others.max(1.0));
-    points.map(|points| if points > 0.0 { points } else { bins.clamp(BINS.0, BINS.1 / 2.0) } as usize)
+    points
+        .map(|points| if points > 0.0 { points } else { bins.clamp(BINS.0, BINS.1 / 2.0) } as usize)
 }
 
 /// A small map for each label.
 pub(super) fn draw_maps(map: &Map) -> Result<Canvas, PlotError> {
-    let (view, slice) = (map.view, &map.view.slice);
-    let key = Key::new(slice, view.color, MAX_PANELS)?;
+    let view = map.view;
+    let key = Key::new(view, view.color, MAX_PANELS)?;
     let classes = key.classes.len();
     let caption = Text::plain("Fraction with each ").then(Text::name(view.color)).words(" ");
     let room = (classes as f64 / 6.0).clamp(1.0, 1.6);
@@ -46,14 +47,15 @@ pub(super) fn draw_maps(map: &Map) -> Result<Canvas, PlotError> {
     };
     let columns = (1..=classes).max_by(|a, b| side(a).total_cmp(&side(b))).unwrap_or(1);
     let layout = Layout { columns, shared_x: true, shared_y: true, headroom: LEADING * TEXT + GAP };
-    let panels = layout.panels(&canvas, free, vec![(map.x.axis.clone(), map.y.axis.clone()); classes]);
+    let panels =
+        layout.panels(&canvas, free, vec![(map.x.axis.clone(), map.y.axis.clone()); classes]);
     let Some(first) = panels.first() else { return Ok(canvas) };
     let (width, height) = first.pixels(&canvas);
     let cells = map.cells((width, height));
 
     let mut counts = vec![0_u64; cells.len() * classes];
     let [outcome, label] = key.columns();
-    slice.scan(Table::Samples, &[map.x.column, map.y.column, outcome, label], |batch| {
+    view.scan(Table::Samples, &[map.x.column, map.y.column, outcome, label], |batch| {
         for (cell, class) in cells.of_rows(batch).into_iter().zip(key.classify(batch, 2)) {
             cell.into_iter().for_each(|cell| counts[cell * classes + class] += 1);
         }
@@ -81,26 +83,38 @@ pub(super) fn draw_maps(map: &Map) -> Result<Canvas, PlotError> {
 
 /// The labels' shares, stacked, along one column.
 pub(super) fn draw_stacked(view: &View, x: &Dimension) -> Result<Canvas, PlotError> {
-    let key = Key::new(&view.slice, view.color, palette::LABELS.len())?;
+    let key = Key::new(view, view.color, palette::LABELS.len())?;
     let caption = Text::plain("Fractions in each bin, of ").then(view.pooled(&[x.column]));
     let (mut canvas, mut free) = view.page(1.0, caption.words("."));
     draw_legend(&mut canvas, &mut free, &key.entries());
     let y = Axis { name: Text::plain("fraction of samples"), scale: Scale::UNIT };
     let panel = figure::single_panel(&canvas, free, x.axis.clone(), y);
-    let (width, height) = panel.pixels(&canvas);
-    let bins = x.bins(width, bin_counts(view.slice.len(), [x])[0]);
+    fill_stacked(&mut canvas, panel.area, view, x, &key)?;
+    panel.draw_axes(&mut canvas);
+    Ok(canvas)
+}
 
+/// Fills each column of pixels in `area` with the shares of the samples at that value of `x`.
+pub(super) fn fill_stacked(
+    canvas: &mut Canvas,
+    area: Rect,
+    view: &View,
+    x: &Dimension,
+    key: &Key,
+) -> Result<(), PlotError> {
+    let (width, height) = (canvas.pixels(area.width()), canvas.pixels(area.height()));
+    let most = if x.points.is_empty() { bin_counts(view.slice.len(), [x])[0] } else { width };
+    let bins = x.bins(width, most);
     let mut counts = vec![vec![0_u64; key.classes.len()]; bins.len()];
     let [outcome, label] = key.columns();
-    view.slice.scan(Table::Samples, &[x.column, outcome, label], |batch| {
+    view.scan(Table::Samples, &[x.column, outcome, label], |batch| {
         for (value, class) in numbers(batch, 0).into_iter().zip(key.classify(batch, 1)) {
             bins.cell(value).into_iter().for_each(|bin| counts[bin][class] += 1);
         }
     })?;
     let stacks: Vec<Vec<Option<u8>>> = counts.iter().map(|counts| stack(counts, height)).collect();
-    canvas.raster(panel.area, |column, row| key.color(stacks[bins.cells[column]][height - 1 - row]));
-    panel.draw_axes(&mut canvas);
-    Ok(canvas)
+    canvas.raster(area, |column, row| key.color(stacks[bins.cells[column]][height - 1 - row]));
+    Ok(())
 }
 
 /// The class of each pixel from the bottom. Filled from the rarest, so that each gets a pixel.

@@ -24,13 +24,13 @@ const TAIL: f64 = 0.02;
 
 pub(super) fn draw(map: &Map) -> Result<Canvas, PlotError> {
     let (view, slice) = (map.view, &map.view.slice);
-    let key = Key::new(slice, "outcome", palette::LABELS.len())?;
+    let key = Key::new(view, "outcome", palette::LABELS.len())?;
     let no_answer = |class: usize| key.classes[class].label.reserved_color().is_some();
     let (mut picked, mut extent, mut seen, mut nulls) = (Vec::new(), Extent::EMPTY, 0, 0);
     // An odd stride does not keep step with the rows of a round grid.
     let every = slice.len().div_ceil(MAX_VALUES as u64) | 1;
     let [outcome, label] = key.columns();
-    slice.scan(Table::Samples, &[view.color, outcome, label], |batch| {
+    view.scan(Table::Samples, &[view.color, outcome, label], |batch| {
         let rows = numbers(batch, 0).into_iter().zip(key.classify(batch, 1));
         for (value, _) in rows.filter(|row| !no_answer(row.1)) {
             nulls += u64::from(value.is_nan());
@@ -50,7 +50,8 @@ pub(super) fn draw(map: &Map) -> Result<Canvas, PlotError> {
     let curves = Curves::of(map)?;
     entries.extend(curves.entries());
     let caption = Text::plain("Mean ").then(map.binned()).words(".");
-    let (mut canvas, mut free) = view.page(1.0, if map.is_exact() { Text::default() } else { caption });
+    let (mut canvas, mut free) =
+        view.page(1.0, if map.is_exact() { Text::default() } else { caption });
     bar.draw(&mut canvas, &mut free, &entries);
     let panel = map.panel(&canvas, free);
 
@@ -58,7 +59,7 @@ pub(super) fn draw(map: &Map) -> Result<Canvas, PlotError> {
     let mut sums = vec![(0.0, 0_u32); cells.len()];
     let (mut flags, mut visited) = (vec![None; cells.len()], vec![false; cells.len()]);
     let columns = [map.x.column, map.y.column, view.color, outcome, label];
-    slice.scan(Table::Samples, &columns, |batch| {
+    view.scan(Table::Samples, &columns, |batch| {
         let rows = numbers(batch, 2).into_iter().zip(key.classify(batch, 3));
         for (cell, (value, class)) in cells.of_rows(batch).into_iter().zip(rows) {
             let Some(cell) = cell else { continue };
@@ -81,7 +82,7 @@ pub(super) fn draw(map: &Map) -> Result<Canvas, PlotError> {
     };
     let colors: Vec<_> = (0..cells.len()).map(color).collect();
     canvas.raster(panel.area, |column, row| colors[cells.at(column, row)]);
-    curves.draw(&mut canvas, &panel);
+    curves.draw(&mut canvas, &panel, Some(palette::PAPER));
     curves.draw_names(&mut canvas, &panel, &mut Places::within(panel.area));
     panel.draw_axes(&mut canvas);
     Ok(canvas)
@@ -90,14 +91,15 @@ pub(super) fn draw(map: &Map) -> Result<Canvas, PlotError> {
 fn color_bar(map: &Map, mut values: Vec<f64>, extent: Extent) -> ColorBar {
     let (slice, column) = (&map.view.slice, map.view.color);
     values.sort_by(f64::total_cmp);
-    let whole_numbers = slice.data_type(column).is_some_and(DataType::is_integer);
+    let whole_numbers = slice.columns.data_type(column).is_some_and(DataType::is_integer);
     let (ramp, scale) = if SIGNED.contains(&column) {
         let (below, above) = values.split_at(values.partition_point(|&value| value < 0.0));
         let low = trimmed(below, Extent::of([extent.low.min(0.0), 0.0])).low;
         let high = trimmed(above, Extent::of([extent.high.max(0.0), 0.0])).high;
         // The exponent of a cycle is zero but for its error, which must not fill half of the bar.
         let least = Scale::new(Extent::of([0.0, high.max(-low)]), false).high * TAIL;
-        let (low, high) = (if low < 0.0 { low } else { -high }, if high > 0.0 { high } else { -low });
+        let (low, high) =
+            (if low < 0.0 { low } else { -high }, if high > 0.0 { high } else { -low });
         (Ramp::Diverging, Scale { low: low.min(-least), high: high.max(least), logarithmic: false })
     } else if looks_logarithmic(&values) && !whole_numbers {
         (Ramp::Sequential, Scale::new(extent, true))
@@ -105,7 +107,12 @@ fn color_bar(map: &Map, mut values: Vec<f64>, extent: Extent) -> ColorBar {
         (Ramp::Sequential, Scale::new(trimmed(&values, extent), false))
     };
     let exceeded = [extent.low < scale.low, extent.high > scale.high];
-    ColorBar { axis: Axis { name: slice.title(column), scale }, ramp, exceeded, whole_numbers }
+    ColorBar {
+        axis: Axis { name: slice.columns.title(column), scale },
+        ramp,
+        exceeded,
+        whole_numbers,
+    }
 }
 
 /// `extent` without the long tails of its ascending `values`.

@@ -6,11 +6,12 @@ use arrow::array::{Array, AsArray, RecordBatch};
 use arrow::datatypes::Int32Type;
 
 use super::PlotError;
+use super::columns::FATE;
 use super::legend::{Entry, Mark};
 use super::palette::{self, Color};
 use super::scale::percent;
-use super::slice::{FATE, Slice};
 use super::text::Text;
+use super::view::View;
 use crate::rows::Outcome;
 use crate::store::Table;
 
@@ -68,13 +69,14 @@ pub(super) struct Key<'a> {
 
 impl<'a> Key<'a> {
     /// Counts the labels of `column`. The rarest beyond `most` become one class.
-    pub(super) fn new(slice: &Slice, column: &'a str, most: usize) -> Result<Self, PlotError> {
+    pub(super) fn new(view: &View, column: &'a str, most: usize) -> Result<Self, PlotError> {
         let mut key = Self { column, classes: Vec::new(), total: 0, places: HashMap::new() };
         let (mut places, mut counts) = (HashMap::new(), Vec::new());
-        slice.scan(Table::Samples, &key.columns(), |batch| {
+        view.scan(Table::Samples, &key.columns(), |batch| {
             let rows = key.read(batch, 0, |label| {
                 let full = places.len() >= MAX_LABELS && !places.contains_key(&label);
-                let label = if full && matches!(label, Label::Value(_)) { Label::Other } else { label };
+                let label =
+                    if full && matches!(label, Label::Value(_)) { Label::Other } else { label };
                 let next = places.len();
                 *places.entry(label).or_insert(next)
             });
@@ -82,7 +84,8 @@ impl<'a> Key<'a> {
             rows.into_iter().for_each(|place| counts[place] += 1);
         })?;
 
-        let mut counted: Vec<(Label, u64)> = places.into_iter().map(|(l, p)| (l, counts[p])).collect();
+        let mut counted: Vec<(Label, u64)> =
+            places.into_iter().map(|(l, p)| (l, counts[p])).collect();
         counted.sort_by_key(|(label, count)| {
             (label.reserved_color().is_some(), std::cmp::Reverse(*count), label.clone())
         });
@@ -106,7 +109,8 @@ impl<'a> Key<'a> {
             Label::Outcome(outcome) => label.reserved_color().or(palette::of_outcome(*outcome)),
             _ => label.reserved_color(),
         };
-        let taken: Vec<Color> = self.classes.iter().filter_map(|class| fixed(&class.label)).collect();
+        let taken: Vec<Color> =
+            self.classes.iter().filter_map(|class| fixed(&class.label)).collect();
         let mut free = palette::LABELS.into_iter().filter(|color| !taken.contains(color));
         for class in &mut self.classes {
             class.color = fixed(&class.label).or_else(|| free.next()).unwrap_or(palette::OTHER);
@@ -132,7 +136,8 @@ impl<'a> Key<'a> {
         first: usize,
         mut place: impl FnMut(Label) -> usize,
     ) -> Vec<usize> {
-        let [outcomes, values] = [first, first + 1].map(|c| batch.column(c).as_dictionary::<Int32Type>());
+        let [outcomes, values] =
+            [first, first + 1].map(|c| batch.column(c).as_dictionary::<Int32Type>());
         let [outcome_names, names] = [outcomes, values].map(|c| c.values().as_string::<i32>());
         let mut label = |(outcome, value): (usize, Option<usize>)| {
             let outcome = Outcome::ALL.iter().find(|o| o.label() == outcome_names.value(outcome));
@@ -164,7 +169,8 @@ impl<'a> Key<'a> {
     /// Too many classes to tell apart by colour alone get numbers as well.
     pub(super) fn number(&self, class: usize) -> Option<usize> {
         let is_answer = |class: &Class| class.label.reserved_color().is_none();
-        let crowded = self.classes.iter().filter(|class| is_answer(class)).count() > palette::DISTINCT;
+        let crowded =
+            self.classes.iter().filter(|class| is_answer(class)).count() > palette::DISTINCT;
         (crowded && is_answer(&self.classes[class])).then_some(class + 1)
     }
 
@@ -176,7 +182,10 @@ impl<'a> Key<'a> {
 
     pub(super) fn entries(&self) -> Vec<Entry> {
         let heading = Entry::heading(Text::name(self.column));
-        [heading].into_iter().chain((0..self.classes.len()).map(|class| self.entry(class))).collect()
+        [heading]
+            .into_iter()
+            .chain((0..self.classes.len()).map(|class| self.entry(class)))
+            .collect()
     }
 
     /// Of two classes that fall on one pixel, the rarer, so that thin regions survive.

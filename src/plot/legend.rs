@@ -44,15 +44,22 @@ impl Mark {
             }
             Self::Hatching => {
                 canvas.rect(patch, None, outline);
-                for third in 0..3 {
-                    let left = patch.left + f64::from(third) * (patch.width() - patch.height()) / 2.0;
-                    let ends = [(left, patch.bottom), (left + patch.height(), patch.top)];
-                    canvas.line(&ends, Stroke::solid(FAINT_INK, 0.7));
-                }
+                canvas.clipped(patch, |canvas| {
+                    for stripe in -2..=2 {
+                        let (x, reach) =
+                            (x + 0.55 * size * f64::from(stripe), patch.height() / 2.0);
+                        let ends = [(x - reach, patch.bottom), (x + reach, patch.top)];
+                        canvas.line(&ends, Stroke::solid(FAINT_INK, 0.7));
+                    }
+                });
             }
             Self::Line(stroke) => canvas.line(&[(patch.left, y), (patch.right, y)], stroke),
-            Self::Dot(color) => canvas.circle(at, 0.3 * size, color, Some(Stroke::solid(PAPER, 0.6))),
-            Self::Ring(color) => canvas.circle(at, 0.27 * size, PAPER, Some(Stroke::solid(color, 1.2))),
+            Self::Dot(color) => {
+                canvas.circle(at, 0.3 * size, color, Some(Stroke::solid(PAPER, 0.6)))
+            }
+            Self::Ring(color) => {
+                canvas.circle(at, 0.27 * size, PAPER, Some(Stroke::solid(color, 1.2)))
+            }
             Self::Square(color) => {
                 canvas.rect(Rect::around((x, y), 0.55 * size, 0.55 * size), Some(color), None);
             }
@@ -90,15 +97,22 @@ pub(super) fn draw_legend(canvas: &mut Canvas, free: &mut Rect, entries: &[Entry
     }
     let columns = (entries.len() as f64 * ROW * SMALLEST_TEXT / free.height()).ceil().max(1.0);
     let rows = entries.len().div_ceil(columns as usize);
+    // How many rows down its column an entry stands. A heading has some room above it.
+    let depth = |index: usize| {
+        let above = &entries[index - index % rows..=index][1..];
+        let headings = above.iter().filter(|entry| matches!(entry.mark, Mark::Heading)).count();
+        above.len() as f64 + 0.5 * headings as f64
+    };
+    let height = (0..entries.len()).map(depth).fold(0.0, f64::max) + 1.3;
     let ems = entries.iter().map(|e| e.label.width(1.0) + e.trimmings()).fold(0.0, f64::max);
     let room = MAX_WIDTH_SHARE * free.width() / columns - 2.0 * GAP;
-    let size = (room / ems).clamp(SMALLEST_TEXT, TEXT).min(free.height() / (rows as f64 * ROW));
+    let size = (room / ems).clamp(SMALLEST_TEXT, TEXT).min(free.height() / (height * ROW));
     let size = (size * 4.0).floor() / 4.0;
     let width = (ems * size + 0.1).min(room);
     let left = free.right - columns * (width + 2.0 * GAP) + 2.0 * GAP;
     for (index, entry) in entries.iter().enumerate() {
         let mut x = left + (index / rows) as f64 * (width + 2.0 * GAP);
-        let y = free.top + ((index % rows) as f64 + 0.8) * ROW * size;
+        let y = free.top + (depth(index) + 0.8) * ROW * size;
         if !entry.share.is_empty() {
             let pen = Pen { color: FAINT_INK, ..Pen::new(size, Anchor::End) };
             canvas.text(&Text::plain(&entry.share), (x + width, y), pen);
@@ -106,13 +120,14 @@ pub(super) fn draw_legend(canvas: &mut Canvas, free: &mut Rect, entries: &[Entry
         entry.mark.draw(canvas, (x + MARK * size / 2.0, y), size);
         let heading = matches!(entry.mark, Mark::Heading);
         x += if heading { 0.0 } else { (MARK + 0.5) * size };
-        let pen = Pen { color: if heading { FAINT_INK } else { INK }, ..Pen::new(size, Anchor::Start) };
+        let pen =
+            Pen { color: if heading { FAINT_INK } else { INK }, ..Pen::new(size, Anchor::Start) };
         let label = entry.label.fitted(size, width - entry.trimmings() * size);
         if !label.is_empty() {
             canvas.text(&label, (x, y), pen);
         }
     }
-    let area = Rect { left, bottom: free.top + (rows as f64 + 0.8) * ROW * size, ..*free };
+    let area = Rect { left, bottom: free.top + (height + 0.5) * ROW * size, ..*free };
     free.right = left - GAP;
     area
 }

@@ -6,6 +6,7 @@
 
 mod bins;
 mod canvas;
+mod columns;
 mod curves;
 mod diagram;
 mod figure;
@@ -30,7 +31,7 @@ use crate::bifurcations::Scope;
 use crate::engine::Trace;
 use crate::equilibria::Equilibrium;
 use crate::spec::Spec;
-use crate::store::{self, Run, StoreError};
+use crate::store::{self, Run, StoreError, Tables};
 use canvas::Canvas;
 
 #[derive(Debug, thiserror::Error)]
@@ -90,7 +91,10 @@ impl Size {
 
     fn new((width, height): (u32, u32)) -> Result<Self, PlotError> {
         let (short, long) = (width.min(height), width.max(height));
-        if Self::SIDES.contains(&short) && Self::SIDES.contains(&long) && long <= Self::MAX_ASPECT * short {
+        if Self::SIDES.contains(&short)
+            && Self::SIDES.contains(&long)
+            && long <= Self::MAX_ASPECT * short
+        {
             return Ok(Self { width, height });
         }
         Err(PlotError::Usage(format!(
@@ -128,6 +132,12 @@ impl Format {
         };
         Ok(store::write_file(path, &bytes)?)
     }
+}
+
+/// Fails if the spec's `[plot]` table could not be drawn, so that this is known before the run.
+pub(crate) fn check(spec: &Spec, tables: &Tables) -> Result<(), String> {
+    let request = view::Request::new(columns::Columns { spec, tables }, &Options::of(spec));
+    request.map(drop).map_err(|error| format!("in the spec's [plot] table: {error}"))
 }
 
 /// Draws `run` to `path`, whose extension gives the format.

@@ -99,7 +99,7 @@ impl Color {
     /// What can be read on this colour.
     pub(super) fn ink(self) -> Self {
         let [red, green, blue] = self.0.map(f64::from);
-        if 0.3 * red + 0.59 * green + 0.11 * blue < 120.0 { PAPER } else { INK }
+        if 0.3 * red + 0.59 * green + 0.11 * blue < 100.0 { PAPER } else { INK }
     }
 
     /// The colour of hatching on this one.
@@ -126,7 +126,8 @@ mod tests {
         [[0.367, 0.861, -0.228], [0.280, 0.673, 0.047], [-0.012, 0.043, 0.969]],
         [[1.256, -0.077, -0.179], [-0.078, 0.931, 0.148], [0.005, 0.691, 0.304]],
     ];
-    const TO_XYZ: [[f64; 3]; 3] = [[0.434, 0.376, 0.190], [0.213, 0.715, 0.072], [0.018, 0.109, 0.873]];
+    const TO_XYZ: [[f64; 3]; 3] =
+        [[0.434, 0.376, 0.190], [0.213, 0.715, 0.072], [0.018, 0.109, 0.873]];
 
     fn distance(a: Color, b: Color, vision: [[f64; 3]; 3]) -> f64 {
         let apply = |matrix: [[f64; 3]; 3], v: [f64; 3]| {

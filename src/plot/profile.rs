@@ -10,6 +10,7 @@ use super::figure::Panel;
 use super::palette::{self, Color};
 use super::scale::Extent;
 use super::slice::{Slice, numbers};
+use super::view::View;
 use crate::store::Table;
 
 /// The radius of a dot, in points, where samples are crowded and where they are far apart.
@@ -28,7 +29,9 @@ impl<'a> Quantity<'a> {
     /// The columns of its least and its greatest value in a sample.
     fn columns(self, slice: &Slice<'a>) -> [&'a str; 2] {
         match self {
-            Self::Variable(variable) => ["min", "max"].map(|m| slice.run.variable_column(variable, m)),
+            Self::Variable(variable) => {
+                ["min", "max"].map(|m| slice.columns.tables.variable_column(variable, m))
+            }
             Self::Column(column) => [column; 2],
         }
     }
@@ -36,23 +39,24 @@ impl<'a> Quantity<'a> {
     /// Calls `visit` with each sample's x, least value and greatest value.
     fn scan(
         self,
-        slice: &Slice<'a>,
+        view: &View<'a>,
         x: &str,
         mut visit: impl FnMut(f64, f64, f64),
     ) -> Result<(), PlotError> {
-        let [least, greatest] = self.columns(slice);
-        slice.scan(Table::Samples, &[x, least, greatest], |batch| {
+        let [least, greatest] = self.columns(&view.slice);
+        view.scan(Table::Samples, &[x, least, greatest], |batch| {
             let [x, least, greatest] = [0, 1, 2].map(|column| numbers(batch, column));
-            let rows = (0..x.len()).filter(|&row| least[row].is_finite() && greatest[row].is_finite());
+            let rows =
+                (0..x.len()).filter(|&row| least[row].is_finite() && greatest[row].is_finite());
             rows.for_each(|row| visit(x[row], least[row], greatest[row]));
         })
     }
 
     /// Its extent, a bounded pick of its values, and whether it oscillates in any sample.
-    pub(super) fn survey(self, slice: &Slice<'a>, x: &str) -> Result<Survey, PlotError> {
+    pub(super) fn survey(self, view: &View<'a>, x: &str) -> Result<Survey, PlotError> {
         let mut survey = Survey { extent: Extent::EMPTY, values: Vec::new(), oscillates: false };
-        let (every, mut seen) = (slice.len().div_ceil(MAX_VALUES as u64), 0);
-        self.scan(slice, x, |_, least, greatest| {
+        let (every, mut seen) = (view.slice.len().div_ceil(MAX_VALUES as u64), 0);
+        self.scan(view, x, |_, least, greatest| {
             survey.extent.include(least);
             survey.extent.include(greatest);
             survey.oscillates |= least < greatest;
@@ -107,14 +111,14 @@ impl<'a> Profile<'a> {
     /// Adds each sample's range. Without `orbits` to come, both ends of it get a dot.
     pub(super) fn add_samples<'b>(
         &mut self,
-        slice: &Slice<'b>,
+        view: &View<'b>,
         x: &str,
         quantity: Quantity<'b>,
         orbits: bool,
     ) -> Result<(), PlotError> {
         // An equilibrium's dot lies under its branch, and must show on both sides of the line.
         let halo = 2.0 * self.width as f64 / self.panel.area.width();
-        quantity.scan(slice, x, |x, least, greatest| match quantity {
+        quantity.scan(view, x, |x, least, greatest| match quantity {
             Quantity::Column(_) => self.dot(x, least, self.radius.max(halo / 2.0)),
             Quantity::Variable(_) if least == greatest => self.dot(x, least, self.radius.max(halo)),
             Quantity::Variable(_) => {
@@ -159,20 +163,23 @@ impl<'a> Profile<'a> {
 
 /// Adds the stored points of each attractor to the profile of their variable.
 pub(super) fn add_orbits(
-    slice: &Slice,
+    view: &View,
     quantities: &[Quantity],
     profiles: &mut [Profile],
 ) -> Result<(), PlotError> {
-    let (axis, variables) = (&slice.axes[0], &slice.run.spec().variables);
+    let (axis, variables) = (&view.slice.axes[0], &view.slice.columns.spec.variables);
     let profile_of = |name: Option<&str>| {
-        let shows = |q: &Quantity| matches!(q, Quantity::Variable(v) if Some(&*variables[*v].name) == name);
+        let shows =
+            |q: &Quantity| matches!(q, Quantity::Variable(v) if Some(&*variables[*v].name) == name);
         quantities.iter().position(shows)
     };
-    slice.scan(Table::Orbits, &["sample", "variable", "value"], |batch: &RecordBatch| {
+    view.scan(Table::Orbits, &["sample", "variable", "value"], |batch: &RecordBatch| {
         let samples = batch.column(0).as_primitive::<Int64Type>().values();
         let names = batch.column(1).as_dictionary::<Int32Type>();
         let places: Vec<_> = names.values().as_string::<i32>().iter().map(profile_of).collect();
-        for ((sample, name), value) in samples.iter().zip(names.keys().values()).zip(numbers(batch, 2)) {
+        for ((sample, name), value) in
+            samples.iter().zip(names.keys().values()).zip(numbers(batch, 2))
+        {
             if let Some(place) = places[*name as usize].filter(|_| value.is_finite()) {
                 let profile = &mut profiles[place];
                 profile.dot(axis.value(*sample as u64), value, profile.radius);

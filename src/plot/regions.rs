@@ -2,13 +2,14 @@
 
 use super::PlotError;
 use super::canvas::{Anchor, Canvas, Pen, Rect, Stroke};
+use super::columns::FATE;
 use super::curves::Curves;
 use super::figure::{Panel, Places};
 use super::labels::Key;
 use super::legend::{Entry, Mark, draw_legend};
 use super::palette::{self, INK};
 use super::scale::percent;
-use super::slice::{FATE, numbers};
+use super::slice::numbers;
 use super::text::Text;
 use super::view::Map;
 use crate::store::Table;
@@ -19,13 +20,13 @@ const TAG_TEXT: f64 = 8.5;
 const TAG_RADIUS: f64 = 7.0;
 
 pub(super) fn draw(map: &Map) -> Result<Canvas, PlotError> {
-    let (view, slice) = (map.view, &map.view.slice);
-    let key = Key::new(slice, view.color, palette::LABELS.len())?;
+    let view = map.view;
+    let key = Key::new(view, view.color, palette::LABELS.len())?;
     let mut entries = key.entries();
     // These depend on the start, so the map must show where another start could change them.
     let mut bistable = 0;
     if [FATE, "survivors", "outcome"].contains(&view.color) {
-        slice.scan(Table::Samples, &["n_stable"], |batch| {
+        view.scan(Table::Samples, &["n_stable"], |batch| {
             bistable += numbers(batch, 0).into_iter().filter(|&stable| stable > 1.0).count() as u64;
         })?;
     }
@@ -43,7 +44,7 @@ pub(super) fn draw(map: &Map) -> Result<Canvas, PlotError> {
     let (mut classes, mut hatched) = (vec![None; cells.len()], vec![false; cells.len()]);
     let [outcome, label] = key.columns();
     let columns = [map.x.column, map.y.column, outcome, label, "n_stable"];
-    slice.scan(Table::Samples, &columns, |batch| {
+    view.scan(Table::Samples, &columns, |batch| {
         let rows = cells.of_rows(batch).into_iter().zip(key.classify(batch, 2));
         for ((cell, class), stable) in rows.zip(numbers(batch, 4)) {
             if let Some(cell) = cell {
@@ -60,7 +61,7 @@ pub(super) fn draw(map: &Map) -> Result<Canvas, PlotError> {
         if hatched[cell] && (column + row) % period < width { color.hatched() } else { color }
     });
     let mut places = Places::within(panel.area);
-    curves.draw(&mut canvas, &panel);
+    curves.draw(&mut canvas, &panel, None);
     draw_tags(&mut canvas, &panel, &key, &mut places, |column, row| classes[cells.at(column, row)]);
     curves.draw_names(&mut canvas, &panel, &mut places);
     panel.draw_axes(&mut canvas);
@@ -99,11 +100,13 @@ fn draw_tags(
             (0..classes.len()).filter(|&node| classes[node] == Some(class as u8)).collect();
         nodes.sort_by_key(|&node| std::cmp::Reverse(sides[node]));
         let mut centres = nodes.into_iter().map(|node| {
-            let share = |end: usize| ((end + 1) as f64 - f64::from(sides[node]) / 2.0) / NODES as f64;
+            let share =
+                |end: usize| ((end + 1) as f64 - f64::from(sides[node]) / 2.0) / NODES as f64;
             panel.at_shares(share(node % NODES), 1.0 - share(node / NODES))
         });
         let side = 2.0 * TAG_RADIUS + 1.0;
-        if let Some(centre) = centres.find(|&centre| places.take(Rect::around(centre, side, side))) {
+        if let Some(centre) = centres.find(|&centre| places.take(Rect::around(centre, side, side)))
+        {
             let color = key.classes[class].color;
             canvas.circle(centre, TAG_RADIUS, color, Some(Stroke::solid(INK, 0.5)));
             let pen = Pen { color: color.ink(), ..Pen::new(TAG_TEXT, Anchor::Middle) };

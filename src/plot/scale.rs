@@ -60,7 +60,8 @@ impl Scale {
             return Self::UNIT;
         }
         // A quarter of the largest number leaves room for differences and margins.
-        let [low, high] = [extent.low, extent.high].map(|v| v.clamp(f64::MIN / 4.0, f64::MAX / 4.0));
+        let [low, high] =
+            [extent.low, extent.high].map(|v| v.clamp(f64::MIN / 4.0, f64::MAX / 4.0));
         let size = low.abs().max(high.abs());
         if size < f64::MIN_POSITIVE / SAME_VALUE {
             Self::UNIT
@@ -131,7 +132,9 @@ impl Scale {
             for digit in 1..if every == 1 { 10 } else { 2 } {
                 let value = f64::from(digit) * libm::exp10(f64::from(power));
                 let label = match digit {
-                    1 if low < -3.5 || high > 4.5 => Some(Text::plain("10").exponent(&minus(power))),
+                    1 if low < -3.5 || high > 4.5 => {
+                        Some(Text::plain("10").exponent(&minus(power)))
+                    }
                     1 => Some(number(value, 1)),
                     2 | 5 if halves => Some(number(value, 1)),
                     _ => None,

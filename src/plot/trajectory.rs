@@ -56,8 +56,11 @@ pub(super) fn draw(
         let share = if planes.len() == 1 { 0.46 } else { 0.34 };
         let area = Rect { left: free.right - share * free.width(), ..free };
         free.right = area.left - GAP;
-        let axes = planes.iter().map(|&[x, y]| (plot.plane_axis(x, &equilibria), plot.plane_axis(y, &equilibria)));
-        let panels = Layout { shared_x: false, ..Layout::SINGLE }.panels(&canvas, area, axes.collect());
+        let axes = planes
+            .iter()
+            .map(|&[x, y]| (plot.plane_axis(x, &equilibria), plot.plane_axis(y, &equilibria)));
+        let panels =
+            Layout { shared_x: false, ..Layout::SINGLE }.panels(&canvas, area, axes.collect());
         for (panel, &plane) in panels.iter().zip(&planes) {
             canvas.clipped(panel.area, |canvas| plot.draw_plane(canvas, panel, plane, &equilibria));
             panel.draw_axes(&mut canvas);
@@ -135,7 +138,11 @@ impl Plot<'_> {
         }
     }
 
-    fn plane_axis(&self, Coordinate { variable, lead }: Coordinate, equilibria: &[&Equilibrium]) -> Axis {
+    fn plane_axis(
+        &self,
+        Coordinate { variable, lead }: Coordinate,
+        equilibria: &[&Equilibrium],
+    ) -> Axis {
         let series = &self.trace.states[variable];
         let Extent { low, high } = Extent::of(series.iter().copied());
         let reach = NEARBY * high.abs().max(low.abs());
@@ -145,18 +152,26 @@ impl Plot<'_> {
         Axis { name, scale: self.scale(series.iter().copied().chain(near)) }
     }
 
-    fn draw_plane(&self, canvas: &mut Canvas, panel: &Panel, [x, y]: [Coordinate; 2], equilibria: &[&Equilibrium]) {
+    fn draw_plane(
+        &self,
+        canvas: &mut Canvas,
+        panel: &Panel,
+        [x, y]: [Coordinate; 2],
+        equilibria: &[&Equilibrium],
+    ) {
         let series = |c: Coordinate| self.trace.states[c.variable].iter().skip(c.lead);
         let path = thinned(series(x).zip(series(y)).map(|(x, y)| (*x, *y)), panel);
         if self.is_map() {
-            path.iter().for_each(|&point| canvas.circle(point, 1.2, palette::ATTRACTOR, None));
+            path.iter().for_each(|&point| canvas.circle(point, 1.2, palette::FAINT_INK, None));
         } else {
-            canvas.line(&path, Stroke::solid(palette::ATTRACTOR, 1.0));
-            draw_arrow(canvas, &path, panel.area.width() / 3.0, palette::ATTRACTOR);
+            canvas.line(&path, Stroke::solid(palette::FAINT_INK, 1.0));
+            draw_arrow(canvas, &path, panel.area.width() / 3.0, palette::FAINT_INK);
         }
         path.first().into_iter().for_each(|&start| START.draw(canvas, start, TEXT));
         for stable in [false, true] {
-            for equilibrium in equilibria.iter().filter(|e| (e.stability == Stability::Stable) == stable) {
+            for equilibrium in
+                equilibria.iter().filter(|e| (e.stability == Stability::Stable) == stable)
+            {
                 let at = panel.at(equilibrium.state[x.variable], equilibrium.state[y.variable]);
                 equilibrium_mark(stable).draw(canvas, at, TEXT);
             }
@@ -166,7 +181,10 @@ impl Plot<'_> {
     fn draw_series(&self, canvas: &mut Canvas, area: Rect) {
         let Trace { times, states, crossings, .. } = self.trace;
         let name = if self.is_map() { "iteration" } else { "time" };
-        let time = Axis { name: Text::plain(name), scale: Scale::new(Extent::of(times.iter().copied()), false) };
+        let time = Axis {
+            name: Text::plain(name),
+            scale: Scale::new(Extent::of(times.iter().copied()), false),
+        };
         let name = match &self.spec.variables[..] {
             [_] => self.name(0),
             all if all.iter().any(|variable| variable.signed) => Text::plain("value"),
@@ -174,11 +192,13 @@ impl Plot<'_> {
         };
         let value = Axis { name, scale: self.scale(states.iter().flatten().copied()) };
         let panel = figure::single_panel(canvas, area, time, value);
+        let line =
+            |series: &Vec<f64>| thinned(times.iter().copied().zip(series.iter().copied()), &panel);
+        let lines: Vec<Vec<Point>> = states.iter().map(line).collect();
         canvas.clipped(panel.area, |canvas| {
-            for (variable, series) in states.iter().enumerate() {
-                let line = thinned(times.iter().copied().zip(series.iter().copied()), &panel);
+            for (variable, line) in lines.iter().enumerate() {
                 let pen = pen_of(variable);
-                canvas.line(&line, if self.is_map() { Stroke { width: 0.6, ..pen } } else { pen });
+                canvas.line(line, if self.is_map() { Stroke { width: 0.6, ..pen } } else { pen });
                 if self.is_map() && line.len() <= MAX_DOTS {
                     line.iter().for_each(|&point| canvas.circle(point, 1.8, pen.color, None));
                 }
@@ -198,9 +218,12 @@ impl Plot<'_> {
             let text = Text::name("t").words("* = ").then(number(t, 3));
             let (width, height) = (text.width(CROSSING_TEXT) + 2.0, CROSSING_TEXT + 3.0);
             let sides = [1.0, -1.0].map(|side| x + side * (width / 2.0 + 2.0 * GAP));
-            let lifts = [-1.0, 1.0, -2.0, 2.0, -3.0, 3.0, -4.0].map(|lift| y + lift * (height + 1.0));
-            let mut spots = lifts.into_iter().flat_map(|y| sides.map(|x| Rect::around((x, y), width, height)));
-            if let Some(spot) = spots.find(|&spot| places.take(spot)) {
+            let lifts =
+                [-1.0, 1.0, -2.0, 2.0, -3.0, 3.0, -4.0].map(|lift| y + lift * (height + 1.0));
+            let spots = lifts.map(|y| sides.map(|x| Rect::around((x, y), width, height)));
+            let mut spots = spots.as_flattened().to_vec();
+            spots.sort_by_cached_key(|&spot| lines.iter().any(|line| runs_through(line, spot)));
+            if let Some(spot) = spots.into_iter().find(|&spot| places.take(spot)) {
                 let end = (x.clamp(spot.left, spot.right), spot.centre().1);
                 canvas.line(&[(x, y), end], Stroke::solid(palette::FAINT_INK, 0.5));
                 canvas.rect(spot, Some(palette::PAPER), None);
@@ -209,6 +232,13 @@ impl Plot<'_> {
         }
         marks.iter().for_each(|&(_, at)| Mark::Ring(INK).draw(canvas, at, TEXT));
     }
+}
+
+fn runs_through(line: &[Point], area: Rect) -> bool {
+    line.windows(2).any(|step| {
+        let [(left, a), (right, b)] = [step[0], step[1]];
+        area.overlaps(Rect { left, right, top: a.min(b), bottom: a.max(b) })
+    })
 }
 
 fn interpolated(times: &[f64], values: &[f64], t: f64) -> f64 {
@@ -238,12 +268,14 @@ fn draw_arrow(canvas: &mut Canvas, path: &[Point], distance: f64, color: Color) 
     let mut left = distance.min(path.windows(2).map(length).sum::<f64>() / 2.0);
     for step in path.windows(2) {
         if left < length(step) {
-            let (dx, dy) = ((step[1].0 - step[0].0) / length(step), (step[1].1 - step[0].1) / length(step));
+            let (dx, dy) =
+                ((step[1].0 - step[0].0) / length(step), (step[1].1 - step[0].1) / length(step));
             let corner = |ahead: f64, aside: f64| {
                 let (ahead, aside) = (left + ahead * LENGTH, aside * LENGTH);
                 (step[0].0 + ahead * dx - aside * dy, step[0].1 + ahead * dy + aside * dx)
             };
-            return canvas.polygon(&[corner(1.0, 0.0), corner(-1.0, 0.7), corner(-1.0, -0.7)], color);
+            return canvas
+                .polygon(&[corner(1.0, 0.0), corner(-1.0, 0.7), corner(-1.0, -0.7)], color);
         }
         left -= length(step);
     }

@@ -4,7 +4,9 @@ use crate::support::{Scratch, Table, assert_contains, flagship};
 
 pub fn spec(equations: &str, parameters: &str, initial: &str) -> String {
     let parameters = parameters.replace("; ", "\n");
-    format!("equations = \"\"\"\n{equations}\n\"\"\"\n[parameters]\n{parameters}\n[initial]\n\"*\" = {initial}\n")
+    format!(
+        "equations = \"\"\"\n{equations}\n\"\"\"\n[parameters]\n{parameters}\n[initial]\n\"*\" = {initial}\n"
+    )
 }
 
 pub fn grid(name: &str, from: f64, to: f64, points: usize) -> String {
@@ -35,7 +37,8 @@ fn points(spec: &str, axis: &str, all: bool) -> Vec<(f64, String)> {
 
 #[track_caller]
 fn assert_points(found: &[(f64, String)], expected: &[(f64, &str)], tolerance: f64) {
-    let agrees = |(a, b): (&(f64, String), &(f64, &str))| (a.0 - b.0).abs() < tolerance && a.1 == b.1;
+    let agrees =
+        |(a, b): (&(f64, String), &(f64, &str))| (a.0 - b.0).abs() < tolerance && a.1 == b.1;
     let same = found.len() == expected.len() && found.iter().zip(expected).all(agrees);
     assert!(same, "found {found:?}\nexpected {expected:?}");
 }
@@ -124,7 +127,11 @@ fn an_escape_is_told_from_the_changes_of_stability_around_it() {
 #[test]
 fn a_fold_on_a_grid_point_and_in_any_units() {
     for unit in [1.0, 1e-6, 1e10] {
-        let harvest = spec("dN/dt = N*(1 - N/K) - h*K", &format!("K = {unit:e}; {}", grid("h", 0.05, 0.45, 81)), "\"K\"");
+        let harvest = spec(
+            "dN/dt = N*(1 - N/K) - h*K",
+            &format!("K = {unit:e}; {}", grid("h", 0.05, 0.45, 81)),
+            "\"K\"",
+        );
         assert_points(&points(&harvest, "h", true), &[(0.25, "fold N")], 1e-8);
     }
 }
@@ -139,7 +146,10 @@ fn invariant_loop_of_the_delayed_logistic_map() {
 #[test]
 fn a_pitchfork_is_not_called_a_fold() {
     let lorenz = "dx/dt = 10*(y - x)\ndy/dt = x*(rho - z) - y\ndz/dt = x*y - 8/3*z";
-    let lorenz = format!("signed = [\"x\", \"y\", \"z\"]\n{}", spec(lorenz, &grid("rho", 0.1, 30.0, 100), "1"));
+    let lorenz = format!(
+        "signed = [\"x\", \"y\", \"z\"]\n{}",
+        spec(lorenz, &grid("rho", 0.1, 30.0, 100), "1")
+    );
     let hopf = (470.0 / 19.0, "hopf x+y+z");
     assert_points(&points(&lorenz, "rho", true), &[(1.0, "pitchfork extinct"), hopf, hopf], 3e-7);
 }
@@ -157,7 +167,9 @@ fn points_of_two_axes_lie_on_the_known_curves() {
     // Each of the nine rows meets the Hopf curve once, however many starts there are.
     along.retain({
         let mut kinds = kinds.iter();
-        move |along| kinds.next().unwrap().as_deref() == Some("hopf") && along.as_deref() == Some("K")
+        move |along| {
+            kinds.next().unwrap().as_deref() == Some("hopf") && along.as_deref() == Some("K")
+        }
     });
     assert_eq!(along.len(), 9);
     assert!(table.numbers("N_initial").iter().all(Option::is_none));
@@ -166,9 +178,14 @@ fn points_of_two_axes_lie_on_the_known_curves() {
 
 #[test]
 fn one_axis_gets_a_table_and_no_points_an_empty_file() {
-    let (_, printed) = search(&spec(ENRICHMENT, &format!("m = 0.3; {}", grid("K", 0.1, 8.0, 20)), "1"));
-    let rows: Vec<Vec<&str>> = printed.lines().map(|line| line.split_whitespace().collect()).collect();
-    assert_eq!(rows[1..3], [["0.625", "transcritical", "N", "yes"], ["3.75", "hopf", "N+P", "yes"]]);
+    let (_, printed) =
+        search(&spec(ENRICHMENT, &format!("m = 0.3; {}", grid("K", 0.1, 8.0, 20)), "1"));
+    let rows: Vec<Vec<&str>> =
+        printed.lines().map(|line| line.split_whitespace().collect()).collect();
+    assert_eq!(
+        rows[1..3],
+        [["0.625", "transcritical", "N", "yes"], ["3.75", "hopf", "N+P", "yes"]]
+    );
     let (table, printed) = search(&spec(ENRICHMENT, "m = 0.3; K = [1, 2]", "1"));
     assert_eq!(table.len(), 0);
     assert_eq!(table.columns()[..3], ["K", "kind", "survivors"]);
@@ -177,7 +194,8 @@ fn one_axis_gets_a_table_and_no_points_an_empty_file() {
 
 #[test]
 fn runs_that_cannot_be_searched_are_refused_with_the_reason() {
-    let random = flagship(3).replace("a1 = 2", "a1 = { uniform = [1, 2] }") + "[sampling]\ndraws = 2";
+    let random =
+        flagship(3).replace("a1 = 2", "a1 = { uniform = [1, 2] }") + "[sampling]\ndraws = 2";
     for (spec, reason) in [
         (spec(ENRICHMENT, "m = 0.3; K = 1", "1"), "this run has none"),
         (random, "`a1` differs from draw to draw"),

@@ -73,7 +73,8 @@ impl Picture {
             attributes: node.attributes().map(|a| (a.name().into(), a.value().into())).collect(),
         };
         let document = roxmltree::Document::parse(&svg).unwrap();
-        let elements: Vec<_> = document.descendants().filter(|n| n.is_element()).map(element).collect();
+        let elements: Vec<_> =
+            document.descendants().filter(|n| n.is_element()).map(element).collect();
         let units: f64 = elements[0].get("viewBox").split(' ').nth(2).unwrap().parse().unwrap();
         let picture = Self {
             size: (info.width as usize, info.height as usize),
@@ -107,7 +108,9 @@ impl Picture {
     /// The framed areas that are larger than a colour bar or a strip.
     pub fn panels(&self) -> Vec<Area> {
         let frames = self.all("rect").filter(|rect| rect.get("fill") == "none").map(Element::area);
-        frames.filter(|[left, top, right, bottom]| (right - left).min(bottom - top) > 20.0).collect()
+        frames
+            .filter(|[left, top, right, bottom]| (right - left).min(bottom - top) > 20.0)
+            .collect()
     }
 
     /// Where the tick labels around a panel put a pair of values.
@@ -155,7 +158,10 @@ impl Picture {
         for (i, (words, area)) in texts.iter().enumerate() {
             let [left, top, right, bottom] = *area;
             let (width, height) = (self.size.0 as f64, self.size.1 as f64);
-            assert!(left >= 0.0 && top >= 0.0 && right <= width && bottom <= height, "{words} is cut");
+            assert!(
+                left >= 0.0 && top >= 0.0 && right <= width && bottom <= height,
+                "{words} is cut"
+            );
             for (other, b) in &texts[..i] {
                 let apart = right <= b[0] || b[2] <= left || bottom <= b[1] || b[3] <= top;
                 assert!(apart, "`{words}` overlaps `{other}`");

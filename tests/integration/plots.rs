@@ -79,7 +79,10 @@ fn bistable_regions_are_hatched_and_curves_lie_on_their_edges() {
         let (x, y) = map.place(0, (a, b), |x| x);
         map.pixels_in([x - 8.0, y - 8.0, x + 8.0, y + 8.0]).collect::<HashSet<_>>().len()
     };
-    assert_eq!([shades(1.2, 1.8), shades(1.8, 1.2), shades(0.2, 1.8), shades(0.2, 0.2)], [2, 2, 1, 1]);
+    assert_eq!(
+        [shades(1.2, 1.8), shades(1.8, 1.2), shades(0.2, 1.8), shades(0.2, 0.2)],
+        [2, 2, 1, 1]
+    );
     assert_contains(&map.words(), "25.0%\nbistable\n");
 
     let (x, y) = map.place(0, (1.0, 1.0), |x| x);
@@ -104,7 +107,8 @@ fn a_region_thinner_than_a_pixel_survives() {
 
 #[test]
 fn thirty_two_fates_each_get_a_colour_and_a_number() {
-    let equations = "dA/dt = A*(sin(pi*a) - A)\ndB/dt = B*(sin(pi*a/2) - B)\ndC/dt = C*(sin(pi*a/4) - C)
+    let equations =
+        "dA/dt = A*(sin(pi*a) - A)\ndB/dt = B*(sin(pi*a/2) - B)\ndC/dt = C*(sin(pi*a/4) - C)
         dD/dt = D*(sin(pi*b) - D)\ndE/dt = E*(sin(pi*b/2) - E)";
     let axes = format!("{}; {}", grid("a", 0.5, 7.5, 8), grid("b", 0.5, 3.5, 4));
     let map = draw(&run(&spec(equations, &axes, "1")), &["--bifurcations", "none"]);
@@ -182,14 +186,18 @@ fn a_third_axis_is_pooled_or_sliced_and_the_picture_says_which() {
     let shares = [0.5, 1.5, 2.5].map(|a| pooled.at(0, a, 1.0));
     assert_eq!(shares, [[0x44, 0x01, 0x54], [0x21, 0x91, 0x8c], [0xfd, 0xe7, 0x25]]);
 
-    for (held, said, fate) in [("c=1", "Slice at c = 1.", "u+v"), ("c=1.9", "Slice at c = 2.", "v")] {
+    for (held, said, fate) in [("c=1", "Slice at c = 1.", "u+v"), ("c=1.9", "Slice at c = 2.", "v")]
+    {
         let slice = draw(&scratch, &["--where", held, "--bifurcations", "none"]);
         assert_contains(&slice.words(), said);
         assert_eq!(slice.at(0, 1.5, 1.0), slice.key(fate));
     }
     let line = ["--where", "c=1", "--where", "b=2"];
     assert_contains(&draw(&scratch, &line).words(), "transcritical 1\n");
-    assert_contains(&draw(&scratch, &[&line[..], &["--where", "a=1.5"]].concat()).words(), "time\n");
+    assert_contains(
+        &draw(&scratch, &[&line[..], &["--where", "a=1.5"]].concat()).words(),
+        "time\n",
+    );
 }
 
 #[test]
@@ -198,7 +206,10 @@ fn random_draws_are_binned() {
     let map = draw(&run(&(spec(INDEPENDENT, values, "1") + "[sampling]\ndraws = 3000")), &[]);
     assert_contains(&map.words(), "in each bin, of 3000 samples");
     assert_eq!(map.panels().len(), 4);
-    assert_eq!([map.at(0, 3.0, 6.0), map.at(0, 0.3, 6.0)], [[0xfd, 0xe7, 0x25], [0x44, 0x01, 0x54]]);
+    assert_eq!(
+        [map.at(0, 3.0, 6.0), map.at(0, 0.3, 6.0)],
+        [[0xfd, 0xe7, 0x25], [0x44, 0x01, 0x54]]
+    );
 
     // With equal competitors, whichever starts ahead wins.
     let basins = spec(COMPETITION, "a = [0.5, 2]; b = \"a\"", "{ uniform = [0.1, 1] }");
@@ -221,7 +232,10 @@ fn no_axes_give_the_time_series() {
 #[test]
 fn a_title_stays_text_and_greek_names_are_set_in_greek() {
     let title = r#"<script>a & "b" < 'c'</script> ]]> &amp;"#;
-    let spec = format!("title = '''{title}'''\n{}", quadrants().replace("(a", "(alpha1").replace("\na =", "\nalpha1 ="));
+    let spec = format!(
+        "title = '''{title}'''\n{}",
+        quadrants().replace("(a", "(alpha1").replace("\na =", "\nalpha1 =")
+    );
     let map = draw(&run(&spec), &[]);
     let contents: Vec<&str> = map.all("text").map(|text| text.content.as_str()).collect();
     assert!(contents.contains(&title) && contents.contains(&"α1"), "{contents:?}");
@@ -232,7 +246,8 @@ fn a_title_stays_text_and_greek_names_are_set_in_greek() {
 #[test]
 fn long_names_and_odd_sizes_stay_legible() {
     let name = "Bacteroides_thetaiotaomicron_VPI_5482_from_the_second_mouse";
-    let long = quadrants().replace("du/dt = u*(a - 1 - u)", &format!("{name}' = {name}*(a - 1 - 1e-9*{name})"));
+    let long = quadrants()
+        .replace("du/dt = u*(a - 1 - u)", &format!("{name}' = {name}*(a - 1 - 1e-9*{name})"));
     let scratch = run(&format!("title = \"{}\"\n{long}", "A very long title indeed. ".repeat(30)));
     for size in ["1600x400", "400x1200", "500x500"] {
         for flags in [&[][..], &["--color", name], &["--where", "b=4"], &["--y", name]] {
@@ -272,4 +287,12 @@ fn bad_options_are_refused_with_the_fix() {
         assert_contains(&scratch.exits(2, &[&["plot", "out"], flags].concat()).stderr, message);
     }
     assert_eq!(files_in(&scratch.path("out")), before);
+}
+
+#[test]
+fn a_bad_plot_table_is_refused_before_the_run() {
+    let scratch = Scratch::with_spec(&(quadrants() + "[plot]\ncolor = \"survivers\""));
+    let refusal = scratch.exits(2, &["run", "s.toml", "-o", "out"]).stderr;
+    assert_contains(&refusal, "[plot] table: this run has no column `survivers`");
+    assert!(!scratch.path("out").exists());
 }

@@ -1,0 +1,72 @@
+//! The columns that options name. All of this is known from the spec, before there is a run.
+
+use arrow::datatypes::DataType;
+
+use super::PlotError;
+use super::text::Text;
+use crate::spec::{Spec, Value};
+use crate::store::Tables;
+
+/// The default colouring, which is no column: the survivors at an equilibrium, or else the outcome.
+pub(super) const FATE: &str = "fate";
+
+#[derive(Clone, Copy)]
+pub(super) struct Columns<'a> {
+    pub(super) spec: &'a Spec,
+    pub(super) tables: &'a Tables,
+}
+
+impl<'a> Columns<'a> {
+    pub(super) fn of_input(self, input: usize) -> &'a str {
+        self.tables.input_column(input)
+    }
+
+    /// The spec's input that `column` holds.
+    pub(super) fn input(self, column: &str) -> Option<usize> {
+        (0..self.spec.inputs.len()).find(|&input| {
+            !matches!(self.spec.inputs[input].value, Value::Constant(_))
+                && self.of_input(input) == column
+        })
+    }
+
+    /// An input's column has another name than the input where the two would collide.
+    pub(super) fn of_input_named(self, name: &str) -> Option<&'a str> {
+        let input = self.spec.inputs.iter().position(|input| input.name == name)?;
+        Some(self.of_input(input)).filter(|column| self.input(column) == Some(input))
+    }
+
+    /// The column that the user means by `name`. A variable stands for its mean.
+    pub(super) fn find(self, name: &str) -> Result<&'a str, PlotError> {
+        let all = || self.tables.samples_schema().fields().iter().map(|f| f.name().as_str());
+        let variable = self.spec.variables.iter().position(|variable| variable.name == name);
+        let found = (self.of_input_named(name).or_else(|| all().find(|column| *column == name)))
+            .or(variable.map(|variable| self.tables.variable_column(variable, "mean")))
+            .or((name == FATE).then_some(FATE));
+        found.ok_or_else(|| {
+            PlotError::Usage(if self.spec.inputs.iter().any(|input| input.name == name) {
+                format!("`{name}` is constant in this run, so there is nothing to draw along it")
+            } else {
+                let likeness = |column: &str| strsim::jaro_winkler(name, column);
+                let nearest = all().max_by(|a, b| likeness(a).total_cmp(&likeness(b)));
+                format!(
+                    "this run has no column `{name}`; the nearest is `{}`\nIts columns are: {}",
+                    nearest.unwrap_or(FATE),
+                    all().collect::<Vec<_>>().join(", ")
+                )
+            })
+        })
+    }
+
+    /// A column's name as the spec has it.
+    pub(super) fn title(self, column: &str) -> Text {
+        Text::name(self.input(column).map_or(column, |input| &self.spec.inputs[input].name))
+    }
+
+    pub(super) fn data_type(self, column: &str) -> Option<&'a DataType> {
+        self.tables.samples_schema().field_with_name(column).ok().map(|field| field.data_type())
+    }
+
+    pub(super) fn is_numeric(self, column: &str) -> bool {
+        self.data_type(column).is_some_and(DataType::is_numeric)
+    }
+}
