@@ -36,6 +36,8 @@ const REAL: f64 = 1e-6;
 const DIVERGING: f64 = 0.5;
 /// A state that diverges has grown by more than this factor between the probes.
 const GROWTH: f64 = 1.1;
+/// A variable below this share of the largest may be zero but for rounding, and grow by chance.
+const ROUNDING: f64 = 1e-13;
 /// The most times that one equilibrium is stopped and taken up again within one interval.
 const MAX_STOPS: usize = 16;
 /// The most steps towards one stop. Bisection takes 26, and a few times that with steps that fail.
@@ -282,9 +284,10 @@ impl Line<'_> {
             let (Some(outer), Some(inner)) = (probe(PROBE * inner), probe(inner)) else {
                 return false;
             };
+            let noise = ROUNDING * outer.state.iter().fold(0.0, |size: f64, x| size.max(x.abs()));
             let mut variables = outer.state.iter().zip(&inner.state).zip(&last.equilibrium.state);
             variables.any(|((a, b), c)| {
-                c.abs() > GROWTH * a.abs() && (c - b).abs() > DIVERGING * (b - a).abs()
+                c.abs() > noise.max(GROWTH * a.abs()) && (c - b).abs() > DIVERGING * (b - a).abs()
             })
         };
         // Newton's method may give up some way before a pole, which then shows only from afar.

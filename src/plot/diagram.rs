@@ -2,29 +2,25 @@
 
 use super::PlotError;
 use super::bins::{Dimension, looks_logarithmic};
-use super::canvas::{Anchor, Canvas, Pen, Rect, Stroke};
+use super::canvas::{Canvas, Rect, Stroke};
 use super::columns::FATE;
-use super::curves::kind_name;
-use super::figure::{Axis, GAP, LEADING, Layout, Panel, Places, RULE};
+use super::figure::{Axis, GAP, Layout, Panel, RULE};
 use super::fractions::fill_stacked;
 use super::heat::{SIGNED, trimmed};
 use super::labels::Key;
 use super::legend::{Entry, Mark, draw_legend};
 use super::palette::{self, FAINT_INK, INK};
+use super::points::Points;
 use super::profile::{Profile, Quantity, Survey, add_orbits};
-use super::scale::{Extent, Scale, number};
+use super::scale::{Extent, Scale};
 use super::text::Text;
 use super::view::View;
-use crate::bifurcations::{Bifurcation, Branches, Kind, Scope};
+use crate::bifurcations::{Branches, Kind, Scope};
 use crate::spec::Dynamics;
 
 const STABLE: Stroke = Stroke::solid(INK, 1.3);
 const UNSTABLE: Stroke = Stroke { color: FAINT_INK, width: 0.8, dashes: "4 3" };
-const GUIDE: Stroke = Stroke { color: FAINT_INK, width: 0.5, dashes: "1 2" };
 const STRIP_HEIGHT: f64 = 9.0;
-const NAME_TEXT: f64 = 10.0;
-/// The most lines of bifurcations' names above the panels.
-const NAME_LINES: usize = 3;
 /// More species than this have so many unstable equilibria that they hide everything else.
 const MAX_UNSTABLE_VARIABLES: usize = 5;
 /// Beside a pole, a panel ends at this many times the value that most samples stay under.
@@ -55,6 +51,8 @@ pub(super) fn draw(
     if has_variables {
         entries.extend(marks(&branches, scope, oscillates.then_some((is_flow, orbits))));
     }
+    let points = Points::new(&branches.bifurcations, view.bifurcations);
+    entries.extend(points.entries());
     let caption = match slice.len() == slice.axis(x.column).map_or(0, |axis| axis.points.len()) {
         true => Text::default(),
         false => Text::plain("A dot for each of ").then(view.pooled(&[x.column])).words("."),
@@ -64,16 +62,13 @@ pub(super) fn draw(
     let (mut canvas, mut free) = view.page(room, caption);
     draw_legend(&mut canvas, &mut free, &entries);
 
-    let marked = |p: &&Bifurcation| view.bifurcations.is_some_and(|s| s == Scope::All || p.stable);
-    let points: Vec<&Bifurcation> = branches.bifurcations.iter().filter(marked).collect();
     let axes = quantities.iter().zip(&surveys).map(|(&quantity, survey)| {
         (x.axis.clone(), upright_axis(view, quantity, survey, &branches, x.axis.scale.logarithmic))
     });
     let (axes, layout): (Vec<_>, _) = (axes.collect(), Layout { columns, ..Layout::SINGLE });
     // The names decide how much height is left, and the panels' width decides where the names go.
-    let names = place_names(&points, &layout.panels(&canvas, free, axes.clone())[0]);
-    let lines = names.iter().map(|name| name.line + 1).max().unwrap_or(0);
-    free.top += lines as f64 * LEADING * NAME_TEXT + STRIP_HEIGHT + GAP / 2.0;
+    let names = points.names(&layout.panels(&canvas, free, axes.clone())[0]);
+    free.top += names.height() + STRIP_HEIGHT + GAP / 2.0;
     let panels = layout.panels(&canvas, free, axes);
 
     let profile = |panel| Profile::new(&canvas, panel, x, slice.len());
@@ -95,10 +90,7 @@ pub(super) fn draw(
         let strip = canvas.snapped(Rect { top: bottom - STRIP_HEIGHT, bottom, ..panel.area });
         fill_stacked(&mut canvas, strip, view, x, &key)?;
         canvas.rect(strip, None, Some(RULE));
-        for Name { text, offset, line } in &names {
-            let y = strip.top - 2.0 - (*line as f64 + 0.5) * LEADING * NAME_TEXT;
-            canvas.text(text, (strip.left + offset, y), Pen::new(NAME_TEXT, Anchor::Middle));
-        }
+        names.draw(&mut canvas, strip);
     }
     Ok(canvas)
 }
@@ -211,12 +203,9 @@ fn draw_lines(
     panel: &Panel,
     quantity: Quantity,
     traced: &Branches,
-    points: &[&Bifurcation],
+    points: &Points,
 ) {
-    for point in points {
-        let (x, _) = panel.at(point.at, 0.0);
-        canvas.line(&[(x, panel.area.top), (x, panel.area.bottom)], GUIDE);
-    }
+    points.draw_guides(canvas, panel);
     let variable = match quantity {
         Quantity::Variable(variable) => variable,
         Quantity::Column(column) if SIGNED.contains(&column) => {
@@ -243,40 +232,5 @@ fn draw_lines(
             }
         }
     }
-    for point in points.iter().filter(|point| point.kind != Kind::Infinity) {
-        Mark::Ring(INK).draw(canvas, panel.at(point.at, point.state[variable]), NAME_TEXT);
-    }
-}
-
-/// A bifurcation's kind and value, above the panels.
-struct Name {
-    text: Text,
-    /// From the panel's left edge.
-    offset: f64,
-    /// Upwards from the panel.
-    line: usize,
-}
-
-fn place_names(points: &[&Bifurcation], panel: &Panel) -> Vec<Name> {
-    let width = panel.area.width();
-    let mut places = Places::within(Rect {
-        left: -GAP,
-        top: 0.0,
-        right: width + GAP,
-        bottom: NAME_LINES as f64,
-    });
-    let mut names: Vec<Name> = Vec::new();
-    for point in points {
-        let text = Text::plain(kind_name(point.kind)).words(" ").then(number(point.at, 4));
-        if names.iter().any(|name| name.text.spelling() == text.spelling()) {
-            continue;
-        }
-        let room = text.width(NAME_TEXT) + 2.0 * GAP;
-        let offset = panel.x.scale.share(point.at) * width;
-        let offset = offset.min(width - room / 2.0).max(room / 2.0);
-        let is_free =
-            |line: &usize| places.take(Rect::around((offset, *line as f64 + 0.5), room, 1.0));
-        names.extend((0..NAME_LINES).find(is_free).map(|line| Name { text, offset, line }));
-    }
-    names
+    points.draw_rings(canvas, panel, variable);
 }

@@ -26,6 +26,7 @@ pub(super) enum Mark {
     Dot(Color),
     Ring(Color),
     Square(Color),
+    Letters(&'static str),
 }
 
 impl Mark {
@@ -52,6 +53,9 @@ impl Mark {
                         canvas.line(&ends, Stroke::solid(FAINT_INK, 0.7));
                     }
                 });
+            }
+            Self::Letters(letters) => {
+                canvas.text(&Text::plain(letters), at, Pen::new(size, Anchor::Middle));
             }
             Self::Line(stroke) => canvas.line(&[(patch.left, y), (patch.right, y)], stroke),
             Self::Dot(color) => {

@@ -16,11 +16,13 @@ mod heat;
 mod labels;
 mod legend;
 mod palette;
+mod points;
 mod profile;
 mod regions;
 mod scale;
 mod slice;
 mod subset;
+mod tags;
 mod text;
 mod trajectory;
 mod view;
@@ -28,10 +30,10 @@ mod view;
 use std::path::{Path, PathBuf};
 
 use crate::bifurcations::Scope;
-use crate::engine::Trace;
 use crate::equilibria::Equilibrium;
 use crate::spec::Spec;
 use crate::store::{self, Run, StoreError, Tables};
+use crate::trajectory::Trace;
 use canvas::Canvas;
 
 #[derive(Debug, thiserror::Error)]

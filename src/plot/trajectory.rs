@@ -7,10 +7,10 @@ use super::legend::{Entry, Mark, draw_legend};
 use super::palette::{self, Color, INK};
 use super::scale::{Extent, Scale, number};
 use super::text::Text;
-use crate::engine::Trace;
 use crate::equilibria::Equilibrium;
 use crate::rows::Stability;
 use crate::spec::{Dynamics, Spec};
+use crate::trajectory::Trace;
 
 /// The page of a time series with phase planes beside it.
 pub(super) const WIDE: Size = Size { width: 2000, height: 1100 };

@@ -1,0 +1,110 @@
+//! The bifurcation points of a diagram, and their names above it.
+
+use std::collections::BTreeSet;
+
+use super::canvas::{Anchor, Canvas, Pen, Rect, Stroke};
+use super::curves::kind_name;
+use super::figure::{GAP, LEADING, Panel, Places};
+use super::legend::{Entry, Mark};
+use super::palette::{FAINT_INK, INK};
+use super::scale::number;
+use super::text::Text;
+use crate::bifurcations::{Bifurcation, Kind, Scope};
+
+const TEXT: f64 = 10.0;
+const GUIDE: Stroke = Stroke { color: FAINT_INK, width: 0.5, dashes: "1 2" };
+/// The most lines of names. More points than lines might not all fit, so they get initials.
+const LINES: usize = 4;
+
+fn initials(kind: Kind) -> &'static str {
+    match kind {
+        Kind::Transcritical => "T",
+        Kind::Pitchfork => "P",
+        Kind::Fold => "F",
+        Kind::Hopf => "H",
+        Kind::Flip => "PD",
+        Kind::NeimarkSacker => "NS",
+        Kind::Infinity => "∞",
+    }
+}
+
+pub(super) struct Points<'a> {
+    all: Vec<&'a Bifurcation>,
+    /// One of each that read the same, with that name.
+    distinct: Vec<(&'a Bifurcation, Text)>,
+}
+
+impl<'a> Points<'a> {
+    pub(super) fn new(found: &'a [Bifurcation], scope: Option<Scope>) -> Self {
+        let marked = |point: &&Bifurcation| scope.is_some_and(|s| s == Scope::All || point.stable);
+        let all: Vec<_> = found.iter().filter(marked).collect();
+        let name = |point: &Bifurcation| {
+            Text::plain(kind_name(point.kind)).words(" ").then(number(point.at, 4))
+        };
+        let mut seen = BTreeSet::new();
+        let named = all.iter().map(|&point| (point, name(point)));
+        let distinct = named.filter(|(_, name)| seen.insert(name.spelling().to_owned())).collect();
+        Self { all, distinct }
+    }
+
+    fn are_crowded(&self) -> bool {
+        self.distinct.len() > LINES
+    }
+
+    /// What the initials stand for, if they are used.
+    pub(super) fn entries(&self) -> Vec<Entry> {
+        if !self.are_crowded() {
+            return Vec::new();
+        }
+        let kinds: BTreeSet<Kind> = self.all.iter().map(|point| point.kind).collect();
+        let entry = |kind| Entry::new(Mark::Letters(initials(kind)), kind_name(kind));
+        let heading = Entry::heading(Text::plain("bifurcations"));
+        [heading].into_iter().chain(kinds.into_iter().map(entry)).collect()
+    }
+
+    pub(super) fn draw_guides(&self, canvas: &mut Canvas, panel: &Panel) {
+        for (point, _) in &self.distinct {
+            let (x, _) = panel.at(point.at, 0.0);
+            canvas.line(&[(x, panel.area.top), (x, panel.area.bottom)], GUIDE);
+        }
+    }
+
+    pub(super) fn draw_rings(&self, canvas: &mut Canvas, panel: &Panel, variable: usize) {
+        for point in self.all.iter().filter(|point| point.kind != Kind::Infinity) {
+            Mark::Ring(INK).draw(canvas, panel.at(point.at, point.state[variable]), TEXT);
+        }
+    }
+
+    /// Places each name over its point, on the lowest line that has room.
+    pub(super) fn names(&self, panel: &Panel) -> Names {
+        let width = panel.area.width();
+        let band = Rect { left: -GAP, top: 0.0, right: width + GAP, bottom: LINES as f64 };
+        let mut places = Places::within(band);
+        let place = |(point, name): &(&Bifurcation, Text)| {
+            let text =
+                if self.are_crowded() { Text::plain(initials(point.kind)) } else { name.clone() };
+            let room = text.width(TEXT) + if self.are_crowded() { GAP / 2.0 } else { 2.0 * GAP };
+            let offset = panel.x.scale.share(point.at) * width;
+            let offset = offset.min(width + GAP / 2.0 - room / 2.0).max(room / 2.0 - GAP / 2.0);
+            let spot = |line: usize| Rect::around((offset, line as f64 + 0.5), room, 1.0);
+            (0..LINES).find(|&line| places.take(spot(line))).map(|line| (text, offset, line))
+        };
+        Names(self.distinct.iter().filter_map(place).collect())
+    }
+}
+
+/// Each with its distance from the panel's left edge, and its line counted upwards.
+pub(super) struct Names(Vec<(Text, f64, usize)>);
+
+impl Names {
+    pub(super) fn height(&self) -> f64 {
+        self.0.iter().map(|(_, _, line)| line + 1).max().unwrap_or(0) as f64 * LEADING * TEXT
+    }
+
+    pub(super) fn draw(&self, canvas: &mut Canvas, above: Rect) {
+        for (text, offset, line) in &self.0 {
+            let y = above.top - 2.0 - (*line as f64 + 0.5) * LEADING * TEXT;
+            canvas.text(text, (above.left + offset, y), Pen::new(TEXT, Anchor::Middle));
+        }
+    }
+}
