@@ -219,7 +219,7 @@ impl Line<'_> {
                 sizes.distance(&stop.equilibrium.state, &last.equilibrium.state) <= SAME_STATE
             };
             let kind = match &beyond {
-                _ if !beyond.as_ref().is_some_and(is_near) && self.escapes(&trail, resolution) => {
+                _ if !beyond.as_ref().is_some_and(is_near) && self.escapes(&start, &trail, resolution) => {
                     Some(Kind::Infinity)
                 }
                 Some(beyond) if beyond.equilibrium.feasible => self.crossing(&start, last, beyond),
@@ -274,7 +274,7 @@ impl Line<'_> {
     }
 
     /// Whether some variable grows, and shows no sign of converging, towards the end of `trail`.
-    fn escapes(&self, trail: &[Stop], resolution: f64) -> bool {
+    fn escapes(&self, start: &Stop, trail: &[Stop], resolution: f64) -> bool {
         let last = &trail[trail.len() - 1];
         let probe = |distance: f64| {
             let near = trail.iter().rfind(|stop| (last.at - stop.at) / distance >= 1.0);
@@ -285,9 +285,10 @@ impl Line<'_> {
                 return false;
             };
             let noise = ROUNDING * outer.state.iter().fold(0.0, |size: f64, x| size.max(x.abs()));
-            let mut variables = outer.state.iter().zip(&inner.state).zip(&last.equilibrium.state);
-            variables.any(|((a, b), c)| {
-                c.abs() > noise.max(GROWTH * a.abs()) && (c - b).abs() > DIVERGING * (b - a).abs()
+            last.equilibrium.state.iter().enumerate().any(|(i, c)| {
+                let (first, a, b) = (start.equilibrium.state[i], outer.state[i], inner.state[i]);
+                c.abs() > noise.max(GROWTH * a.abs()).max(first.abs())
+                    && (c - b).abs() > DIVERGING * (b - a).abs()
             })
         };
         // Newton's method may give up some way before a pole, which then shows only from afar.
