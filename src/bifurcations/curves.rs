@@ -1,12 +1,13 @@
 //! The curves of bifurcations across a map, at a cost that does not grow with the sweep.
 //!
 //! Bifurcations are located on the edges of a coarse lattice. Two of a sort on the edges of one cell
-//! are joined. A cell where they do not pair up holds the end of a curve, and is divided.
+//! are joined. A cell where they do not pair up holds the end of a curve, and is divided. So is one
+//! that a finer neighbour shows to hold a narrow tip.
 
 use std::collections::{BTreeMap, HashMap};
 
 use super::line::{Finder, Line, Station};
-use super::{Grid, Kind, Scope};
+use super::{Grid, GridAxis, Kind, Scope};
 use crate::engine::Engine;
 use crate::equilibria::Equilibrium;
 use crate::rows::Species;
@@ -36,6 +37,7 @@ type Node = [usize; 2];
 type Sort = (Kind, Species, bool);
 /// A point's bits, by which the segments that meet there are joined.
 type Joint = [u64; 2];
+type Segment = (Sort, [Joint; 2]);
 
 /// The curves in the plane through `sample`, from a lattice of `cells` by `cells`.
 pub(crate) fn trace_curves(
@@ -63,13 +65,20 @@ pub(crate) fn trace_curves(
         axes: [x, y],
         draw: sample % grid.design.draws().unwrap_or(1),
         nodes: HashMap::new(),
-        edges: HashMap::new(),
-        segments: BTreeMap::new(),
+        edges: BTreeMap::new(),
+        cells: BTreeMap::new(),
     };
     for cell in 0..cells * cells {
         lattice.visit([cell / cells * DIVISIONS, cell % cells * DIVISIONS], DIVISIONS);
     }
-    let curves = lattice.segments.into_iter().flat_map(|((kind, _, stable), segments)| {
+    while let Some((corner, side)) = lattice.cell_that_missed_a_curve() {
+        lattice.divide(corner, side);
+    }
+    let mut segments: BTreeMap<Sort, Vec<_>> = BTreeMap::new();
+    for (sort, ends) in lattice.cells.into_values().flatten() {
+        segments.entry(sort).or_default().push(ends);
+    }
+    let curves = segments.into_iter().flat_map(|((kind, _, stable), segments)| {
         chains(segments).into_iter().map(move |points| Curve { kind, stable, points })
     });
     curves.collect()
@@ -77,34 +86,56 @@ pub(crate) fn trace_curves(
 
 struct Lattice<'a> {
     finder: Finder<'a>,
-    axes: [&'a super::GridAxis; 2],
+    axes: [&'a GridAxis; 2],
     draw: u64,
     nodes: HashMap<Node, Vec<Equilibrium>>,
     /// By first node, direction and length.
-    edges: HashMap<(Node, usize, usize), Vec<(Sort, Joint)>>,
-    segments: BTreeMap<Sort, Vec<[Joint; 2]>>,
+    edges: BTreeMap<(Node, usize, usize), Vec<(Sort, Joint)>>,
+    /// The segments in each undivided cell, by its corner and side.
+    cells: BTreeMap<(Node, usize), Vec<Segment>>,
 }
 
 impl Lattice<'_> {
     fn visit(&mut self, corner @ [x, y]: Node, side: usize) {
         let mut sorts: BTreeMap<Sort, Vec<Joint>> = BTreeMap::new();
+        // Two joints on one edge are the sides of a tip, which a straight line would cut off.
+        let mut has_tip = false;
         for (node, along) in [(corner, 0), (corner, 1), ([x, y + side], 0), ([x + side, y], 1)] {
-            for (sort, joint) in self.edge(node, along, side) {
+            let joints = self.edge(node, along, side);
+            for (place, &(sort, joint)) in joints.iter().enumerate() {
+                has_tip |= joints[..place].iter().any(|other| other.0 == sort);
                 sorts.entry(sort).or_default().push(joint);
             }
         }
-        if side > 1 && sorts.values().any(|joints| joints.len() != 2) {
-            let half = side / 2;
-            for corner in [corner, [x + half, y], [x, y + half], [x + half, y + half]] {
-                self.visit(corner, half);
-            }
-            return;
+        if side > 1 && (has_tip || sorts.values().any(|joints| joints.len() != 2)) {
+            return self.divide(corner, side);
         }
-        for (sort, joints) in sorts {
-            if let [a, b] = joints[..] {
-                self.segments.entry(sort).or_default().push([a, b]);
-            }
+        let segment = |(sort, joints): (Sort, Vec<Joint>)| Some((sort, joints.try_into().ok()?));
+        self.cells.insert((corner, side), sorts.into_iter().filter_map(segment).collect());
+    }
+
+    fn divide(&mut self, corner @ [x, y]: Node, side: usize) {
+        self.cells.remove(&(corner, side));
+        let half = side / 2;
+        for corner in [corner, [x + half, y], [x, y + half], [x + half, y + half]] {
+            self.visit(corner, half);
         }
+    }
+
+    /// A cell that lacks a sort of curve which crosses a short edge along its side.
+    fn cell_that_missed_a_curve(&self) -> Option<(Node, usize)> {
+        let mut crossed = self.edges.iter().filter(|(_, joints)| !joints.is_empty());
+        crossed.find_map(|(&(node, along, length), joints)| {
+            let mut behind = node;
+            behind[1 - along] = node[1 - along].saturating_sub(1);
+            let sides = (1..=DIVISIONS.ilog2()).map(|level| 1 << level).filter(|&s| s > length);
+            let around = |side| [node, behind].map(|at| (at.map(|i| i / side * side), side));
+            sides.flat_map(around).find(|cell| {
+                self.cells.get(cell).is_some_and(|segments| {
+                    joints.iter().any(|joint| segments.iter().all(|s| s.0 != joint.0))
+                })
+            })
+        })
     }
 
     fn edge(&mut self, node: Node, along: usize, length: usize) -> Vec<(Sort, Joint)> {

@@ -219,7 +219,9 @@ impl Line<'_> {
                 sizes.distance(&stop.equilibrium.state, &last.equilibrium.state) <= SAME_STATE
             };
             let kind = match &beyond {
-                _ if !beyond.as_ref().is_some_and(is_near) && self.escapes(&start, &trail, resolution) => {
+                _ if !beyond.as_ref().is_some_and(is_near)
+                    && self.escapes(&start, &trail, resolution) =>
+                {
                     Some(Kind::Infinity)
                 }
                 Some(beyond) if beyond.equilibrium.feasible => self.crossing(&start, last, beyond),

@@ -5,7 +5,7 @@ use super::bins::Dimension;
 use super::canvas::{Anchor, Canvas, Pen, Rect};
 use super::figure::{self, Axis, GAP, LEADING, Layout, TEXT};
 use super::labels::Key;
-use super::legend::{ColorBar, draw_legend};
+use super::legend::{ColorBar, Entry, Mark, draw_legend};
 use super::palette::{self, Ramp};
 use super::scale::{Scale, percent};
 use super::slice::numbers;
@@ -40,7 +40,9 @@ pub(super) fn draw_maps(map: &Map) -> Result<Canvas, PlotError> {
     let (mut canvas, mut free) = view.page(room, caption.then(map.binned()).words("."));
     let axis = Axis { name: Text::plain("fraction of the bin's samples"), scale: Scale::UNIT };
     let bar = ColorBar { axis, ramp: Ramp::Sequential, exceeded: [false; 2], whole_numbers: false };
-    bar.draw(&mut canvas, &mut free, &[]);
+    // Set apart from the colour bar, or a rare label's panel would look empty.
+    let none = Entry::new(Mark::Patch(palette::NO_VALUE, None), "none");
+    bar.draw(&mut canvas, &mut free, &[none]);
 
     let side = |columns: &usize| {
         (free.width() / *columns as f64).min(free.height() / classes.div_ceil(*columns) as f64)
@@ -63,6 +65,7 @@ pub(super) fn draw_maps(map: &Map) -> Result<Canvas, PlotError> {
     for (place, (panel, class)) in panels.iter().zip(&key.classes).enumerate() {
         let color = |counts: &[u64]| match counts.iter().sum::<u64>() {
             0 => palette::PAPER,
+            _ if counts[place] == 0 => palette::NO_VALUE,
             all => bar.color(counts[place] as f64 / all as f64),
         };
         let colors: Vec<_> = counts.chunks(classes).map(color).collect();

@@ -14,9 +14,10 @@ use super::view::View;
 use crate::store::Table;
 
 /// The radius of a dot, in points, where samples are crowded and where they are far apart.
-const DOT: (f64, f64) = (0.35, 2.2);
-/// How much of the paper one of the smallest dots covers, so that density shows within chaos.
-const FAINTEST_DOT: f64 = 0.5;
+const DOT: (f64, f64) = (0.6, 2.2);
+/// An orbit of more points than this is irregular. Its dots are finer, so that its density shows.
+const REGULAR_POINTS: usize = 32;
+const FINE_DOT: f64 = 0.55;
 
 /// What one panel shows.
 #[derive(Clone, Copy)]
@@ -88,7 +89,6 @@ pub(super) struct Profile<'a> {
     paper: Vec<f32>,
     /// Of a dot, in pixels.
     radius: f64,
-    opacity: f64,
 }
 
 impl<'a> Profile<'a> {
@@ -99,7 +99,6 @@ impl<'a> Profile<'a> {
         Self {
             bands: vec![Extent::EMPTY; bins.len()],
             paper: vec![1.0; width * height],
-            opacity: (FAINTEST_DOT * radius / DOT.0).min(1.0),
             radius: (radius * width as f64 / panel.area.width()).max(0.5),
             panel,
             width,
@@ -142,7 +141,7 @@ impl<'a> Profile<'a> {
             for column in span(x, self.width) {
                 let (dx, dy) = (column as f64 + 0.5 - x, row as f64 + 0.5 - y);
                 let cover = (radius + 0.5 - (dx * dx + dy * dy).sqrt()).clamp(0.0, 1.0);
-                self.paper[row * self.width + column] *= (1.0 - cover * self.opacity) as f32;
+                self.paper[row * self.width + column] *= (1.0 - cover) as f32;
             }
         }
     }
@@ -173,17 +172,27 @@ pub(super) fn add_orbits(
             |q: &Quantity| matches!(q, Quantity::Variable(v) if Some(&*variables[*v].name) == name);
         quantities.iter().position(shows)
     };
+    let mut draw = |sample: i64, orbits: &mut [Vec<f64>]| {
+        for (profile, orbit) in profiles.iter_mut().zip(orbits) {
+            let radius = profile.radius * if orbit.len() > REGULAR_POINTS { FINE_DOT } else { 1.0 };
+            orbit.drain(..).for_each(|value| profile.dot(axis.value(sample as u64), value, radius));
+        }
+    };
+    let (mut current, mut orbits) = (0, vec![Vec::new(); quantities.len()]);
     view.scan(Table::Orbits, &["sample", "variable", "value"], |batch: &RecordBatch| {
         let samples = batch.column(0).as_primitive::<Int64Type>().values();
         let names = batch.column(1).as_dictionary::<Int32Type>();
         let places: Vec<_> = names.values().as_string::<i32>().iter().map(profile_of).collect();
-        for ((sample, name), value) in
-            samples.iter().zip(names.keys().values()).zip(numbers(batch, 2))
-        {
-            if let Some(place) = places[*name as usize].filter(|_| value.is_finite()) {
-                let profile = &mut profiles[place];
-                profile.dot(axis.value(*sample as u64), value, profile.radius);
+        for (row, value) in numbers(batch, 2).into_iter().enumerate() {
+            if samples[row] != current {
+                draw(current, &mut orbits);
+                current = samples[row];
+            }
+            if let Some(place) = places[names.keys().value(row) as usize] {
+                orbits[place].extend(value.is_finite().then_some(value));
             }
         }
-    })
+    })?;
+    draw(current, &mut orbits);
+    Ok(())
 }

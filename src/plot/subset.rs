@@ -43,6 +43,9 @@ pub(super) fn subset(face: Face, characters: impl Iterator<Item = char>) -> Vec<
     // Version 3 of `post` is its 32-byte header, without the glyphs' names.
     let post = [&[0, 3, 0, 0], &table(b"post")[4..32]].concat();
 
+    // The checksum of the whole file, in `head`, would be stale. No reader needs it.
+    let head = [&table(b"head")[..8], &[0; 4], &table(b"head")[12..]].concat();
+
     // The version, the number of tables, and three hints for a binary search among 8 to 15 of them.
     let header = [1, 0, TABLES.len() as u16, 128, 3, 16 * TABLES.len() as u16 - 128];
     let mut directory: Vec<u8> = header.into_iter().flat_map(u16::to_be_bytes).collect();
@@ -50,6 +53,7 @@ pub(super) fn subset(face: Face, characters: impl Iterator<Item = char>) -> Vec<
     for tag in TABLES {
         let data = match tag {
             b"glyf" => &glyf,
+            b"head" => &head,
             b"loca" => &loca,
             b"post" => &post,
             _ => table(tag),

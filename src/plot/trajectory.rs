@@ -23,6 +23,8 @@ const CROSSING_TEXT: f64 = 9.5;
 const MAX_DOTS: usize = 300;
 /// A population that ends this many times above the largest start has blown up.
 const BLOW_UP: f64 = 1e3;
+/// That is, if it was below half of its end value for this share of the time.
+const LATE: f64 = 0.85;
 /// Equilibria more than this many times the orbit's size away are left out of a phase plane.
 const NEARBY: f64 = 1.0;
 
@@ -86,9 +88,10 @@ fn blows_up(spec: &Spec, trace: &Trace) -> bool {
     let all = Extent::of(trace.states.iter().flatten().copied());
     let start = Extent::of(trace.states.iter().filter_map(|series| series.first().copied()));
     let end = Extent::of(trace.states.iter().filter_map(|series| series.last().copied()));
-    // Growth from a tiny start to a plateau is no blow-up, and spends long near its end value.
-    let high = |series: &Vec<f64>| series.iter().filter(|&&value| value > end.high / 2.0).count();
-    let is_brief = trace.states.iter().all(|series| high(series) <= series.len() / 10 + 1);
+    // Growth from a tiny start to a plateau is no blow-up: it is halfway up long before the end.
+    let is_high = |step: &usize| trace.states.iter().any(|series| series[*step] > end.high / 2.0);
+    let halfway = (0..trace.times.len()).find(is_high).map(|step| trace.times[step]);
+    let is_brief = halfway.zip(trace.times.last()).is_some_and(|(t, end)| t > LATE * end);
     let is_positive = all.low >= 0.0 && spec.variables.iter().all(|variable| !variable.signed);
     is_positive && is_brief && end.high > BLOW_UP * start.high
 }
@@ -181,10 +184,12 @@ impl Plot<'_> {
     fn draw_series(&self, canvas: &mut Canvas, area: Rect) {
         let Trace { times, states, crossings, .. } = self.trace;
         let name = if self.is_map() { "iteration" } else { "time" };
-        let time = Axis {
-            name: Text::plain(name),
-            scale: Scale::new(Extent::of(times.iter().copied()), false),
-        };
+        let mut scale = Scale::new(Extent::of(times.iter().copied()), false);
+        if self.logarithmic {
+            // A blow-up is a vertical line at the very end, where the frame would hide it.
+            scale.high = scale.padded().high;
+        }
+        let time = Axis { name: Text::plain(name), scale };
         let name = match &self.spec.variables[..] {
             [_] => self.name(0),
             all if all.iter().any(|variable| variable.signed) => Text::plain("value"),

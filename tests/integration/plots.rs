@@ -182,9 +182,9 @@ fn a_third_axis_is_pooled_or_sliced_and_the_picture_says_which() {
     let scratch = run(&spec(equations, &axes, "1"));
     let pooled = draw(&scratch, &[]);
     assert_contains(&pooled.words(), "pooled over 2 values of c");
-    // The first panel is that of u+v, in viridis: none, half and all of the samples.
+    // The first panel is that of u+v, grey for none of the samples, and viridis for half and all.
     let shares = [0.5, 1.5, 2.5].map(|a| pooled.at(0, a, 1.0));
-    assert_eq!(shares, [[0x44, 0x01, 0x54], [0x21, 0x91, 0x8c], [0xfd, 0xe7, 0x25]]);
+    assert_eq!(shares, [[0xd0; 3], [0x21, 0x91, 0x8c], [0xfd, 0xe7, 0x25]]);
 
     for (held, said, fate) in [("c=1", "Slice at c = 1.", "u+v"), ("c=1.9", "Slice at c = 2.", "v")]
     {
@@ -206,10 +206,7 @@ fn random_draws_are_binned() {
     let map = draw(&run(&(spec(INDEPENDENT, values, "1") + "[sampling]\ndraws = 3000")), &[]);
     assert_contains(&map.words(), "in each bin, of 3000 samples");
     assert_eq!(map.panels().len(), 4);
-    assert_eq!(
-        [map.at(0, 3.0, 6.0), map.at(0, 0.3, 6.0)],
-        [[0xfd, 0xe7, 0x25], [0x44, 0x01, 0x54]]
-    );
+    assert_eq!([map.at(0, 3.0, 6.0), map.at(0, 0.3, 6.0)], [[0xfd, 0xe7, 0x25], [0xd0; 3]]);
 
     // With equal competitors, whichever starts ahead wins.
     let basins = spec(COMPETITION, "a = [0.5, 2]; b = \"a\"", "{ uniform = [0.1, 1] }");
@@ -295,4 +292,31 @@ fn a_bad_plot_table_is_refused_before_the_run() {
     let refusal = scratch.exits(2, &["run", "s.toml", "-o", "out"]).stderr;
     assert_contains(&refusal, "[plot] table: this run has no column `survivers`");
     assert!(!scratch.path("out").exists());
+}
+
+#[test]
+fn fold_curves_reach_into_the_cusp() {
+    let axes = format!("{}; {}", grid("r", 0.1, 0.8, 8), grid("q", 2.0, 30.0, 8));
+    let map = draw(&run(&spec("du/dt = r*u*(1 - u/q) - u^2/(1 + u^2)", &axes, "1")), &[]);
+    let curves = map.all("polyline").map(|line| line.points()).filter(|points| points.len() > 2);
+    let points: Vec<_> = curves.flatten().collect();
+    // Ludwig, Jones and Holling's curve, by the population u at the fold. The cusp is at √3.
+    let fold = |u: f64| (2.0 * u.powi(3) / (1.0 + u * u).powi(2), 2.0 * u.powi(3) / (u * u - 1.0));
+    let (origin, unit) = (map.place(0, (0.0, 0.0), |x| x), map.place(0, (1.0, 1.0), |x| x));
+    let known = (0..30_000).map(|i| fold(1.03 * 1.0001_f64.powi(i)));
+    let known: Vec<_> = known
+        .map(|(r, q)| (origin.0 + r * (unit.0 - origin.0), origin.1 + q * (unit.1 - origin.1)))
+        .collect();
+    let gap = |a: (f64, f64), line: &[(f64, f64)]| {
+        line.iter().map(|b| (a.0 - b.0).hypot(a.1 - b.1)).fold(f64::MAX, f64::min)
+    };
+    assert!(points.iter().all(|&point| gap(point, &known) < 1.0));
+    assert!(gap(map.place(0, fold(3_f64.sqrt()), |x| x), &points) < 20.0);
+}
+
+#[test]
+fn a_blow_up_gets_a_log_axis() {
+    for equation in ["dN/dt = r*N^2", "dN/dt = r*N"] {
+        assert_contains(&draw(&run(&spec(equation, "r = 1", "1")), &[]).words(), "\n10^4\n");
+    }
 }
