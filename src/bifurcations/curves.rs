@@ -107,6 +107,8 @@ impl Lattice<'_> {
                 sorts.entry(sort).or_default().push(joint);
             }
         }
+        // Folds meet in cusps, whose two sides can also enter a cell by different edges.
+        has_tip |= sorts.keys().any(|sort| sort.0 == Kind::Fold);
         if side > 1 && (has_tip || sorts.values().any(|joints| joints.len() != 2)) {
             return self.divide(corner, side);
         }

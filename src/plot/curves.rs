@@ -109,7 +109,18 @@ impl Curves {
             let is_clear = |(spot, _): &(Rect, Point)| {
                 !lines.iter().flatten().any(|&point| spot.overlaps(Rect::around(point, 1.0, 1.0)))
             };
-            if let Some((spot, point)) = spots.filter(is_clear).find(|spot| places.take(spot.0)) {
+            // Where curves of different kinds meet, a name could belong to either.
+            let others = || self.0.iter().zip(&lines).filter(|other| other.0.kind != kind);
+            let mut spots: Vec<_> = spots.collect();
+            spots.sort_by_cached_key(|&(_, point)| {
+                let near = Rect::around(point, 2.0 * width, 2.0 * width);
+                others()
+                    .flat_map(|other| other.1)
+                    .any(|&p| near.contains(Rect::around(p, 0.0, 0.0)))
+            });
+            if let Some((spot, point)) =
+                spots.into_iter().filter(is_clear).find(|spot| places.take(spot.0))
+            {
                 let corner =
                     (point.0.clamp(spot.left, spot.right), point.1.clamp(spot.top, spot.bottom));
                 canvas.line(&[point, corner], Stroke::solid(INK, 0.6));

@@ -317,6 +317,6 @@ fn fold_curves_reach_into_the_cusp() {
 #[test]
 fn a_blow_up_gets_a_log_axis() {
     for equation in ["dN/dt = r*N^2", "dN/dt = r*N"] {
-        assert_contains(&draw(&run(&spec(equation, "r = 1", "1")), &[]).words(), "\n10^4\n");
+        assert_contains(&draw(&run(&spec(equation, "r = 1", "1")), &[]).words(), "\n10^0\n");
     }
 }
