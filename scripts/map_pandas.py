@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 OKABE_ITO = ["#56b4e9", "#e69f00", "#009e73", "#f0e442", "#0072b2", "#d55e00", "#cc79a7"]
-NO_ANSWER = {"undecided": "#666666", "failed": "#000000"}
+NO_ANSWER = {"undecided": "#555555", "failed": "#000000"}
 
 
 def load(run: Path, x: str, y: str) -> pd.DataFrame:

@@ -29,7 +29,7 @@ pub(super) const RANGE: Color = hex(0xdcecf8);
 
 // Greys are kept for the absence of an answer. No other colour is one.
 pub(super) const FAILED: Color = hex(0x000000);
-pub(super) const UNDECIDED: Color = hex(0x666666);
+pub(super) const UNDECIDED: Color = hex(0x555555);
 pub(super) const OTHER: Color = hex(0xa8a8a8);
 pub(super) const NO_VALUE: Color = hex(0xd0d0d0);
 

@@ -139,7 +139,7 @@ fn undecided_samples_have_a_colour_of_their_own() {
     let scratch = run(&(spec(ENRICHMENT, &axes, "1") + "[solver]\nt_max = 1"));
     for color in ["fate", "survivors", "lyapunov"] {
         let map = draw(&scratch, &["--color", color, "--bifurcations", "none"]);
-        assert_eq!((map.at(0, 5.0, 0.29), map.key("undecided")), ([0x66; 3], [0x66; 3]));
+        assert_eq!((map.at(0, 5.0, 0.29), map.key("undecided")), ([0x55; 3], [0x55; 3]));
     }
 }
 
