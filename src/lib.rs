@@ -36,6 +36,8 @@ mod equilibria;
 
 mod expr;
 
+mod inspect;
+
 mod kernel;
 
 mod model;

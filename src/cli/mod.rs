@@ -3,6 +3,7 @@
 mod bifurcations;
 mod check;
 mod example;
+mod inspect;
 mod plot;
 mod run;
 mod submit;
@@ -42,6 +43,8 @@ enum Command {
     Run(run::Args),
     /// Check a spec, say how it was read, and estimate the time and disk that it needs
     Check(check::Args),
+    /// Analyse one sample in full: equilibria, stability, fate and crossings
+    Inspect(inspect::Args),
     /// Count a run's outcomes and survivors, and say what is missing
     Summary(summary::Args),
     /// Draw a picture of a run, without integrating again
@@ -59,6 +62,7 @@ pub fn main() -> ExitCode {
     let result = match Cli::parse().command {
         Command::Run(args) => run::execute(&args),
         Command::Check(args) => check::execute(&args),
+        Command::Inspect(args) => inspect::execute(&args),
         Command::Summary(args) => summary::execute(&args),
         Command::Plot(args) => plot::execute(&args),
         Command::Bifurcations(args) => bifurcations::execute(&args),
@@ -151,11 +155,15 @@ impl From<BackendName> for Backend {
 }
 
 impl SpecArgs {
-    /// Reads and compiles the spec, and shows its notices.
-    fn load(&self) -> Result<Sweep, Failure> {
+    fn compile(&self) -> Result<Sweep, Failure> {
         let overrides: Vec<&str> = self.set.iter().map(String::as_str).collect();
         let spec = Spec::load(&self.spec, &overrides)?;
-        let sweep = Sweep::on(spec, self.backend.into()).map_err(Failure::Usage)?;
+        Sweep::on(spec, self.backend.into()).map_err(Failure::Usage)
+    }
+
+    /// Reads and compiles the spec for a whole sweep, and shows its notices.
+    fn load(&self) -> Result<Sweep, Failure> {
+        let sweep = self.compile()?;
         crate::plot::check(&sweep.spec, &sweep.tables).map_err(Failure::Usage)?;
         sweep.notices().iter().for_each(notice);
         Ok(sweep)

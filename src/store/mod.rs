@@ -28,7 +28,7 @@ pub(crate) use layout::{Layout, Shard};
 pub(crate) use manifest::Manifest;
 pub(crate) use part::{OpenPart, PartFormat, SealedPart};
 pub(crate) use read::Run;
-pub(crate) use schema::Tables;
+pub(crate) use schema::{Tables, distinct_names};
 pub(crate) use summary::{Share, Summary};
 pub(crate) use survey::Survey;
 pub(crate) use tally::Tally;

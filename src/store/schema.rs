@@ -228,7 +228,7 @@ fn result_fields(variables: &[String], transients: bool) -> Vec<Field> {
 }
 
 /// Gives `_2`, `_3`, … to each name that repeats an earlier one when case is ignored.
-fn distinct_names(wanted: &[String]) -> Vec<String> {
+pub(crate) fn distinct_names(wanted: &[String]) -> Vec<String> {
     let mut reserved: HashSet<String> = wanted.iter().map(|n| n.to_ascii_lowercase()).collect();
     let mut seen = HashSet::new();
     let distinct = |name: &String| {
