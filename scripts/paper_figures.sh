@@ -12,7 +12,8 @@ sweeps=$(dirname "$0")/../sweeps
 papers=(mutualism commensal_mortality five_species two_predators discrete_commensalism)
 folder=${2:-results/figures}
 
-# figure NUMBER VALUE...: draws a figure of $paper, with a value for each of $names.
+# figure NUMBER VALUE...: draws a figure of $paper, with a value for each of $names. Any
+# further arguments go to `inspect`.
 figure() {
     local number=$1 settings=() name
     shift
@@ -21,7 +22,7 @@ figure() {
         shift
     done
     local file=$folder/${paper}_$number
-    "$ecosweep" inspect "$sweeps/$paper.toml" "${settings[@]}" \
+    "$ecosweep" inspect "$sweeps/$paper.toml" "${settings[@]}" "$@" \
         --set "title=$title, figure $number" --plot "$file.png" >"$file.txt"
     echo "$file.png"
 }
@@ -35,7 +36,9 @@ mutualism() {
     figure 4 0.17 0.97 0.13 0.37 0.1 0.53 0.3 0.97 0.97 0.3 3.12 1.93 1.33
     figure 5 3.872 1.232 0.704 0.576 3.736 0.552 0.312 4.736 0.944 0.208 2 2 2
     figure 6 0.16 2.696 0.84 0.576 0.576 0.84 1.152 0.336 0.184 0.368 2 4 1
-    figure 7 0.056 6.952 0.312 0.288 0.001 5.336 0.184 0.104 7.608 0.128 0.272 0.656 0.216
+    # N2 takes a thousand time units to settle, which would hide the rest.
+    figure 7 0.056 6.952 0.312 0.288 0.001 5.336 0.184 0.104 7.608 0.128 0.272 0.656 0.216 \
+        --set solver.t_max=12 --set solver.stop_early=false
     figure 8 0.784 1.488 0.552 1.2 0.704 1.232 1.384 0.576 2.48 1.384 3.544 5.72 1.128
 }
 

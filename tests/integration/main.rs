@@ -16,3 +16,6 @@ mod support;
 mod cases;
 
 mod reference;
+
+mod inspect;
+mod papers;
