@@ -22,6 +22,8 @@ const PACE_WITH_DT: f64 = 0.5;
 const MAP_ERROR: f64 = 1e-15;
 /// A fate is in doubt when the error, as amplified along the way, could have reached this.
 const DOUBT: f64 = 0.03;
+/// At the first pace, a sudden outbreak within a block can cost this many times the usual error.
+const OUTBREAK: f64 = 30.0;
 /// Two passes that blow up within this share of the same time took the same way.
 const SAME_TIME: f64 = 0.01;
 /// Without `solver.t_max`, a sample is undecided after this many steps, each scaled to its rates.
@@ -260,8 +262,9 @@ impl<'a> Judge<'a> {
     /// Accepts `fate`, or gives nothing if the sample must be run again more finely.
     fn review(&mut self, fate: Fate, amplification: f64) -> Option<Fate> {
         let is_flow = self.course.system.model.is_flow();
-        let in_doubt = |pace: f64| {
-            amplification * if is_flow { error_per_radian(pace) } else { MAP_ERROR } > DOUBT
+        let in_doubt = |pace: f64, margin: f64| {
+            margin * amplification * if is_flow { error_per_radian(pace) } else { MAP_ERROR }
+                > DOUBT
         };
         let has_rival = self.survey.traps.len() > usize::from(fate.outcome == Outcome::Equilibrium);
         // Rounding alone can drop a chaotic map exactly on zero.
@@ -271,7 +274,11 @@ impl<'a> Judge<'a> {
             Outcome::Periodic | Outcome::Quasiperiodic => has_rival || is_fluke,
             _ => false,
         };
-        if !is_checked || !in_doubt(self.pace()) {
+        let is_first = self.pass == 0 && is_flow;
+        let has_drifted =
+            is_first && self.recurrence.is_neutral && fate.outcome == Outcome::Periodic;
+        let margin = if is_first { OUTBREAK } else { 1.0 };
+        if !has_drifted && (!is_checked || !in_doubt(self.pace(), margin)) {
             return Some(fate);
         }
         if let Some(earlier) = self.fate.take() {
@@ -282,7 +289,7 @@ impl<'a> Judge<'a> {
                 return Some(if is_flow { fate } else { earlier });
             }
             let is_hopeless =
-                in_doubt(PACES[PACES.len() - 1]) && fate.outcome != Outcome::Unbounded;
+                in_doubt(PACES[PACES.len() - 1], 1.0) && fate.outcome != Outcome::Unbounded;
             if !is_flow || is_hopeless || self.pass + 1 == PACES.len() {
                 return Some(Fate {
                     last: self.course.at.state(),

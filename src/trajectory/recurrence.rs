@@ -92,6 +92,8 @@ pub(super) struct Recurrence {
     pub(super) fading: Species,
     /// The verdict to give if time runs out.
     pub(super) fallback: Option<Fate>,
+    /// The cycle found neither attracts nor repels, so all the error on the way has moved it.
+    pub(super) is_neutral: bool,
     anchor: Option<Position>,
     /// Counted in returns.
     age: f64,
@@ -111,6 +113,8 @@ pub(super) struct Recurrence {
     streak: (f64, f64, f64, f64),
     /// The step with which a flow leaves its section.
     launch: f64,
+    /// By how much the integrator's error makes the laps of a cycle differ, once that is known.
+    jitter: f64,
     first_pace: f64,
     weakest_focus: f64,
 }
@@ -136,6 +140,8 @@ impl Recurrence {
             was_torus: false,
             streak: (0.0, 0.0, 0.0, 0.0),
             launch: 0.0,
+            jitter: 0.0,
+            is_neutral: false,
             first_pace,
             weakest_focus,
         }
@@ -178,7 +184,7 @@ impl Recurrence {
                 stretch: self.epoch.stretch,
                 steps: self.epoch.steps,
             };
-            if self.closes(course, lane, section, this.distance, lag) {
+            if self.closes(course, section, this.distance, lag) {
                 return self.confirm_cycle(course, lane, section, lag);
             }
             self.farthest = self.farthest.max(this.distance);
@@ -276,15 +282,8 @@ impl Recurrence {
         members(course.live).map(swing).fold(0.0, f64::max)
     }
 
-    fn closes(
-        &self,
-        course: &Course,
-        lane: &Lane,
-        section: Section,
-        distance: f64,
-        lag: f64,
-    ) -> bool {
-        if distance > self.standard.closure {
+    fn closes(&self, course: &Course, section: Section, distance: f64, lag: f64) -> bool {
+        if distance > self.standard.closure.max(self.jitter) {
             return false;
         }
         let in_season = match course.forcing {
@@ -307,13 +306,8 @@ impl Recurrence {
         };
         let closure =
             self.standard.closure.min(FOCUS_MARGIN * self.weakest_focus * self.epoch.duration);
-        // Points of a flow's cycle that only the integrator's error sets apart may be one point.
-        let is_distinct = !course.system.model.is_flow()
-            || lag == 1.0
-            || gap > ERROR_MARGIN * self.error_at_closest(course, lane);
-        let exact = distance <= ROUNDING && closure > ROUNDING;
+        let exact = distance <= ROUNDING.max(self.jitter) && closure > ROUNDING;
         in_season
-            && is_distinct
             && gap > POINT
             && (exact
                 || (distance <= closure * amplitude && distance * self.age / lag <= DRIFT * gap))
@@ -338,7 +332,13 @@ impl Recurrence {
         if is_flow && lane[course.slots.pace] > CONFIRMING_PACE * self.first_pace {
             course.set_pace(lane, CONFIRMING_PACE * self.first_pace);
             self.streak.1 = 0.0;
+        } else if is_flow
+            && self.closest.distance < ERROR_MARGIN * self.error_at_closest(course, lane)
+        {
+            // Points of the cycle that only the integrator's error sets apart are one point.
+            (self.jitter, self.streak.1) = (ERROR_MARGIN * self.closest.distance, 0.0);
         } else if count > 1.0 {
+            self.is_neutral = is_flow && stretch.abs() <= self.standard.neutral_stretch;
             let agree = (stretch - last_stretch).abs() <= SETTLED * stretch.abs().max(1.0);
             let per_period = if agree { stretch } else { total / count };
             let autonomous = matches!(section, Section::Level(..));

@@ -7,8 +7,8 @@ use super::rk4::{integral, stages};
 use crate::kernel::{Backend, Layout, Mask, Program, Slot, Slots, Tape, Tile, Value, dot};
 use crate::model::{Model, generic, members};
 
-/// A block is redone when its error is this many times the target, as at twice the pace.
-const REJECTED: f64 = 8.0;
+/// A block is redone when its error is this many times the target.
+const REJECTED: f64 = 5.0;
 /// Limits on the change of step from one block to the next.
 const SHRINK: f64 = 0.2;
 const GROW: f64 = 2.0;

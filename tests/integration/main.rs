@@ -19,3 +19,6 @@ mod reference;
 
 mod inspect;
 mod papers;
+mod fates;
+
+mod integrator;
