@@ -6,7 +6,7 @@
 use std::f64::consts::LN_2;
 
 use super::Fate;
-use super::stepper::{MOST_REJECTIONS, StepSlots, seed};
+use super::stepper::{MOST_REJECTIONS, QUIETEST, StepSlots, seed};
 use crate::expr::Wide;
 use crate::kernel::Lane;
 use crate::model::{Forcing, System, contains, members, set_of};
@@ -20,10 +20,12 @@ const RISES: f64 = -140.0;
 /// Growth by this factor is growth without limit. No carrying capacity is so far off, and powers
 /// up to the sixth still fit.
 const UNBOUNDED: f64 = 1e50;
-/// A variable that cannot sink becomes zero below this, which is near the end of the numbers.
-const SMALLEST: f64 = 1e-280;
+/// A step below this share of the time so far means that time has stopped, as under `x' = exp(x)`.
+const FROZEN: f64 = 1e-60;
+/// A variable that cannot sink becomes zero below this, before its products with others underflow.
+const SMALLEST: f64 = 1e-220;
 /// It has then died out if it came down by degrees, through this.
-const VANISHING: f64 = 1e-200;
+const VANISHING: f64 = 1e-160;
 /// A variable that can pass through zero is resolved down to this share of its scale.
 const RESOLVED: f64 = 1e-8;
 /// A step spans at most this many paces of the fastest season, in radians.
@@ -170,13 +172,13 @@ impl<'a> Course<'a> {
             slots.level,
             slots.track.side,
             slots.track.landing,
-            slots.rise,
+            
             slots.amplification,
             slots.rejections,
         ] {
             lane[slot] = 0.0;
         }
-        (lane[slots.track.t], lane[slots.t_max]) = (t, t_max);
+        (lane[slots.track.t], lane[slots.t_max], lane[slots.rise]) = (t, t_max, QUIETEST);
         lane[slots.h] = self.dt.unwrap_or(pace / self.system.initial_rate());
         lane[slots.smallest_step] = lane[slots.h];
         self.set_pace(lane, pace);
@@ -307,7 +309,8 @@ impl<'a> Course<'a> {
 
     /// Deals with a lane that is stuck or out of bounds, and gives its fate if that ends it.
     pub(super) fn mend(&mut self, lane: &mut Lane) -> Option<Fate> {
-        if lane[self.slots.rejections] >= MOST_REJECTIONS {
+        let is_frozen = self.system.model.is_flow() && lane[self.slots.h] < FROZEN * self.at.t;
+ if is_frozen || lane[self.slots.rejections] >= MOST_REJECTIONS {
             return Some(self.dead_end(lane));
         }
         let model = self.system.model;
@@ -328,7 +331,10 @@ impl<'a> Course<'a> {
             let (x, depth) = (self.at.x[i], self.at.depth[i]);
             if x.abs() > lane[self.slots.most.at(i)] && depth == 0.0 {
                 return Some(Fate::new(Outcome::Unbounded));
-            } else if x.abs() < SMALLEST || (x < 0.0 && !contains(model.signed, i)) {
+            } else if x.is_normal() && x < SMALLEST && contains(model.sinkable, i) {
+ self.place(lane, i, self.at.ln(i));
+ return None;
+} else if x.abs() < SMALLEST || (x < 0.0 && !contains(model.signed, i)) {
                 return self.reached_zero(lane, i);
             }
             let levels = if x > lane[self.slots.most.at(i)] { -1.0 } else { 1.0 };
@@ -377,7 +383,7 @@ impl<'a> Course<'a> {
         let (model, at) = (self.system.model, &self.at);
         let field: Vec<Wide> = self.system.field(&at.x, at.t);
         let overflows = |i: usize| match model.is_flow() {
-            true => field[i].value / at.x[i] * at.t > UNBOUNDED && at.x[i].abs() >= self.largest[i],
+            true => (UNBOUNDED..f64::INFINITY).contains(&(field[i].value / at.x[i] * at.t)) && at.x[i].abs() >= self.largest[i],
             false => field[i].value.is_infinite() && field[i].ln.is_finite(),
         };
         let falls = |i: usize| field[i].value < 0.0 && !contains(model.signed, i);

@@ -61,9 +61,11 @@ const TORUS_SHRINKAGE: (f64, f64) = (0.003, 10.0);
 const TORUS_SHEAR: f64 = 1.5;
 /// The pace at which a flow's cycle may be accepted, as a share of the first, and the finest pace.
 const CONFIRMING_PACE: f64 = 0.5;
-const FINEST_PACE: f64 = 0.01;
-/// A return within this many times the integrator's error may be a cycle that the error keeps open.
+const FINEST_PACE: f64 = 0.006;
+/// Returns within this many times the integrator's usual error are not told apart.
 const ERROR_MARGIN: f64 = 3.0;
+/// One within this many may be a cycle that the error keeps open. Stiff models err the most.
+const WORST_ERROR: f64 = 100.0;
 /// However large that error, a return further off than this is not nearly closed.
 const NEARLY_CLOSED: f64 = 0.02;
 /// Each lap begins with the same step as the last, while that is within these multiples of the one
@@ -466,7 +468,7 @@ impl Recurrence {
         let error = self.error_at_closest(course, lane);
         let stalled = self.closest.distance > STALLED * self.previous_closest;
         // The error builds up over a long lag, where a torus comes as close by chance.
-        let is_near = self.closest.distance < (ERROR_MARGIN * error).min(NEARLY_CLOSED);
+        let is_near = self.closest.distance < (WORST_ERROR * error).min(NEARLY_CLOSED);
         let is_short =
             self.length < self.standard.long_epoch || self.closest.steps < self.epoch.steps / 8.0;
         if self.epoch.stretch > WEAK_CHAOS / 4.0 {

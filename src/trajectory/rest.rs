@@ -32,6 +32,9 @@ const ABYSS: f64 = 1e12;
 /// The moment of leaving a saddle.
 struct Departure {
     residents: Species,
+    /// Those that are neither resident nor the invader.
+    waiting: Species,
+
     /// The logarithm of each population.
     ln: Vec<f64>,
 }
@@ -97,7 +100,8 @@ impl Rest {
         let invaders = members(rare).filter(|&i| growth[i] > 0.0);
         let all_sunk = invaders.clone().all(|i| at.depth[i] > 0.0)
             && members(rare).all(|i| growth[i].is_finite());
-        let wait = invaders.map(|i| (course.surface(i) - at.ln(i)) / growth[i]).reduce(f64::min)?;
+        let waits = invaders.map(|i| (i, (course.surface(i) - at.ln(i)) / growth[i]));
+ let (invader, wait) = waits.min_by(|a, b| a.1.total_cmp(&b.1))?;
         let wait = wait.min(lane[course.slots.t_max] - at.t);
         let wait = if course.system.model.is_flow() { wait } else { libm::floor(wait) };
         (all_sunk && wait > 0.0).then_some(())?;
@@ -117,7 +121,7 @@ impl Rest {
         if self.itinerary.len() > LAPS * LONGEST_LAP {
             self.itinerary.remove(0);
         }
-        self.itinerary.push(Departure { residents: course.live & !rare, ln });
+        self.itinerary.push(Departure { residents: course.live & !rare, waiting: rare & !(1 << invader), ln });
         Some(())
     }
 
@@ -125,7 +129,7 @@ impl Rest {
         let visits = &self.itinerary;
         let back = |steps: usize| &visits[visits.len() - 1 - steps];
         // The invader leaves at the same size each time, so only those that stay rare tell.
-        let stays_rare = |visit: &Departure, i: usize| visit.ln[i] < course.surface(i) - 1.0;
+        let stays_rare = |visit: &Departure, i: usize| contains(visit.waiting, i);
         let repeats =
             |lap: usize| (lap..LAPS * lap).all(|k| back(k).residents == back(k - lap).residents);
         let deepens = |lap: usize| {

@@ -22,6 +22,8 @@ const LANDED: f64 = 1e-5;
 const LANDING_STEPS: f64 = 12.0;
 /// Where time has a trend, a step spans at most this share of the time so far, lest it skip a pulse.
 const TREND_STEP: f64 = 1.0 / 64.0;
+/// At a standstill the error is rounding, which is this many bits below the finest pace's.
+pub(super) const QUIETEST: f64 = -20.0;
 /// A tangent vector whose squared length falls below this has been wiped out, and is sown again.
 const COLLAPSED: f64 = 1e-280;
 
@@ -78,7 +80,8 @@ pub(super) struct StepSlots {
     pub(super) h: Slot,
     pub(super) largest_step: Slot,
     pub(super) smallest_step: Slot,
-    /// The tangent's doublings since the last visit, and its greatest rise ever, in bits.
+    /// The tangent's doublings since the last visit, and in bits, by how much the errors so far have
+    /// been amplified: now, and at most.
     pub(super) doublings: Slot,
     pub(super) rise: Slot,
     pub(super) amplification: Slot,
@@ -139,7 +142,7 @@ impl Stepper {
             }),
             finish: program(&|tape| slots.finish_flow(tape, model), &|tape| {
                 let (x, tangent) = (tape.load_all(track.x), tape.load_all(track.tangent));
-                slots.close_block(tape, &x, &tangent, tape.load(halted).gt(0.0));
+                slots.close_block(tape, &x, &tangent, Value::ZERO, tape.load(halted).gt(0.0));
             }),
         }
     }
@@ -290,7 +293,9 @@ impl StepSlots {
         let over = kept & landing.equals(0.0) & t.ge(tape.load(self.t_max));
         let urgent =
             arrived | over | rejections.ge(MOST_REJECTIONS) | self.is_out_of_bounds(tape, &x);
-        self.close_block(tape, &x, &settle_all(self.track.tangent, trial.tangent), urgent);
+        // Errors scale with the motion, so one made near a standstill has far to rise before it counts.
+let fresh = ((motion / (pace * pace)).exponent() * 0.5).max(QUIETEST).min(0.0);
+self.close_block(tape, &x, &settle_all(self.track.tangent, trial.tangent), fresh, urgent);
     }
 
     fn is_out_of_bounds<'t>(self, tape: &'t Tape, x: &[Value<'t>]) -> Mask<'t> {
@@ -348,13 +353,12 @@ impl StepSlots {
     }
 
     /// Brings the tangent back to about unit length, by a power of two, and counts down to a visit.
+    /// `fresh` is the size of this block's own error, in bits above the usual.
     fn close_block<'t>(
         self,
         tape: &'t Tape,
         x: &[Value<'t>],
-        tangent: &[Value<'t>],
-        urgent: Mask<'t>,
-    ) {
+        tangent: &[Value<'t>], fresh: Value<'t>, urgent: Mask<'t>) {
         let sizes = self.sizes(tape, x);
         let watched: Vec<Mask> = self.watched.iter().map(|slot| tape.load(slot).gt(0.0)).collect();
         let relative: Vec<Value> =
@@ -369,7 +373,7 @@ impl StepSlots {
         tape.store_all(self.track.tangent, (0..x.len()).map(renewed));
         let doublings = square.lt(f64::INFINITY).select(doublings, f64::NAN);
         tape.store(self.doublings, tape.load(self.doublings) + doublings);
-        let rise = (tape.load(self.rise) + doublings).max(0.0);
+        let rise = (tape.load(self.rise) + doublings).max(fresh);
         tape.store(self.rise, rise);
         tape.store(self.amplification, rise.max(tape.load(self.amplification)));
         let countdown = tape.load(self.countdown) - 1.0;

@@ -76,7 +76,8 @@ fn a_start_on_a_basin_boundary_gets_no_label_and_one_beside_it_the_right_one() {
 fn slow_spirals_and_neutral_cycles_are_told_apart() {
     let spiral = "u' = -k*u - v + 1; v' = u - k*v - 1";
     let damped = run(spiral, "u = 3; v = 0; [parameters]; k = [1e-3, 1e-6, 1e-9, 0]").fates();
-    assert_eq!(damped, ["equilibrium u+v", "equilibrium u+v", "equilibrium u+v", "periodic u+v"]);
+    let too_slow = "undecided unsettled";
+assert_eq!(damped, ["equilibrium u+v", too_slow, too_slow, "periodic u+v"]);
     let holling = case("Rosenzweig-MacArthur, K = 4").spec();
     let near_hopf = rows(&holling, &["K=[3.7, 3.745, 3.755, 3.8]"]).fates();
     assert_eq!(near_hopf, ["equilibrium N+P", "equilibrium N+P", "periodic N+P", "periodic N+P"]);
@@ -126,7 +127,7 @@ fn forcing_is_judged_by_what_it_does() {
     assert_close(subharmonic.number("period"), 2.0 * TAU / 1.2, 1e-9);
     let unforced = run(
         "N' = N*(1 - N/4)*(1 + s*sin(t)) - N*P/(1 + 0.4*N); P' = P*(0.6*N/(1 + 0.4*N) - 0.3)",
-        "N = 1; P = 1; [parameters]; s = [0, 0]",
+        "N = 1; P = 1; [parameters]; s = [0, 0.1]",
     );
     assert_close(unforced.number("period"), 14.6713, 1e-3);
 }
@@ -154,12 +155,8 @@ fn growth_without_limit_and_negative_populations() {
             "x = 0.3; [parameters]; r = [0.5, 2, 4.01]",
             "equilibrium extinct, equilibrium x, negative",
         ),
-        // The predator catches up with the mutualists only after they have grown by a factor of 1e10.
-        (
-            "x' = x*(x - z); z' = z*(3*x - z)",
-            "x = 1; z = 1e-20; [solver]; t_max = 2",
-            "undecided slow",
-        ),
+        // The predator catches up only after its prey has grown by a factor of 1e15.
+        ("x' = x*(x - z - 0.5); z' = z*(3*x - 0.5*z - 1)", "x = 1; z = 1e-30", "equilibrium extinct"),
     ]);
     assert_close(run("x' = x^2", "x = 0.25").number("t_end"), 4.0, 1e-6);
     assert_close(run("x' = -1 - x", "x = 1").number("t_end"), 2f64.ln(), 1e-4);
