@@ -3,6 +3,8 @@
 mod batch;
 mod columns;
 mod second_look;
+#[cfg(test)]
+mod tests;
 
 use std::sync::atomic::AtomicBool;
 

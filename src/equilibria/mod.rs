@@ -8,6 +8,8 @@ mod search;
 mod small;
 mod spectrum;
 mod survey;
+#[cfg(test)]
+mod tests;
 mod trap;
 
 use num_complex::Complex64;

@@ -3,6 +3,8 @@
 mod coefficients;
 mod forcing;
 mod system;
+#[cfg(test)]
+mod tests;
 
 pub(crate) use coefficients::{Coefficients, Loader};
 pub(crate) use forcing::{Clocks, Forcing};

@@ -121,6 +121,7 @@ pub(super) struct Course<'a> {
     /// The largest size that each variable is known to take.
     pub(super) largest: Vec<f64>,
     pub(super) steps: f64,
+    pub(super) has_underflowed: bool,
     /// The sizes that sinking and unbounded growth are measured against.
     scale: Vec<f64>,
     dt: Option<f64>,
@@ -146,8 +147,7 @@ impl<'a> Course<'a> {
             moving: 0,
             live: 0,
             largest: sizes.to_vec(),
-            steps: 0.0,
-            scale: sizes.to_vec(),
+            steps: 0.0, has_underflowed: false, scale: sizes.to_vec(),
             dt,
             block: block as f64,
             countdown: 0.0,
@@ -172,7 +172,6 @@ impl<'a> Course<'a> {
             slots.level,
             slots.track.side,
             slots.track.landing,
-            
             slots.amplification,
             slots.rejections,
         ] {
@@ -310,7 +309,7 @@ impl<'a> Course<'a> {
     /// Deals with a lane that is stuck or out of bounds, and gives its fate if that ends it.
     pub(super) fn mend(&mut self, lane: &mut Lane) -> Option<Fate> {
         let is_frozen = self.system.model.is_flow() && lane[self.slots.h] < FROZEN * self.at.t;
- if is_frozen || lane[self.slots.rejections] >= MOST_REJECTIONS {
+        if is_frozen || lane[self.slots.rejections] >= MOST_REJECTIONS {
             return Some(self.dead_end(lane));
         }
         let model = self.system.model;
@@ -332,9 +331,9 @@ impl<'a> Course<'a> {
             if x.abs() > lane[self.slots.most.at(i)] && depth == 0.0 {
                 return Some(Fate::new(Outcome::Unbounded));
             } else if x.is_normal() && x < SMALLEST && contains(model.sinkable, i) {
- self.place(lane, i, self.at.ln(i));
- return None;
-} else if x.abs() < SMALLEST || (x < 0.0 && !contains(model.signed, i)) {
+                self.place(lane, i, self.at.ln(i));
+                return None;
+            } else if x.abs() < SMALLEST || (x < 0.0 && !contains(model.signed, i)) {
                 return self.reached_zero(lane, i);
             }
             let levels = if x > lane[self.slots.most.at(i)] { -1.0 } else { 1.0 };
@@ -365,6 +364,8 @@ impl<'a> Course<'a> {
             let ln = self.system.field::<Wide>(&before, self.at.t - 1.0)[i].ln;
             if ln.is_finite() && contains(model.sinkable, i) {
                 self.place(lane, i, ln - self.at.depth[i] * LEVEL * LN_2);
+// The tangent went with it, so this stretch of the orbit has no exponent.
+if lane[self.slots.watched.at(i)] != 0.0 { (self.leg.stretch, self.has_underflowed) = (f64::NAN, true); }
                 return None;
             } else if ln != f64::NEG_INFINITY && before[i] > VANISHING {
                 return Some(Fate::unknown(Reason::Underflow));
@@ -383,7 +384,10 @@ impl<'a> Course<'a> {
         let (model, at) = (self.system.model, &self.at);
         let field: Vec<Wide> = self.system.field(&at.x, at.t);
         let overflows = |i: usize| match model.is_flow() {
-            true => (UNBOUNDED..f64::INFINITY).contains(&(field[i].value / at.x[i] * at.t)) && at.x[i].abs() >= self.largest[i],
+            true => {
+                (UNBOUNDED..f64::INFINITY).contains(&(field[i].value / at.x[i] * at.t))
+                    && at.x[i].abs() >= self.largest[i]
+            }
             false => field[i].value.is_infinite() && field[i].ln.is_finite(),
         };
         let falls = |i: usize| field[i].value < 0.0 && !contains(model.signed, i);

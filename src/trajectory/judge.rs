@@ -170,7 +170,7 @@ impl<'a> Judge<'a> {
         is_over.then(|| {
             let oscillates = self.window.crossings + self.window.previous_crossings > 1 || !is_flow;
             let escape = self.has_escaped.then(|| Fate::new(Outcome::Unbounded));
-            let reason = if oscillates { Reason::Unsettled } else { Reason::Slow };
+            let reason = match oscillates { _ if course.has_underflowed => Reason::Underflow, true => Reason::Unsettled, false => Reason::Slow };
             escape.or(self.recurrence.fallback.take()).unwrap_or(Fate::unknown(reason))
         })
     }
@@ -181,7 +181,7 @@ impl<'a> Judge<'a> {
         let range =
             members(course.live).map(|i| tally.range(i) / course.largest[i]).fold(0.0, f64::max);
         let is_patient = course.steps >= PATIENCE;
-        
+
         if is_patient
             && !self.has_escaped
             && members(course.live).any(|i| at.x[i].abs() >= tally.peak(i))
@@ -348,9 +348,7 @@ impl Watcher for Judge<'_> {
     }
 
     fn visit(&mut self, lane: &mut Lane) -> bool {
-        let ex = self.examine(lane);
-if std::env::var("DBG").is_ok() { eprintln!("DBG p{} t={:.4} n={} h={:.2e} pace={} x={:?} {:?} {:?}", self.pass, self.course.at.t, self.course.steps, lane[self.course.slots.h], lane[self.course.slots.pace], self.course.at.x, self.section, ex.as_ref().map(|f| (f.outcome, f.reason))); }
-let Some(mut fate) = ex else {
+                let Some(mut fate) = self.examine(lane) else {
             let blocks = self.course.steps / Self::block(self.course.system.model) as f64;
             self.course.resume(lane, libm::floor(blocks / 4.0).clamp(1.0, MOST_BLOCKS_UNSEEN));
             return false;

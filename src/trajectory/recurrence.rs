@@ -115,6 +115,11 @@ pub(super) struct Recurrence {
     streak: (f64, f64, f64, f64),
     /// The step with which a flow leaves its section.
     launch: f64,
+    /// The pace was just halved to see whether that closes the orbit, which is tried only for
+    /// returns closer than `worth_refining`.
+    is_refined: bool,
+    worth_refining: f64,
+
     /// By how much the integrator's error makes the laps of a cycle differ, once that is known.
     jitter: f64,
     first_pace: f64,
@@ -141,7 +146,7 @@ impl Recurrence {
             farthest: 0.0,
             was_torus: false,
             streak: (0.0, 0.0, 0.0, 0.0),
-            launch: 0.0,
+            launch: 0.0, is_refined: false, worth_refining: NEARLY_CLOSED,
             jitter: 0.0,
             is_neutral: false,
             first_pace,
@@ -195,7 +200,7 @@ impl Recurrence {
             }
         }
         if lag >= self.length {
-            let fate = self.judge_epoch(course, section);
+let fate = self.judge_epoch(course, section);
             if is_flow {
                 self.adjust_pace(course, lane);
             }
@@ -463,19 +468,25 @@ impl Recurrence {
     }
 
     /// Takes smaller steps when it may be their error that keeps an orbit from closing.
-    fn adjust_pace(&self, course: &Course, lane: &mut Lane) {
+    fn adjust_pace(&mut self, course: &Course, lane: &mut Lane) {
         let pace = lane[course.slots.pace];
         let error = self.error_at_closest(course, lane);
         let stalled = self.closest.distance > STALLED * self.previous_closest;
         // The error builds up over a long lag, where a torus comes as close by chance.
-        let is_near = self.closest.distance < (WORST_ERROR * error).min(NEARLY_CLOSED);
+        let is_near = self.closest.distance < (WORST_ERROR * error).min(self.worth_refining);
         let is_short =
             self.length < self.standard.long_epoch || self.closest.steps < self.epoch.steps / 8.0;
+        let was_refined = std::mem::take(&mut self.is_refined);
         if self.epoch.stretch > WEAK_CHAOS / 4.0 {
             course.set_pace(lane, self.first_pace);
+        } else if was_refined && stalled {
+            // The drift is real, and smaller steps only slow the wait for it to end.
+            self.worth_refining = self.closest.distance / WORST_ERROR;
+            course.set_pace(lane, pace * 2.0);
         } else if is_near && is_short && pace > FINEST_PACE && (stalled || pace == self.first_pace)
         {
-            course.set_pace(lane, pace / 2.0);
+            self.is_refined = pace < self.first_pace;
+course.set_pace(lane, pace / 2.0);
         }
     }
 }

@@ -101,7 +101,7 @@ impl Rest {
         let all_sunk = invaders.clone().all(|i| at.depth[i] > 0.0)
             && members(rare).all(|i| growth[i].is_finite());
         let waits = invaders.map(|i| (i, (course.surface(i) - at.ln(i)) / growth[i]));
- let (invader, wait) = waits.min_by(|a, b| a.1.total_cmp(&b.1))?;
+        let (invader, wait) = waits.min_by(|a, b| a.1.total_cmp(&b.1))?;
         let wait = wait.min(lane[course.slots.t_max] - at.t);
         let wait = if course.system.model.is_flow() { wait } else { libm::floor(wait) };
         (all_sunk && wait > 0.0).then_some(())?;
@@ -121,7 +121,11 @@ impl Rest {
         if self.itinerary.len() > LAPS * LONGEST_LAP {
             self.itinerary.remove(0);
         }
-        self.itinerary.push(Departure { residents: course.live & !rare, waiting: rare & !(1 << invader), ln });
+        self.itinerary.push(Departure {
+            residents: course.live & !rare,
+            waiting: rare & !(1 << invader),
+            ln,
+        });
         Some(())
     }
 

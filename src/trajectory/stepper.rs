@@ -9,6 +9,8 @@ use crate::model::{Model, generic, members};
 
 /// A block is redone when its error is this many times the target.
 const REJECTED: f64 = 5.0;
+/// A block that moves this many times further than its slopes explain has jumped a singularity.
+const JUMP: f64 = 10.0;
 /// Limits on the change of step from one block to the next.
 const SHRINK: f64 = 0.2;
 const GROW: f64 = 2.0;
@@ -263,7 +265,11 @@ impl StepSlots {
             self.error_so_far(tape, &slope) / (motion * target * target + ROUNDING * ROUNDING);
         let positive =
             Mask::all(members(model.multiplicative).map(|i| tape.load(trial.low.at(i)).ge(0.0)));
-        let kept = excess.le(REJECTED * REJECTED) & motion.lt(f64::INFINITY) & positive;
+        let per_step = 1.0 / h;
+let shift = x.iter().zip(self.track.x.iter()).map(|(&x, old)| (x - tape.load(old)) * per_step);
+ let shift = self.weighed_square(tape, shift);
+        let is_explained = shift.le(motion * (JUMP * JUMP) + 1.0) & motion.lt(f64::INFINITY);
+        let kept = excess.le(REJECTED * REJECTED) & is_explained & positive;
         let factor = (1.0 / excess.sqrt().sqrt().sqrt()).max(SHRINK).min(kept.select(GROW, 0.5));
         tape.store(self.h, kept.select(tape.load(self.h).min(h * GROW), h) * factor);
         tape.store(
@@ -294,8 +300,8 @@ impl StepSlots {
         let urgent =
             arrived | over | rejections.ge(MOST_REJECTIONS) | self.is_out_of_bounds(tape, &x);
         // Errors scale with the motion, so one made near a standstill has far to rise before it counts.
-let fresh = ((motion / (pace * pace)).exponent() * 0.5).max(QUIETEST).min(0.0);
-self.close_block(tape, &x, &settle_all(self.track.tangent, trial.tangent), fresh, urgent);
+        let fresh = ((motion / (pace * pace)).exponent() * 0.5).max(QUIETEST).min(0.0);
+        self.close_block(tape, &x, &settle_all(self.track.tangent, trial.tangent), fresh, urgent);
     }
 
     fn is_out_of_bounds<'t>(self, tape: &'t Tape, x: &[Value<'t>]) -> Mask<'t> {
@@ -358,7 +364,10 @@ self.close_block(tape, &x, &settle_all(self.track.tangent, trial.tangent), fresh
         self,
         tape: &'t Tape,
         x: &[Value<'t>],
-        tangent: &[Value<'t>], fresh: Value<'t>, urgent: Mask<'t>) {
+        tangent: &[Value<'t>],
+        fresh: Value<'t>,
+        urgent: Mask<'t>,
+    ) {
         let sizes = self.sizes(tape, x);
         let watched: Vec<Mask> = self.watched.iter().map(|slot| tape.load(slot).gt(0.0)).collect();
         let relative: Vec<Value> =

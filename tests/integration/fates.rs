@@ -77,7 +77,7 @@ fn slow_spirals_and_neutral_cycles_are_told_apart() {
     let spiral = "u' = -k*u - v + 1; v' = u - k*v - 1";
     let damped = run(spiral, "u = 3; v = 0; [parameters]; k = [1e-3, 1e-6, 1e-9, 0]").fates();
     let too_slow = "undecided unsettled";
-assert_eq!(damped, ["equilibrium u+v", too_slow, too_slow, "periodic u+v"]);
+    assert_eq!(damped, ["equilibrium u+v", too_slow, too_slow, "periodic u+v"]);
     let holling = case("Rosenzweig-MacArthur, K = 4").spec();
     let near_hopf = rows(&holling, &["K=[3.7, 3.745, 3.755, 3.8]"]).fates();
     assert_eq!(near_hopf, ["equilibrium N+P", "equilibrium N+P", "periodic N+P", "periodic N+P"]);
@@ -156,7 +156,11 @@ fn growth_without_limit_and_negative_populations() {
             "equilibrium extinct, equilibrium x, negative",
         ),
         // The predator catches up only after its prey has grown by a factor of 1e15.
-        ("x' = x*(x - z - 0.5); z' = z*(3*x - 0.5*z - 1)", "x = 1; z = 1e-30", "equilibrium extinct"),
+        (
+            "x' = x*(x - z - 0.5); z' = z*(3*x - 0.5*z - 1)",
+            "x = 1; z = 1e-30",
+            "equilibrium extinct",
+        ),
     ]);
     assert_close(run("x' = x^2", "x = 0.25").number("t_end"), 4.0, 1e-6);
     assert_close(run("x' = -1 - x", "x = 1").number("t_end"), 2f64.ln(), 1e-4);
@@ -260,8 +264,7 @@ fn published_models_of_other_forms() {
         ),
         (
             "N(t+1) = N*exp(r*(1 - N))",
-            "N = 0.5; [parameters]; r = [1, 9]",
-            "equilibrium N, chaotic N",
+            "N = 0.5; [parameters]; r = [1, 7, 9]", "equilibrium N, chaotic N, undecided underflow",
         ),
         (
             "H(t+1) = H*exp(r*(1 - H) - a*P); P(t+1) = H*(1 - exp(-a*P))",
