@@ -7,7 +7,8 @@ use crate::sampling::Design;
 fn work(spec: &str, overrides: &[&str]) -> String {
     let spec = Spec::parse(spec, overrides).unwrap();
     let design = Design::new(&spec);
-    let (engine, inputs) = (Engine::new(&spec, Backend::Auto).unwrap(), design.inputs(0..design.len()).unwrap());
+    let (engine, inputs) =
+        (Engine::new(&spec, Backend::Auto).unwrap(), design.inputs(0..design.len()).unwrap());
     let (rows, work) = engine.run_counted(&inputs, &AtomicBool::new(false)).unwrap();
     let undecided = rows.outcome.iter().filter(|&&outcome| outcome == Outcome::Undecided).count();
     let (steps, occupancy) = (work.useful / design.len(), 100 * work.useful / work.issued);

@@ -171,7 +171,7 @@ fn barrier_weights(a: &DMatrix<f64>) -> Option<Vec<f64>> {
     let mut urgency = k as f64 / s;
     for _ in 0..BARRIER_STEPS {
         if slack(&d, -MARGIN.sqrt()).cholesky().is_some() {
-            return Some((0..k).map(|i| d[i] / -a[(i, i)]).collect());
+            return Some((0..k).map(|i| d[i] * -a[(i, i)]).collect());
         }
         let w = slack(&d, s).cholesky()?.inverse();
         let mw = &m * &w;

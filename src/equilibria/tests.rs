@@ -25,7 +25,9 @@ fn communities(sizes: std::ops::RangeInclusive<usize>) -> impl Strategy<Value = 
     let entries = |n: usize| (Just(n), prop::collection::vec(-1.0..1.0f64, n * (n + 1)), 0.2..2.0);
     sizes.prop_flat_map(entries).prop_map(|(n, e, strength): (usize, Vec<f64>, f64)| Community {
         r: DVector::from_fn(n, |i, _| 0.6 + e[n * n + i]),
-        a: DMatrix::from_fn(n, n, |i, j| if i == j { 0.5 * e[i * n + j] - 0.7 } else { strength * e[i * n + j] }),
+        a: DMatrix::from_fn(n, n, |i, j| {
+            if i == j { 0.5 * e[i * n + j] - 0.7 } else { strength * e[i * n + j] }
+        }),
     })
 }
 
@@ -36,7 +38,8 @@ impl Community {
 
     fn spec(&self) -> Spec {
         let equation = |i: usize| {
-            let terms: String = self.a.row(i).iter().enumerate().map(|(j, a)| format!(" + ({a:e})*x{j}")).collect();
+            let terms: String =
+                self.a.row(i).iter().enumerate().map(|(j, a)| format!(" + ({a:e})*x{j}")).collect();
             format!("x{i}' = x{i}*({:e}{terms})\n", self.r[i])
         };
         let equations: String = (0..self.r.len()).map(equation).collect();
@@ -56,10 +59,15 @@ impl Community {
         let n = self.r.len();
         let solve = |face: Species| {
             let on = |i: usize| face >> i & 1 == 1;
-            let matrix = DMatrix::from_fn(n, n, |i, j| if on(i) && on(j) { self.a[(i, j)] } else { f64::from(i == j) });
-            let x = matrix.lu().solve(&DVector::from_fn(n, |i, _| if on(i) { -self.r[i] } else { 0.0 }))?;
+            let matrix = DMatrix::from_fn(n, n, |i, j| {
+                if on(i) && on(j) { self.a[(i, j)] } else { f64::from(i == j) }
+            });
+            let x = matrix
+                .lu()
+                .solve(&DVector::from_fn(n, |i, _| if on(i) { -self.r[i] } else { 0.0 }))?;
             members(face).all(|i| x[i] > 0.0).then_some(())?;
-            let jacobian = DMatrix::from_diagonal(&x) * &self.a + DMatrix::from_diagonal(&(&self.r + &self.a * &x));
+            let jacobian = DMatrix::from_diagonal(&x) * &self.a
+                + DMatrix::from_diagonal(&(&self.r + &self.a * &x));
             let values = jacobian.complex_eigenvalues();
             Some((face, *values.iter().max_by(|a, b| a.re.total_cmp(&b.re))?))
         };
@@ -84,9 +92,12 @@ impl Community {
 
     fn assert_volterra_function_falls(&self, weights: &[f64], centre: &[f64]) {
         let term = |x: f64, c: f64| x - c - if c > 0.0 { c * (x / c).ln() } else { 0.0 };
-        let height = |x: &DVector<f64>| (0..x.len()).map(|i| weights[i] * term(x[i], centre[i])).sum::<f64>();
+        let height = |x: &DVector<f64>| {
+            (0..x.len()).map(|i| weights[i] * term(x[i], centre[i])).sum::<f64>()
+        };
         for trial in 0..4 {
-            let mut x = DVector::from_fn(self.r.len(), |i, _| (8.0 * (generic(i + 9 * trial) - 1.0)).exp());
+            let mut x =
+                DVector::from_fn(self.r.len(), |i, _| (8.0 * (generic(i + 9 * trial) - 1.0)).exp());
             for _ in 0..60 {
                 let next = self.advance(&x);
                 assert!(height(&next) <= height(&x) * (1.0 + 1e-9), "V rises at {x} in {self:?}");
@@ -98,11 +109,17 @@ impl Community {
     /// From the edge of a trap, a trajectory must come no further out than a thin skin.
     fn assert_trap_holds(&self, trap: &Trap) {
         let (n, centre) = (self.r.len(), DVector::from_row_slice(&trap.centre));
-        let wider = Trap { shape: trap.shape.iter().map(|entry| entry / 2.01).collect(), ..trap.clone() };
+        let wider =
+            Trap { shape: trap.shape.iter().map(|entry| entry / 2.01).collect(), ..trap.clone() };
         for trial in 0..6 {
-            let direction = DVector::from_fn(n, |i, _| if centre[i] == 0.0 { generic(i + trial) } else { generic(i + 7 * trial) - 1.0 });
+            let direction = DVector::from_fn(n, |i, _| {
+                if centre[i] == 0.0 { generic(i + trial) } else { generic(i + 7 * trial) - 1.0 }
+            });
             let sizes = (0..300).map(|k| 0.9f64.powi(k));
-            let mut x = sizes.map(|size| &centre + size * &direction).find(|x| x.min() > 0.0 && trap.holds(x.as_slice())).unwrap();
+            let mut x = sizes
+                .map(|size| &centre + size * &direction)
+                .find(|x| x.min() > 0.0 && trap.holds(x.as_slice()))
+                .unwrap();
             for _ in 0..150 {
                 x = self.advance(&x);
                 assert!(wider.holds(x.as_slice()), "{x} left {trap:?} of {self:?}");
@@ -112,7 +129,12 @@ impl Community {
 }
 
 fn config(cases: u32) -> ProptestConfig {
-    ProptestConfig { cases, rng_seed: RngSeed::Fixed(3), failure_persistence: None, ..Default::default() }
+    ProptestConfig {
+        cases,
+        rng_seed: RngSeed::Fixed(3),
+        failure_persistence: None,
+        ..Default::default()
+    }
 }
 
 proptest! {
@@ -121,7 +143,8 @@ proptest! {
     #[test]
     fn stability_agrees_with_nalgebra(community in prop_oneof![communities(2..=3), communities(4..=8)]) {
         let truth = community.by_nalgebra();
-        let spec = Spec { solver: crate::spec::Solver { t_max: Some(1.0), ..community.spec().solver }, ..community.spec() };
+        let mut spec = community.spec();
+        spec.solver.t_max = Some(1.0);
         let rows = Engine::new(&spec, Backend::Auto).unwrap().run(&community.inputs(), &AtomicBool::new(false)).unwrap();
         let stable: Vec<Species> = truth.iter().filter(|it| it.1.re < 0.0).map(|it| it.0).collect();
         prop_assert_eq!(rows.n_feasible[0], Some(truth.len() as i32));
@@ -180,8 +203,10 @@ proptest! {
 
 #[test]
 fn species_without_self_limitation_are_certified_where_that_is_true() {
-    let food_chain = Community::new(&[2.0, -0.2, -0.1], &[-1.0, -1.5, 0.0, 0.6, 0.0, -0.9, 0.0, 0.3, 0.0]);
-    let commensal = Community::new(&[-2.5, 1.2, 0.6], &[0.0, 0.7, 0.3, 0.0, -4.5, 2.0, 0.0, 0.0, -0.34]);
+    let food_chain =
+        Community::new(&[2.0, -0.2, -0.1], &[-1.0, -1.5, 0.0, 0.6, 0.0, -0.9, 0.0, 0.3, 0.0]);
+    let commensal =
+        Community::new(&[-2.5, 1.2, 0.6], &[0.0, 0.7, 0.3, 0.0, -4.5, 2.0, 0.0, 0.0, -0.34]);
     for community in [&food_chain, &commensal] {
         let (weights, centre) = community.certificate().unwrap();
         community.assert_volterra_function_falls(&weights, &centre);
@@ -203,9 +228,13 @@ fn a_singular_matrix_has_a_continuum_only_if_it_reaches_positive_values() {
 
 #[test]
 fn a_cyclic_matrix_does_not_stall_the_eigenvalues() {
-    let ring = Community::new(&[1.0; 4], &[0., -1., 0., 0., 0., 0., -1., 0., 0., 0., 0., -1., -1., 0., 0., 0.]);
+    let ring = Community::new(
+        &[1.0; 4],
+        &[0., -1., 0., 0., 0., 0., -1., 0., 0., 0., 0., -1., -1., 0., 0., 0.],
+    );
     let model = Model::new(&ring.spec());
     let found = classify(&ring.system(&model), vec![1.0; 4], model.everyone(), 0.0).eigenvalues;
-    let expected = [(1.0, 0.0), (0.0, 1.0), (0.0, -1.0), (-1.0, 0.0)].map(|(re, im)| Complex64::new(re, im));
+    let expected =
+        [(1.0, 0.0), (0.0, 1.0), (0.0, -1.0), (-1.0, 0.0)].map(|(re, im)| Complex64::new(re, im));
     assert!(found.iter().zip(expected).all(|(a, b)| (a - b).norm_sqr() < 1e-24), "{found:?}");
 }

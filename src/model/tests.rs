@@ -10,17 +10,22 @@ fn system(model: &Model) -> System<'_> {
     System { model, coefficients: Vec::new(), start: vec![1.0; model.n] }
 }
 
-const EVERY_FUNCTION: &str = "x' = exp(-x*y) + ln(x)*log10(y) - sqrt(x + y)/tanh(y) + x^y - (1 - exp(x))
+const EVERY_FUNCTION: &str =
+    "x' = exp(-x*y) + ln(x)*log10(y) - sqrt(x + y)/tanh(y) + x^y - (1 - exp(x))
 y' = sin(3*x)*cos(x*y) + abs(x - y)^3 - min(x, y^2) + max(2*x, y)/(x - 3)^2";
 
 #[test]
 fn lotka_volterra_form_is_recognised_however_it_is_typed() {
-    for typed in ["N*(2 - 0.5*N)", "2*N - 0.5*N^2", "2*N*(1 - N/4)", "(4 - N)*N/2", "-(N*N - 4*N)/2"] {
+    for typed in
+        ["N*(2 - 0.5*N)", "2*N - 0.5*N^2", "2*N*(1 - N/4)", "(4 - N)*N/2", "-(N*N - 4*N)/2"]
+    {
         let (r, a) = system(&model(&format!("N' = {typed}"))).community().unwrap();
         assert_eq!((r[0], a[0]), (2.0, -0.5), "{typed}");
     }
     assert_eq!(system(&model("N(t+1) = 3*N - N^2")).community().unwrap().0[0], 2.0);
-    for other in ["N*(2 - N^2)", "N*(2 - N) - 0.1", "N*(2 - N/(1 + N))", "N*(sin(t) - N)", "N*abs(1 - N)"] {
+    for other in
+        ["N*(2 - N^2)", "N*(2 - N) - 0.1", "N*(2 - N/(1 + N))", "N*(sin(t) - N)", "N*abs(1 - N)"]
+    {
         assert!(model(&format!("N' = {other}")).lotka_volterra.is_none(), "{other}");
     }
 }
@@ -33,7 +38,9 @@ fn the_jacobian_matches_finite_differences() {
         let x = [generic(point), generic(point + 40)];
         let local: Vec<f64> = system.linearisation(&x, 0.0);
         for j in 0..2 {
-            let at = |shift: f64| system.field::<f64>(&[0, 1].map(|i| x[i] + if i == j { shift } else { 0.0 }), 0.0);
+            let at = |shift: f64| {
+                system.field::<f64>(&[0, 1].map(|i| x[i] + if i == j { shift } else { 0.0 }), 0.0)
+            };
             for i in 0..2 {
                 let difference = (at(1e-6)[i] - at(-1e-6)[i]) / 2e-6;
                 assert!((local[2 + 2 * i + j] - difference).abs() < 1e-7, "entry {i} {j} at {x:?}");
@@ -47,12 +54,21 @@ fn intervals_contain_every_value() {
     let model = model(EVERY_FUNCTION);
     let system = system(&model);
     for case in 0..200 {
-        let region = [0, 1].map(|i| Interval::new(generic(case + i * 300), generic(case + i * 300) + generic(case + 7).powi(3) / 4.0));
+        let region = [0, 1].map(|i| {
+            Interval::new(
+                generic(case + i * 300),
+                generic(case + i * 300) + generic(case + 7).powi(3) / 4.0,
+            )
+        });
         let bounds: Vec<Interval> = system.linearisation(&region, 0.0);
         for point in 0..10 {
-            let x = [0, 1].map(|i| region[i].low + region[i].width() * (generic(point + 13 * i) - 0.5));
+            let x =
+                [0, 1].map(|i| region[i].low + region[i].width() * (generic(point + 13 * i) - 0.5));
             for (value, bounds) in system.linearisation::<f64>(&x, 0.0).into_iter().zip(&bounds) {
-                assert!(bounds.low <= value && value <= bounds.high && bounds.width() < 1e3, "{value} {bounds:?}");
+                assert!(
+                    bounds.low <= value && value <= bounds.high && bounds.width() < 1e3,
+                    "{value} {bounds:?}"
+                );
             }
         }
     }

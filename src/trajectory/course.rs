@@ -147,7 +147,9 @@ impl<'a> Course<'a> {
             moving: 0,
             live: 0,
             largest: sizes.to_vec(),
-            steps: 0.0, has_underflowed: false, scale: sizes.to_vec(),
+            steps: 0.0,
+            has_underflowed: false,
+            scale: sizes.to_vec(),
             dt,
             block: block as f64,
             countdown: 0.0,
@@ -364,8 +366,10 @@ impl<'a> Course<'a> {
             let ln = self.system.field::<Wide>(&before, self.at.t - 1.0)[i].ln;
             if ln.is_finite() && contains(model.sinkable, i) {
                 self.place(lane, i, ln - self.at.depth[i] * LEVEL * LN_2);
-// The tangent went with it, so this stretch of the orbit has no exponent.
-if lane[self.slots.watched.at(i)] != 0.0 { (self.leg.stretch, self.has_underflowed) = (f64::NAN, true); }
+                // The tangent went with it, so this stretch of the orbit has no exponent.
+                if lane[self.slots.watched.at(i)] != 0.0 {
+                    (self.leg.stretch, self.has_underflowed) = (f64::NAN, true);
+                }
                 return None;
             } else if ln != f64::NEG_INFINITY && before[i] > VANISHING {
                 return Some(Fate::unknown(Reason::Underflow));

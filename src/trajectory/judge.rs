@@ -170,7 +170,11 @@ impl<'a> Judge<'a> {
         is_over.then(|| {
             let oscillates = self.window.crossings + self.window.previous_crossings > 1 || !is_flow;
             let escape = self.has_escaped.then(|| Fate::new(Outcome::Unbounded));
-            let reason = match oscillates { _ if course.has_underflowed => Reason::Underflow, true => Reason::Unsettled, false => Reason::Slow };
+            let reason = match oscillates {
+                _ if course.has_underflowed => Reason::Underflow,
+                true => Reason::Unsettled,
+                false => Reason::Slow,
+            };
             escape.or(self.recurrence.fallback.take()).unwrap_or(Fate::unknown(reason))
         })
     }
@@ -348,7 +352,7 @@ impl Watcher for Judge<'_> {
     }
 
     fn visit(&mut self, lane: &mut Lane) -> bool {
-                let Some(mut fate) = self.examine(lane) else {
+        let Some(mut fate) = self.examine(lane) else {
             let blocks = self.course.steps / Self::block(self.course.system.model) as f64;
             self.course.resume(lane, libm::floor(blocks / 4.0).clamp(1.0, MOST_BLOCKS_UNSEEN));
             return false;
@@ -359,7 +363,12 @@ impl Watcher for Judge<'_> {
         }
         fate.t_end = fate.t_end.min(course.at.t);
         fate.dt = if course.system.model.is_flow() { lane[slots.smallest_step] } else { f64::NAN };
-        match self.review(fate, libm::exp2(lane[slots.amplification])) {
+        let mut amplification = libm::exp2(lane[slots.amplification]);
+        if fate.outcome == Outcome::Unbounded && course.system.model.is_flow() {
+            // A mere shift in time grows as the motion speeds up, and changes nothing.
+            amplification *= (lane[slots.h] * course.system.initial_rate() / self.pace()).min(1.0);
+        }
+        match self.review(fate, amplification) {
             Some(fate) => self.fate = Some(fate),
             None => {
                 self.start(lane);

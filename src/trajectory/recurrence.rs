@@ -146,7 +146,9 @@ impl Recurrence {
             farthest: 0.0,
             was_torus: false,
             streak: (0.0, 0.0, 0.0, 0.0),
-            launch: 0.0, is_refined: false, worth_refining: NEARLY_CLOSED,
+            launch: 0.0,
+            is_refined: false,
+            worth_refining: NEARLY_CLOSED,
             jitter: 0.0,
             is_neutral: false,
             first_pace,
@@ -200,7 +202,7 @@ impl Recurrence {
             }
         }
         if lag >= self.length {
-let fate = self.judge_epoch(course, section);
+            let fate = self.judge_epoch(course, section);
             if is_flow {
                 self.adjust_pace(course, lane);
             }
@@ -486,7 +488,7 @@ let fate = self.judge_epoch(course, section);
         } else if is_near && is_short && pace > FINEST_PACE && (stalled || pace == self.first_pace)
         {
             self.is_refined = pace < self.first_pace;
-course.set_pace(lane, pace / 2.0);
+            course.set_pace(lane, pace / 2.0);
         }
     }
 }

@@ -266,8 +266,9 @@ impl StepSlots {
         let positive =
             Mask::all(members(model.multiplicative).map(|i| tape.load(trial.low.at(i)).ge(0.0)));
         let per_step = 1.0 / h;
-let shift = x.iter().zip(self.track.x.iter()).map(|(&x, old)| (x - tape.load(old)) * per_step);
- let shift = self.weighed_square(tape, shift);
+        let shift =
+            x.iter().zip(self.track.x.iter()).map(|(&x, old)| (x - tape.load(old)) * per_step);
+        let shift = self.weighed_square(tape, shift);
         let is_explained = shift.le(motion * (JUMP * JUMP) + 1.0) & motion.lt(f64::INFINITY);
         let kept = excess.le(REJECTED * REJECTED) & is_explained & positive;
         let factor = (1.0 / excess.sqrt().sqrt().sqrt()).max(SHRINK).min(kept.select(GROW, 0.5));

@@ -264,7 +264,8 @@ fn published_models_of_other_forms() {
         ),
         (
             "N(t+1) = N*exp(r*(1 - N))",
-            "N = 0.5; [parameters]; r = [1, 7, 9]", "equilibrium N, chaotic N, undecided underflow",
+            "N = 0.5; [parameters]; r = [1, 7, 9]",
+            "equilibrium N, chaotic N, undecided underflow",
         ),
         (
             "H(t+1) = H*exp(r*(1 - H) - a*P); P(t+1) = H*(1 - exp(-a*P))",
