@@ -24,9 +24,12 @@
 //! # Ok::<(), ecosweep::SpecError>(())
 //! ```
 
-// Public only so that the binary can call it. It is no part of the library's API.
+#[doc(hidden)]
+pub mod bench;
+
 mod bifurcations;
 
+// Public only so that the binary can call it. It is no part of the library's API.
 #[doc(hidden)]
 pub mod cli;
 

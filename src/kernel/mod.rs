@@ -16,7 +16,7 @@ mod value;
 mod x86;
 
 pub(crate) use lower::lower;
-pub(crate) use tape::Tape;
+pub(crate) use tape::{Arithmetic, Op, Tape};
 pub(crate) use tile::{LANES, Lane, Layout, Slot, Slots, Tile};
 pub(crate) use value::{Mask, Value, dot};
 

@@ -6,7 +6,7 @@ use std::collections::HashMap;
 use super::{Slot, Slots, Value};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(super) enum Arithmetic {
+pub(crate) enum Arithmetic {
     Add,
     Sub,
     Mul,
@@ -51,14 +51,14 @@ impl Arithmetic {
 
 /// The signs in `±(a * b) ± c`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(super) struct Signs {
+pub(crate) struct Signs {
     pub(super) negate_product: bool,
     pub(super) negate_addend: bool,
 }
 
 /// An operation. Its operands are the places of earlier operations.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(super) enum Op {
+pub(crate) enum Op {
     Load(Slot),
     Constant(u64),
     Store(Slot, usize),
@@ -147,7 +147,7 @@ impl Tape {
     }
 
     /// Drops what no store needs, and puts each store as early as it can go.
-    pub(super) fn finish(self) -> Listing {
+    pub(crate) fn finish(self) -> Listing {
         let (ops, known) = (self.ops.into_inner(), self.known.into_inner());
         let stores = self.stores.into_inner();
         let mut last_use: Vec<Option<usize>> = vec![None; ops.len()];
@@ -174,8 +174,8 @@ impl Tape {
 }
 
 /// A finished tape, in the order in which it runs.
-pub(super) struct Listing {
-    pub(super) ops: Vec<Op>,
+pub(crate) struct Listing {
+    pub(crate) ops: Vec<Op>,
 }
 
 impl Listing {

@@ -23,6 +23,7 @@ pub(crate) use follow::Follower;
 pub(crate) use judge::Judge;
 pub(crate) use march::{March, Walk};
 pub(crate) use pool::Work;
+pub(crate) use rk4::FixedStep;
 pub(crate) use settle::{Settled, Settler, Twins};
 pub(crate) use stepper::Stepper;
 pub(crate) use trace::{Crossing, Purpose, Trace, Tracer};

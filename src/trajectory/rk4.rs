@@ -38,7 +38,7 @@ pub(super) fn stages<'t>(
 /// A step whose size changes only between blocks. A Lotka-Volterra model then has it folded into
 /// its coefficients, which saves a quarter of the work.
 #[derive(Clone, Copy)]
-pub(super) struct FixedStep {
+pub(crate) struct FixedStep {
     pub(super) h: Slot,
     coefficients: Slots,
     /// For each species `h/2` times `r` and its row of `A`, then `1 + h r / 2`.
@@ -46,12 +46,12 @@ pub(super) struct FixedStep {
 }
 
 impl FixedStep {
-    pub(super) fn new(layout: &mut Layout, model: &Model, coefficients: Slots) -> Self {
+    pub(crate) fn new(layout: &mut Layout, model: &Model, coefficients: Slots) -> Self {
         let folded = if model.lotka_volterra.is_some() { model.n * (model.n + 2) } else { 0 };
         Self { h: layout.slot(), coefficients, folded: layout.slots(folded) }
     }
 
-    pub(super) fn record_size<'t>(self, tape: &'t Tape, model: &Model, h: Value<'t>) {
+    pub(crate) fn record_size<'t>(self, tape: &'t Tape, model: &Model, h: Value<'t>) {
         tape.store(self.h, h);
         let Some(community) = &model.lotka_volterra else { return };
         let rows =
@@ -66,7 +66,7 @@ impl FixedStep {
         }
     }
 
-    pub(super) fn record_step<'t>(
+    pub(crate) fn record_step<'t>(
         self,
         tape: &'t Tape,
         model: &Model,
