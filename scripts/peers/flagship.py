@@ -16,7 +16,7 @@ START = tuple(_MODEL.start[0].tolist())
 
 # The peers that cannot tell when a sample has settled all stop here.
 HORIZON = 200.0
-# Of the thresholds from 1e-1 to 1e-9, those around this one mislabel the fewest samples then.
+# Of the powers of ten, this threshold mislabels the fewest samples at that time.
 EXTINCT = 1e-2
 
 
