@@ -147,13 +147,16 @@ impl Linearisation<'_> {
         let (n, nodes) = (self.sizes.len(), NODES + cluster.multiplicity);
         let mut moments = vec![DVector::<Complex64>::zeros(n); cluster.multiplicity + 1];
         let mut terms = vec![0.0; n];
+        // Each row is measured in its variable's size, so that the user's units pick no pivot.
+        let unit = |i: usize| if self.sizes[i] > 0.0 { self.sizes[i] } else { 1.0 };
+        let displacement = DVector::from_fn(n, |i, _| self.displacement[i] / unit(i));
         for node in 0..nodes {
             let (sin, cos) = libm::sincos(TAU * node as f64 / nodes as f64);
             let turn = Complex64::new(cos, sin);
             let z = cluster.centre + cluster.radius * turn;
             let diagonal = |i, j| if i == j { z } else { Complex64::ZERO };
-            let shifted = DMatrix::from_fn(n, n, |i, j| diagonal(i, j) - self.jacobian[(i, j)]);
-            let response = shifted.lu().solve(&self.displacement)?;
+            let entry = |i, j| (diagonal(i, j) - self.jacobian[(i, j)]) / unit(i);
+            let response = DMatrix::from_fn(n, n, entry).lu().solve(&displacement)?;
             for i in members(self.moved) {
                 let mut term = response[i] * (cluster.radius / nodes as f64);
                 terms[i] += term.l1_norm();

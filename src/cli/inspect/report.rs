@@ -84,7 +84,7 @@ impl Report<'_> {
             .map(|(input, &value)| format!("{} = {}", input.name, number(value)))
             .collect();
         if items.len() < count {
-            items.push(format!("{} not shown", grouped((count - items.len()) as u64)));
+            items.push(format!("{} left to --all", grouped((count - items.len()) as u64)));
         }
         if count > 0 {
             text += &list("Parameters  ", items, ", ");
