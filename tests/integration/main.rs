@@ -17,8 +17,8 @@ mod cases;
 
 mod reference;
 
+mod fates;
 mod inspect;
 mod papers;
-mod fates;
 
 mod integrator;
