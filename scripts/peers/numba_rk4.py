@@ -33,7 +33,8 @@ def step(state: State, a23: float, a32: float) -> State:
     k2 = slope(moved(state, DT / 2, k1), a23, a32)
     k3 = slope(moved(state, DT / 2, k2), a23, a32)
     k4 = slope(moved(state, DT, k3), a23, a32)
-    return moved(state, DT / 6, moved(moved(k1, 1.0, k4), 2.0, moved(k2, 1.0, k3)))
+    end: State = moved(state, DT / 6, moved(moved(k1, 1.0, k4), 2.0, moved(k2, 1.0, k3)))
+    return end
 
 
 @numba.njit(fastmath=True)
