@@ -23,7 +23,9 @@ TOLERANCE = 1e-11
 FIRST_WINDOW = 256.0
 WINDOWS = 28
 # Evaluations of the rates after which no new window is begun.
-BUDGET = 3_000_000
+BUDGET = 1_500_000
+# And after which one is broken off: an orbit can wake up in a long window that began at a saddle.
+LIMIT = 6 * BUDGET
 # A window that needs fewer is still on its way to rest, or too short to judge.
 BUSY = 10_000
 POINTS = 4096
@@ -55,7 +57,7 @@ UNBOUNDED = Fate("unbounded")
 
 
 @numba.njit
-def log_rates(logs: Floats, _time: float, payoff: Floats) -> Floats:
+def log_rates(logs: Floats, payoff: Floats) -> Floats:
     shares = np.exp(logs - logs.max())
     shares /= shares.sum()
     rates, mean = np.zeros(len(logs)), 0.0
@@ -64,6 +66,10 @@ def log_rates(logs: Floats, _time: float, payoff: Floats) -> Floats:
             rates[i] += payoff[i, j] * shares[j]
         mean += shares[i] * rates[i]
     return rates - mean
+
+
+class OverBudgetError(Exception):
+    pass
 
 
 class Orbit:
@@ -76,19 +82,17 @@ class Orbit:
         self.payoff = np.vstack([np.zeros(len(growth) + 1), rows])
         self.tolerance, self.spent = tolerance, 0
 
+    def counted_rates(self, logs: Floats, _time: float) -> Floats:
+        self.spent += 1
+        if self.spent > LIMIT:
+            raise OverBudgetError
+        rates: Floats = log_rates(logs, self.payoff)
+        return rates
+
     def path(self, logs: Floats, span: float, points: int = 2) -> Floats:
         times = np.linspace(0, span, points)
-        path, report = odeint(
-            log_rates,
-            logs,
-            times,
-            args=(self.payoff,),
-            rtol=self.tolerance / 100,
-            atol=self.tolerance,
-            mxstep=BUDGET,
-            full_output=True,
-        )
-        self.spent += int(report["nfe"][-1])
+        rtol, atol = self.tolerance / 100, self.tolerance
+        path = odeint(self.counted_rates, logs, times, rtol=rtol, atol=atol, mxstep=LIMIT)
         return np.asarray(path - np.logaddexp.reduce(path, axis=1, keepdims=True))
 
     def rest(self, logs: Floats) -> Fate | None:
@@ -118,14 +122,14 @@ class Orbit:
         amplitude = np.ptp(path[:, present], axis=0).max()
         if amplitude < LEAST_AMPLITUDE:
             return False
-        normal = log_rates(start, 0.0, self.payoff) * present
+        normal = log_rates(start, self.payoff) * present
         # Within one window the orbit has turned many times, so a few loops are a small part of it.
         ahead = self.path(start, span / 4, POINTS)
         height = (ahead - start) @ normal
         for before in np.flatnonzero((height[1:-1] < 0) & (height[2:] >= 0))[:MOST_LOOPS] + 1:
             back = ahead[before]
             for _ in range(4):
-                delay = (start - back) @ normal / (log_rates(back, 0.0, self.payoff) @ normal)
+                delay = (start - back) @ normal / (log_rates(back, self.payoff) @ normal)
                 if TIE < abs(delay) < span / POINTS:
                     back = self.path(back, delay)[-1]
             if np.abs(back - start)[present].max() < CLOSURE * amplitude:
@@ -190,7 +194,7 @@ def fate(growth: Floats, interactions: Floats, start: Floats, tolerance: float =
     with warnings.catch_warnings(action="error", category=ODEintWarning):
         try:
             return Orbit(growth, interactions, tolerance).follow(start)
-        except ODEintWarning:
+        except (ODEintWarning, OverBudgetError):
             return UNDECIDED
 
 
