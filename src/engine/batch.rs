@@ -65,6 +65,16 @@ impl<'a> Batch<'a> {
         self.collect();
         self.judges.drain();
         self.collect();
+        if std::env::var("DBG").is_ok() {
+            eprintln!(
+                "DBG {} {} {} {} {}",
+                work.useful,
+                work.issued,
+                self.judges.work().useful,
+                self.judges.work().issued,
+                self.inputs.len
+            );
+        }
         work += self.judges.work();
         self.rows.equilibria = self.equilibria.into_iter().flatten().collect();
         (!self.stop.load(Ordering::Relaxed)).then_some((self.rows, work))
@@ -96,10 +106,11 @@ impl<'a> Batch<'a> {
                 settler.unsettled.push(row);
                 continue;
             }
-            let numbers = lane.read(loader.coefficients.through(loader.start));
-            let numbers =
-                numbers.chain(lane.read(traps[0].centre.through(traps[TRAPS_ON_LANES - 1].shape)));
-            settler.admit(row, numbers, &mut |row, settled| columns.set_settled(row, &settled));
+            let mut seat = settler.admit(row, &mut |row, settled| columns.set_settled(row, &settled));
+            seat.copy(&lane, loader.coefficients.through(loader.start));
+            for trap in traps.iter().take(stable.count_ones() as usize) {
+                seat.copy(&lane, trap.centre.through(trap.shape));
+            }
         }
         if delicate != 0 {
             self.survey(tile, rows.start, members(delicate).map(|lane| rows.start + lane));
@@ -112,7 +123,7 @@ impl<'a> Batch<'a> {
             rows.clone().map(|row| self.engine.system_on(tile, row - first)).collect();
         let roots = self.engine.roots(&systems, false);
         for ((row, system), roots) in rows.zip(systems).zip(roots) {
-            let is_finite = system.coefficients.iter().all(|c| !c.is_nan());
+            let is_finite = system.coefficients.iter().all(|c| c.is_finite());
             let survey = Survey::new(&system, roots.filter(|_| is_finite));
             if self.stop.load(Ordering::Relaxed) {
                 return;
@@ -123,10 +134,11 @@ impl<'a> Batch<'a> {
                     let traps = survey.traps.iter().take(TRAPS_ON_LANES).flat_map(Trap::numbers);
                     let numbers =
                         system.coefficients.iter().chain(&system.start).copied().chain(traps);
-                    settler.admit(row, numbers, &mut |row, settled| {
-                        self.rows.set_settled(row, &settled);
-                        self.surveys.remove(&row);
-                    });
+                    let seat = settler.admit(row, &mut |row, settled| {
+ self.rows.set_settled(row, &settled);
+ self.surveys.remove(&row);
+ });
+seat.write(numbers);
                     self.record_survey(row, &system, &survey);
                     self.surveys.insert(row, survey);
                 }
@@ -166,7 +178,7 @@ impl<'a> Batch<'a> {
             survey.add(system, state);
         }
         self.record_survey(row, system, &survey);
-        if survey.listing.is_none()
+        if !self.engine.lists_equilibria()
             && let Some(census) = Census::partial(system, reached)
         {
             self.rows.set_coexistence(row, &census);

@@ -89,7 +89,7 @@ impl Engine {
 
     /// The horizon, unless the trajectory ends before it.
     fn reaches_horizon(&self, system: &System, fate: &Fate) -> Option<f64> {
-        Some(self.horizon(system)).filter(|&horizon| fate.lasts() || horizon < fate.t_end)
+        Some(self.horizon(system)).filter(|&horizon| fate.lasts() || horizon <= fate.t_end)
     }
 
     fn trace_rows(

@@ -45,7 +45,7 @@ pub(crate) struct Trap {
     pub(crate) shape: Vec<f64>,
 }
 
-/// A [`Trap`] on a lane. With NaN for its centre it holds nothing, whatever its shape.
+/// A [`Trap`] on a lane. With NaN first in its centre it holds nothing, whatever its shape.
 #[derive(Clone, Copy)]
 pub(crate) struct TrapSlots {
     pub(crate) centre: Slots,
@@ -68,7 +68,7 @@ impl TrapSlots {
 
     /// One over the square of the trap's half-width along the axis of `variable`.
     pub(crate) fn tightness(self, tape: &Tape, variable: usize) -> Value<'_> {
-        let is_missing = tape.load(self.centre.at(variable)).is_nan();
+        let is_missing = tape.load(self.centre.at(0)).is_nan();
         is_missing.select(0.0, tape.load(self.shape.at(triangle(variable, variable))))
     }
 

@@ -164,7 +164,7 @@ impl<'t> Value<'t> {
         let k = (self * FRAC_2_PI).round();
         let r = HALF_PI.iter().fold(self, |r, &piece| r - k * piece);
         let z = (r * r).rounded();
-        let term = |n: u32| if n / 2 % 2 == 0 { 1.0 } else { -1.0 } / factorial(n);
+        let term = |n: u32| if (n / 2).is_multiple_of(2) { 1.0 } else { -1.0 } / factorial(n);
         let sine = r + (r * z).rounded() * polynomial(z, (1..=8).map(|n| term(2 * n + 1)));
         let cosine = polynomial(z, (0..=9).map(|n| term(2 * n)));
         let quadrant = k + right_angles;

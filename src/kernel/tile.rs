@@ -151,6 +151,16 @@ impl Lane<'_> {
         }
     }
 
+    /// Copies `source` of another lane to the first slots of `target`, and gives the rest of those.
+    #[inline]
+    pub(crate) fn copy(&mut self, target: Slots, from: &Lane, source: Slots) -> Slots {
+        let values = &from.slots[source.first..][..source.len];
+        for (to, value) in self.slots[target.first..][..source.len].iter_mut().zip(values) {
+            to.0[self.lane % LANES] = value.0[from.lane % LANES];
+        }
+        Slots { first: target.first + source.len, len: target.len - source.len }
+    }
+
     #[inline]
     pub(crate) fn fill(&mut self, slots: Slots, value: f64) {
         self.write(slots, std::iter::repeat(value));

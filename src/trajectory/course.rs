@@ -290,6 +290,19 @@ impl<'a> Course<'a> {
         libm::log(self.scale[i]) + (RISES - LEVEL / 2.0) * LN_2
     }
 
+    /// Moves the lane to another point. The tangent keeps its relative size.
+    pub(super) fn relocate(&mut self, lane: &mut Lane, to: &Position) {
+        let model = self.system.model;
+        for i in members(self.live) {
+            if contains(model.multiplicative, i) && to.x[i] > 0.0 {
+                self.hold(lane, i, to.x[i], to.depth[i]);
+            } else {
+                (lane[self.slots.track.x.at(i)], self.at.x[i]) = (to.x[i], to.x[i]);
+            }
+        }
+        (lane[self.slots.track.t], self.at.t, lane[self.slots.rejections]) = (to.t, to.t, 0.0);
+    }
+
     /// Sets a sinkable population to `e^ln`.
     pub(super) fn place(&mut self, lane: &mut Lane, i: usize, ln: f64) {
         let bits = (ln - libm::log(self.scale[i])) / LN_2;

@@ -6,6 +6,7 @@ use super::follow::Watcher;
 use super::recurrence::{Recurrence, error_per_radian};
 use super::rest::Rest;
 use super::section::Section;
+use super::shortcut::Shortcut;
 use super::{Fate, Stepper};
 use crate::equilibria::{Survey, Trap, classify, is_same_state, polish};
 use crate::expr::Balance;
@@ -15,15 +16,15 @@ use crate::rows::{Outcome, Reason};
 use crate::spec::Solver;
 
 /// The pace of each pass. A fate that the error could have changed is checked by the next one.
-const PACES: [f64; 3] = [0.2, 0.04, 0.01];
+const PACES: [f64; 3] = [0.2, 0.067, 0.0125];
 /// The first pace under `solver.dt`, which is overruled only when it is plainly too coarse.
 const PACE_WITH_DT: f64 = 0.5;
 /// A map has no error but rounding. Its second pass starts off by about this share.
 const MAP_ERROR: f64 = 1e-15;
 /// A fate is in doubt when the error, as amplified along the way, could have reached this.
 const DOUBT: f64 = 0.03;
-/// At the first pace, a sudden outbreak within a block can cost this many times the usual error.
-const OUTBREAK: f64 = 30.0;
+/// Short of the finest pace, a sudden outbreak within a block can cost this many times the usual error.
+const OUTBREAK: f64 = 15.0;
 /// Two passes that blow up within this share of the same time took the same way.
 const SAME_TIME: f64 = 0.01;
 /// Without `solver.t_max`, a sample is undecided after this many steps, each scaled to its rates.
@@ -57,6 +58,8 @@ pub(crate) struct Judge<'a> {
     section: Section,
     recurrence: Recurrence,
     rest: Rest,
+    shortcut: Shortcut,
+
     window: Window,
 }
 
@@ -119,6 +122,7 @@ impl<'a> Judge<'a> {
             has_escaped: false,
             section: Section::None,
             rest: Rest::default(),
+            shortcut: Shortcut::default(),
         }
     }
 
@@ -131,9 +135,23 @@ impl<'a> Judge<'a> {
     }
 
     fn examine(&mut self, lane: &mut Lane) -> Option<Fate> {
+        self.course.read(lane);
+        if !self.shortcut.take_back(&mut self.course, lane, false) {
+            let fate = self.look(lane);
+            let is_premature =
+                fate.is_some() && self.shortcut.is_unconfirmed() && self.course.steps < self.budget;
+            if !is_premature || !self.shortcut.take_back(&mut self.course, lane, true) {
+                return fate;
+            }
+        }
+        self.section.arm(&self.course, lane);
+        self.recurrence.forget();
+        None
+    }
+
+    fn look(&mut self, lane: &mut Lane) -> Option<Fate> {
         let course = &mut self.course;
         let (is_flow, live) = (course.system.model.is_flow(), course.live);
-        course.read(lane);
         let arrived = is_flow && lane[course.slots.arrived] != 0.0;
         if let (true, Section::Level(variable, _)) = (arrived, self.section) {
             course.project_tangent(lane, variable);
@@ -155,12 +173,21 @@ impl<'a> Judge<'a> {
             self.window.crossings += 1;
             self.section.arm(course, lane);
         }
-        if (arrived || !is_flow)
+        let may_skip = arrived && course.system.model.clocks.is_none();
+        let (amplitude, noise) =
+            if may_skip { self.recurrence.amplitude_and_noise(course, lane) } else { (0.0, 0.0) };
+        if may_skip
+            && let Some(skip) =
+                self.shortcut.observe(course, lane, amplitude, noise, self.recurrence.fading)
+        {
+            self.recurrence.skip(course, lane, &skip);
+        } else if (arrived || !is_flow)
             && let Some(fate) = self.recurrence.observe(course, lane, self.section)
         {
             return Some(fate);
         }
         if course.steps >= self.window.ends
+            && !self.shortcut.is_unconfirmed()
             && let Some(fate) = self.end_window(lane)
         {
             return Some(fate);
@@ -191,6 +218,7 @@ impl<'a> Judge<'a> {
             && members(course.live).any(|i| at.x[i].abs() >= tally.peak(i))
         {
             match escape::prove(&course.system, &at.x, course.live) {
+                Some(Escape::Gradual) if !self.solver.stop_early => self.has_escaped = true,
                 Some(Escape::Gradual) => return Some(Fate::new(Outcome::Unbounded)),
                 Some(Escape::MaybeSudden) => {
                     (self.has_escaped, self.budget) =
@@ -204,17 +232,21 @@ impl<'a> Judge<'a> {
             return escape.or(Some(Fate::unknown(Reason::NoStep)));
         }
         if model.is_flow() {
+            let equilibria =
+                self.survey.listing.as_ref().map_or(&[][..], |(roots, _)| &roots.states);
             let section = self.section.choose(
                 course,
                 tally,
                 &window.from,
                 window.crossings,
                 self.recurrence.fading,
+                equilibria,
             );
             if section != self.section {
                 self.section = section;
                 section.arm(course, lane);
                 self.recurrence.forget();
+                self.shortcut.forget();
             }
         }
         let is_listed = self.survey.listing.is_some() && course.live == self.survey.live;
@@ -283,7 +315,7 @@ impl<'a> Judge<'a> {
         let is_first = self.pass == 0 && is_flow;
         let has_drifted =
             is_first && self.recurrence.is_neutral && fate.outcome == Outcome::Periodic;
-        let margin = if is_first { OUTBREAK } else { 1.0 };
+        let margin = if is_flow && self.pass + 1 < PACES.len() { OUTBREAK } else { 1.0 };
         if !has_drifted && (!is_checked || !in_doubt(self.pace(), margin)) {
             return Some(fate);
         }
@@ -346,6 +378,7 @@ impl Watcher for Judge<'_> {
             self.recurrence = Recurrence::new(&self.course, pace, self.survey.weakest_focus);
             (self.window, self.rest) = (Window::new(&self.course), Rest::default());
             (self.section, self.has_escaped) = (Section::None, false);
+            self.shortcut = Shortcut::default();
         } else if self.solver.dt.is_some() {
             self.recurrence = Recurrence::new(&self.course, pace, self.survey.weakest_focus);
         }

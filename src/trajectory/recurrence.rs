@@ -8,6 +8,7 @@ use super::Fate;
 use super::course::{Course, Position, Tally};
 use super::fate::Extent;
 use super::section::Section;
+use super::shortcut::Skip;
 use crate::kernel::Lane;
 use crate::model::{contains, members};
 use crate::rows::{Outcome, Reason, Species};
@@ -16,6 +17,8 @@ use crate::rows::{Outcome, Reason, Species};
 struct Standard {
     /// A cycle returns to within this share of its amplitude.
     closure: f64,
+    /// This will do for one that is seen to attract.
+    attracted_closure: f64,
     /// The most that a stable or neutral cycle's tangent may seem to grow in a period.
     neutral_stretch: f64,
     shortest_epoch: f64,
@@ -23,14 +26,26 @@ struct Standard {
     long_epoch: f64,
 }
 
-const FLOW: Standard =
-    Standard { closure: 1e-7, neutral_stretch: 1e-3, shortest_epoch: 2.0, long_epoch: 200.0 };
-const MAP: Standard =
-    Standard { closure: 1e-9, neutral_stretch: 1e-9, shortest_epoch: 16.0, long_epoch: 8000.0 };
+const FLOW: Standard = Standard {
+    closure: 1e-7,
+    attracted_closure: 2e-5,
+    neutral_stretch: 1e-3,
+    shortest_epoch: 2.0,
+    long_epoch: 200.0,
+};
+const MAP: Standard = Standard {
+    closure: 1e-9,
+    attracted_closure: 1e-9,
+    neutral_stretch: 1e-9,
+    shortest_epoch: 16.0,
+    long_epoch: 8000.0,
+};
 
 /// Even kept up for the trajectory's whole age, a cycle's drift must be below this share of the gap
 /// between its closest points. Otherwise it may be a shorter cycle, or a point, slowly approached.
 const DRIFT: f64 = 1e-3;
+/// An attracting cycle is reached when the way left is below this share of that gap.
+const ARRIVED: f64 = 3e-4;
 /// Returns that differ by less than this differ by rounding.
 const ROUNDING: f64 = 1e-13;
 /// Motion smaller than this share of the variables is no oscillation.
@@ -66,6 +81,8 @@ const FINEST_PACE: f64 = 0.006;
 const ERROR_MARGIN: f64 = 3.0;
 /// One within this many may be a cycle that the error keeps open. Stiff models err the most.
 const WORST_ERROR: f64 = 100.0;
+/// A steady drift of more than this many is real, and may be skipped along.
+const LARGE_ERROR: f64 = 15.0;
 /// However large that error, a return further off than this is not nearly closed.
 const NEARLY_CLOSED: f64 = 0.02;
 /// Each lap begins with the same step as the last, while that is within these multiples of the one
@@ -99,6 +116,8 @@ pub(super) struct Recurrence {
     anchor: Option<Position>,
     /// Counted in returns.
     age: f64,
+    skipped: f64,
+
     began: f64,
     length: f64,
     epoch: Tally,
@@ -135,6 +154,7 @@ impl Recurrence {
             fallback: None,
             anchor: None,
             age: 0.0,
+            skipped: 0.0,
             began: 0.0,
             length: 0.0,
             epoch: Tally::new(model.n),
@@ -159,6 +179,15 @@ impl Recurrence {
     /// Makes the next return begin an epoch, as returns so far no longer compare.
     pub(super) fn forget(&mut self) {
         (self.anchor, self.fallback, self.was_torus, self.streak.1) = (None, None, false, 0.0);
+    }
+
+    /// Takes note of returns that were skipped.
+    pub(super) fn skip(&mut self, course: &Course, lane: &mut Lane, skip: &Skip) {
+        self.forget();
+        self.skipped += skip.returns;
+        if skip.is_final {
+            course.set_pace(lane, lane[course.slots.pace].min(CONFIRMING_PACE * self.first_pace));
+        }
     }
 
     pub(super) fn record(&mut self, leg: &Tally) {
@@ -286,13 +315,22 @@ impl Recurrence {
         members(course.live & !self.fading).map(square).sum::<f64>().sqrt()
     }
 
+    /// The amplitude, and how much drift in one return the integrator's error could explain.
+    pub(super) fn amplitude_and_noise(&self, course: &Course, lane: &Lane) -> (f64, f64) {
+        let (amplitude, pace) = (self.amplitude(course), lane[course.slots.pace]);
+        let is_drift_real = self.worth_refining < NEARLY_CLOSED;
+        let margin = if is_drift_real { 1.0 } else { LARGE_ERROR };
+        let steps = self.epoch.steps / (self.age + 1.0 - self.began);
+        (amplitude, margin * error_per_radian(pace) * pace * steps * amplitude)
+    }
+
     fn amplitude(&self, course: &Course) -> f64 {
         let swing = |i: usize| self.epoch.range(i) * self.weight(course, i, self.epoch.peak(i));
         members(course.live).map(swing).fold(0.0, f64::max)
     }
 
     fn closes(&self, course: &Course, section: Section, distance: f64, lag: f64) -> bool {
-        if distance > self.standard.closure.max(self.jitter) {
+        if distance > self.standard.attracted_closure.max(self.jitter) {
             return false;
         }
         let in_season = match course.forcing {
@@ -315,11 +353,19 @@ impl Recurrence {
         };
         let closure =
             self.standard.closure.min(FOCUS_MARGIN * self.weakest_focus * self.epoch.duration);
+        // The tangent gives the cycle's multiplier, and so how far there still is to go.
+        let to_go = distance / -libm::expm1(self.epoch.stretch);
+        let is_attracted = course.system.model.is_flow()
+            && distance <= self.standard.attracted_closure * amplitude
+            && (0.0..ARRIVED * gap).contains(&to_go)
+            && self.epoch.stretch < -self.standard.neutral_stretch;
         let exact = distance <= ROUNDING.max(self.jitter) && closure > ROUNDING;
         in_season
             && gap > POINT
             && (exact
-                || (distance <= closure * amplitude && distance * self.age / lag <= DRIFT * gap))
+                || is_attracted
+                || (distance <= closure * amplitude
+                    && distance * (self.age + self.skipped) / lag <= DRIFT * gap))
     }
 
     /// Counts one more period that closed, and gives the verdict once its exponent is known.
@@ -340,6 +386,9 @@ impl Recurrence {
         self.streak = (lag, count, stretch, total);
         if is_flow && lane[course.slots.pace] > CONFIRMING_PACE * self.first_pace {
             course.set_pace(lane, CONFIRMING_PACE * self.first_pace);
+            self.streak.1 = 0.0;
+        } else if is_flow && self.rivals_focus(lane[course.slots.pace]) {
+            course.set_pace(lane, (lane[course.slots.pace] / 2.0).max(FINEST_PACE));
             self.streak.1 = 0.0;
         } else if is_flow
             && self.closest.distance < ERROR_MARGIN * self.error_at_closest(course, lane)
@@ -366,6 +415,12 @@ impl Recurrence {
         }
         self.begin_epoch(course, lane);
         None
+    }
+
+    /// Whether the integrator's error could balance the pull of a focus, and so make a cycle.
+    fn rivals_focus(&self, pace: f64) -> bool {
+        ERROR_MARGIN * error_per_radian(pace) * pace * self.epoch.steps
+            > self.weakest_focus * self.epoch.duration
     }
 
     /// The present epoch as an attractor, unless a fading species fell by less than `loss` in it.
@@ -489,6 +544,11 @@ impl Recurrence {
         {
             self.is_refined = pace < self.first_pace;
             course.set_pace(lane, pace / 2.0);
+            if self.is_refined {
+                // A step that stiffness holds down would not follow the pace.
+                let largest = &mut lane[course.slots.largest_step];
+                *largest = largest.min(self.epoch.duration / self.epoch.steps * 0.75);
+            }
         }
     }
 }

@@ -28,6 +28,7 @@ impl Section {
         from: &Position,
         crossings: u32,
         fading: Species,
+        equilibria: &[Vec<f64>],
     ) -> Self {
         let at = &course.at;
         // A variable that only rises or falls has a range but no swing.
@@ -47,14 +48,24 @@ impl Section {
                 return Self::Strobe(forcing.period);
             }
         }
-        match self {
-            Self::Level(i, level)
-                if crossings > 0
-                    && (MARGIN..1.0 - MARGIN)
-                        .contains(&((level - window.low[i]) / window.range(i))) =>
+        let is_central = |i: usize, level: f64| {
+            (MARGIN..1.0 - MARGIN).contains(&((level - window.low[i]) / window.range(i)))
+        };
+        // A level through the equilibrium that an orbit circles is crossed however small that gets.
+        let is_circled = |state: &&Vec<f64>| {
+            members(course.live & !fading)
+                .all(|i| (window.low[i]..window.high[i]).contains(&state[i]))
+        };
+        let centre = equilibria.iter().find(is_circled);
+        let centred = best.zip(centre).filter(|&(i, state)| is_central(i, state[i]));
+        match (self, centred) {
+            (Self::Level(i, level), _)
+                if crossings > 0 && centre.is_some_and(|state| state[i] == level) =>
             {
                 self
             }
+            (_, Some((i, state))) => Self::Level(i, state[i]),
+            (Self::Level(i, level), _) if crossings > 0 && is_central(i, level) => self,
             _ => best.map_or(self, |i| Self::Level(i, window.low[i] + window.range(i) / 2.0)),
         }
     }

@@ -28,8 +28,8 @@ const FAINT: f64 = 0.1;
 /// The coarse one starts off by about this share, so that a start exactly on a basin boundary,
 /// where both would be tipped the same way by rounding, parts them too.
 const NUDGE: f64 = 1e-9;
-/// A sample that is not in a trap by now is probably on a cycle.
-const MOST_BLOCKS: f64 = 4096.0;
+/// A sample that is not in a trap by now has cost about as much as a judge would.
+const MOST_BLOCKS: f64 = 768.0;
 /// A sample whose per-capita rates are below this share of the fastest rate has stopped short.
 const STANDSTILL: f64 = 1e-10;
 /// Dying populations are held at this share of their start, clear of the slow subnormal numbers.
@@ -150,13 +150,14 @@ impl TwinSlots {
             });
         }
         let (rate, t) = (squares.sqrt(), fresh.select(0.0, tape.load(self.t)));
-        let h = (tape.load(self.pace) / rate).min((t_max - t) * (1.0 / BLOCK as f64));
+        let full = tape.load(self.pace) / rate;
+        let h = full.min((t_max - t) * (1.0 / BLOCK as f64));
         self.coarse.1.record_size(tape, model, h);
         self.fine.1.record_size(tape, model, h * 0.5);
-        tape.store(self.t, t + h * BLOCK as f64);
+        tape.store(self.t, h.lt(full).select(t_max, t + h * BLOCK as f64));
         tape.store(
             self.smallest,
-            (h * 0.5).min(fresh.select(f64::INFINITY, tape.load(self.smallest))),
+            fresh.select(h * 0.5, (full * 0.5).min(tape.load(self.smallest))),
         );
         let still = Mask::all(growth.iter().zip(&x).zip(&start).map(|((g, x), start)| {
             g.abs().le(rate * STANDSTILL) | (g.lt(0.0) & x.lt(*start * STANDSTILL))
@@ -189,6 +190,23 @@ impl TwinSlots {
     }
 }
 
+/// A new sample's lane. It takes the coefficients, the start and then any traps, in that order.
+pub(crate) struct Seat<'a> {
+    lane: Lane<'a>,
+    free: Slots,
+}
+
+impl Seat<'_> {
+    #[inline]
+    pub(crate) fn copy(&mut self, from: &Lane, slots: Slots) {
+        self.free = self.lane.copy(self.free, from, slots);
+    }
+
+    pub(crate) fn write(mut self, numbers: impl Iterator<Item = f64>) {
+        self.lane.write(self.free, numbers);
+    }
+}
+
 /// One thread's lanes.
 pub(crate) struct Settler<'a> {
     twins: &'a Twins,
@@ -206,24 +224,18 @@ impl<'a> Settler<'a> {
         self.pool.work
     }
 
-    /// Takes on the sample `row`, after running until a lane is free. `numbers` are its
-    /// coefficients, its start, and its traps.
+    /// Takes on the sample `row`, after running until a lane is free.
     #[inline]
-    pub(crate) fn admit(
-        &mut self,
-        row: usize,
-        numbers: impl Iterator<Item = f64>,
-        settled: &mut impl FnMut(usize, Settled),
-    ) {
+    pub(crate) fn admit(&mut self, row: usize, settled: &mut impl FnMut(usize, Settled)) -> Seat<'_> {
         while self.pool.is_full() {
             self.block(settled);
         }
         let (slots, (_, mut lane)) = (&self.twins.slots, self.pool.admit(row));
-        let mut targets = slots.coefficients.through(slots.traps[TRAPS_ON_LANES - 1].shape).iter();
-        numbers.for_each(|number| targets.next().into_iter().for_each(|slot| lane[slot] = number));
-        // A trap that was not given holds nothing.
-        targets.for_each(|slot| lane[slot] = f64::NAN);
+        for trap in &slots.traps {
+            lane[trap.centre.at(0)] = f64::NAN;
+        }
         (lane[slots.pace], lane[slots.blocks]) = (FIRST_PACE, 0.0);
+        Seat { lane, free: slots.coefficients.through(slots.traps[TRAPS_ON_LANES - 1].shape) }
     }
 
     pub(crate) fn drain(&mut self, stop: &AtomicBool, settled: &mut impl FnMut(usize, Settled)) {

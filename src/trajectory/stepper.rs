@@ -158,7 +158,7 @@ impl Stepper {
 
 /// The starting direction of the tangent vector, which no symmetry of a model shares.
 pub(super) fn seed(variable: usize) -> f64 {
-    generic(variable) * if variable % 2 == 0 { 1.0 } else { -1.0 }
+    generic(variable) * if variable.is_multiple_of(2) { 1.0 } else { -1.0 }
 }
 
 impl StepSlots {
