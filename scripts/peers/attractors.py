@@ -126,10 +126,13 @@ def labels_of(times: Floats, series: Floats, closure: float) -> Labels:
 
 
 class Classifier:
-    """`closure` is the share of its amplitude within which an orbit must return to be a cycle."""
+    """`closure` is the share of its amplitude within which an orbit must return to be a cycle.
 
-    def __init__(self, spec: Path, closure: float) -> None:
-        self.varied, self.closure = sweeps.axes(spec), closure
+    A chaotic orbit can do that by chance, so with `confirms` a label must hold for two looks.
+    """
+
+    def __init__(self, spec: Path, closure: float, *, confirms: bool = False) -> None:
+        self.varied, self.closure, self.confirms = sweeps.axes(spec), closure, confirms
         system = log_system(spec, self.varied)
         self.start = np.log([float(sweeps.read_spec(spec)["initial"][name]) for name in system])
         self.integrator = heyoka.taylor_adaptive_batch(
@@ -144,8 +147,10 @@ class Classifier:
         inputs, integrator = rows[self.varied].to_numpy(float).T, self.integrator
         logs = np.tile(self.start[:, None], len(rows))
         labels, ends, now = np.full(len(rows), APERIODIC), np.zeros(len(rows)), 0.0
+        earlier = labels.copy()
         for look in LOOKS[np.less_equal(LOOKS, horizon)]:
-            left = np.flatnonzero(labels == APERIODIC)
+            left = np.flatnonzero((labels == APERIODIC) | (self.confirms & (labels != earlier)))
+            earlier = labels.copy()
             for batch in np.resize(left, (-(-len(left) // LANES), LANES)):
                 integrator.state[:], integrator.pars[:] = logs[:, batch], inputs[:, batch]
                 integrator.set_time(now)
@@ -155,12 +160,14 @@ class Classifier:
                 logs[:, batch] = integrator.state
                 labels[batch] = labels_of(orbit.times, orbit.tcs, self.closure)
             ends[left], now = look, look
+        if self.confirms:
+            labels[labels != earlier] = NO_LABEL
         return labels, ends, logs.T
 
 
 def reference(spec: Path, rows: pd.DataFrame) -> Labels:
     """Labels from a far longer and finer run, with none for what is unsettled yet not chaotic."""
-    classifier = Classifier(spec, REFERENCE_CLOSURE)
+    classifier = Classifier(spec, REFERENCE_CLOSURE, confirms=True)
     labels, _, logs = classifier.run(rows, LOOKS[-1])
     left = np.flatnonzero(labels == APERIODIC)
     classifier.start += NUDGE

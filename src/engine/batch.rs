@@ -65,16 +65,6 @@ impl<'a> Batch<'a> {
         self.collect();
         self.judges.drain();
         self.collect();
-        if std::env::var("DBG").is_ok() {
-            eprintln!(
-                "DBG {} {} {} {} {}",
-                work.useful,
-                work.issued,
-                self.judges.work().useful,
-                self.judges.work().issued,
-                self.inputs.len
-            );
-        }
         work += self.judges.work();
         self.rows.equilibria = self.equilibria.into_iter().flatten().collect();
         (!self.stop.load(Ordering::Relaxed)).then_some((self.rows, work))
@@ -106,7 +96,8 @@ impl<'a> Batch<'a> {
                 settler.unsettled.push(row);
                 continue;
             }
-            let mut seat = settler.admit(row, &mut |row, settled| columns.set_settled(row, &settled));
+            let mut seat =
+                settler.admit(row, &mut |row, settled| columns.set_settled(row, &settled));
             seat.copy(&lane, loader.coefficients.through(loader.start));
             for trap in traps.iter().take(stable.count_ones() as usize) {
                 seat.copy(&lane, trap.centre.through(trap.shape));
@@ -135,10 +126,10 @@ impl<'a> Batch<'a> {
                     let numbers =
                         system.coefficients.iter().chain(&system.start).copied().chain(traps);
                     let seat = settler.admit(row, &mut |row, settled| {
- self.rows.set_settled(row, &settled);
- self.surveys.remove(&row);
- });
-seat.write(numbers);
+                        self.rows.set_settled(row, &settled);
+                        self.surveys.remove(&row);
+                    });
+                    seat.write(numbers);
                     self.record_survey(row, &system, &survey);
                     self.surveys.insert(row, survey);
                 }
@@ -174,8 +165,8 @@ seat.write(numbers);
 
     fn conclude(&mut self, row: usize, system: &System, mut survey: Survey, fate: &Fate) {
         let reached = (fate.outcome == Outcome::Equilibrium).then_some(&fate.last[..]);
-        if let Some(state) = reached {
-            survey.add(system, state);
+        if let Some(extent) = &fate.extent {
+            survey.add(system, &extent.mean, reached.is_some());
         }
         self.record_survey(row, system, &survey);
         if !self.engine.lists_equilibria()

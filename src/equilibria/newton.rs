@@ -2,13 +2,15 @@
 
 use super::linear::Elimination;
 use crate::expr::Balance;
-use crate::model::{System, contains, members};
+use crate::model::{System, contains, generic, members};
 use crate::rows::Species;
 
 /// From a good guess a handful will do. Near a fold each one only halves the error.
 const ITERATIONS: usize = 40;
 /// A residual below this share of its terms is solved; one more step then reaches full precision.
 const SOLVED: f64 = 1e-11;
+/// Rounding moves a double root by 1e-8, the square root of itself, and a simple one by far less.
+const ISOLATED: f64 = 3e-10;
 /// A variable that ends below this share of its guess may truly be zero, which is then checked.
 pub(super) const VANISHED: f64 = 1e-13;
 
@@ -36,6 +38,22 @@ pub(crate) fn polish(system: &System, face: Species, guess: &[f64]) -> Option<Ve
         });
     }
     None
+}
+
+/// Whether rounding the equations moves the root `x` by little. At a double root, or where a small
+/// term is lost in a sum, it does not, and the root's eigenvalues mean nothing.
+pub(super) fn is_isolated(system: &System, x: &[f64]) -> bool {
+    let (n, local): (_, Vec<Balance>) = (x.len(), system.linearisation(x, 0.0));
+    let present: Vec<usize> = (0..n).filter(|&i| x[i] != 0.0).collect();
+    let entry = |i: usize, j: usize| match present.get(j) {
+        Some(&j) => local[n + present[i] * n + j].value,
+        None => local[present[i]].terms * f64::EPSILON * generic(i),
+    };
+    let mut elimination = Elimination::default();
+    let shifts = elimination.solve(present.len(), entry);
+    shifts.is_some_and(|shifts| {
+        shifts.zip(&present).all(|(shift, &i)| shift.abs() <= ISOLATED * x[i].abs())
+    })
 }
 
 /// Whether the variables that are zero at `x` are at rest there.

@@ -1,7 +1,7 @@
 //! Equilibria of general models: Newton's method from many starts on every face, a sample a lane.
 
 use super::linear::ROUNDING;
-use super::newton::{VANISHED, stays_on_face};
+use super::newton::{VANISHED, is_isolated, stays_on_face};
 use super::{Roots, is_same_state};
 use crate::expr::Id;
 use crate::kernel::{Backend, Layout, Mask, Program, Slot, Slots, Tape, Tile, Value};
@@ -162,6 +162,7 @@ impl Search {
             }
             if !roots.states.iter().any(|known| is_same_state(known, state))
                 && stays_on_face(system, state)
+                && is_isolated(system, state)
             {
                 roots.states.push(state.to_vec());
             }

@@ -3,6 +3,7 @@
 use num_complex::Complex64;
 
 use super::lotka_volterra::{MOST_ENUMERATED, enumerate};
+use super::newton::{is_isolated, polish};
 use super::spectrum::NEUTRAL;
 use super::{Equilibrium, Trap, certify, classify, growth_rate, is_same_state};
 use crate::expr::Balance;
@@ -59,6 +60,8 @@ pub(crate) struct Survey {
     /// The slowest rate at which any focus here winds in or out. An orbit must repeat more exactly
     /// than that to be a cycle.
     pub(crate) weakest_focus: f64,
+    /// Some equilibrium is neutral, so there may be a whole family of cycles.
+    pub(crate) has_neutral: bool,
 }
 
 impl Survey {
@@ -71,6 +74,7 @@ impl Survey {
             sizes: Vec::new(),
             traps: Vec::new(),
             weakest_focus: f64::INFINITY,
+            has_neutral: false,
         };
         if let Some(roots) = roots {
             for state in &roots.states {
@@ -81,6 +85,8 @@ impl Survey {
             let proven = census.global_stability == GlobalStability::Proven;
             let reachable =
                 if live == model.everyone() { candidates } else { uninvaded(system, &roots, live) };
+            survey.has_neutral =
+                roots.continuum || reachable.iter().any(|it| it.stability == Stability::Neutral);
             for equilibrium in &reachable {
                 let rate = growth_rate(model.dynamics, equilibrium.leading()).abs();
                 if equilibrium.leading().im != 0.0 && equilibrium.stability != Stability::Neutral {
@@ -103,18 +109,23 @@ impl Survey {
         Self { sizes, ..survey }
     }
 
-    /// Adds the equilibrium at which the trajectory ended, in case a search missed it.
-    pub(crate) fn add(&mut self, system: &System, state: &[f64]) {
+    /// Adds the equilibrium near `mean` in case a search missed it: the one where the trajectory
+    /// came to rest, or else one that it circles.
+    pub(crate) fn add(&mut self, system: &System, mean: &[f64], is_at_rest: bool) {
         let Some((roots, census)) = &mut self.listing else { return };
-        if system.model.lotka_volterra.is_some()
-            || roots.states.iter().any(|known| is_same_state(known, state))
-        {
+        let support = |state: &[f64]| set_of(state.len(), |i| state[i] != 0.0);
+        let (everyone, face) = (system.model.everyone(), support(mean));
+        let is_known = |state: &[f64]| roots.states.iter().any(|known| is_same_state(known, state));
+        let has_centre = !is_at_rest && roots.states.iter().any(|known| support(known) == face);
+        if system.model.lotka_volterra.is_some() || has_centre || is_known(mean) {
             return;
         }
-        let (everyone, face) = (system.model.everyone(), set_of(state.len(), |i| state[i] != 0.0));
-        match super::polish(system, face, state) {
-            Some(_) => roots.states.push(state.to_vec()),
-            None => roots.continuum |= face == everyone,
+        let is_feasible =
+            |state: &[f64]| members(face & !system.model.signed).all(|i| state[i] >= 0.0);
+        match polish(system, face, mean).filter(|state| is_isolated(system, state)) {
+            Some(state) if is_feasible(&state) && !is_known(&state) => roots.states.push(state),
+            Some(_) => return,
+            None => roots.continuum |= is_at_rest && face == everyone,
         }
         *census = Census::new(system, roots, &uninvaded(system, roots, everyone));
     }

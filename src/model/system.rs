@@ -100,10 +100,15 @@ impl System<'_> {
             }
             rates
         };
-        let agree = |(now, rarer): (&Balance, &Balance)| {
-            (now.value - rarer.value).abs() <= NEGLIGIBLE_EFFECT * now.terms
-        };
-        rates(1.0).iter().zip(&rates(FAR_RARER)).all(agree)
+        let (now, rarer) = (rates(1.0), rates(FAR_RARER));
+        // A rate made of rare terms alone, as an epidemic's is, counts by how far it can still move
+        // its variable while they last.
+        let pace = members(rare).map(|i| now[i].terms).fold(f64::INFINITY, f64::min);
+        (0..x.len()).all(|i| {
+            let size = if contains(self.model.multiplicative, i) { 1.0 } else { x[i].abs() };
+            let room = if contains(rare, i) { 0.0 } else { pace * size * NEGLIGIBLE_EFFECT };
+            (now[i].value - rarer[i].value).abs() <= NEGLIGIBLE_EFFECT * now[i].terms.max(room)
+        })
     }
 
     /// The largest per-capita rate that any term has at the start: the sample's own unit of time.

@@ -4,7 +4,7 @@ use std::fs::File;
 use std::path::{Path, PathBuf};
 
 use arrow::array::RecordBatch;
-use arrow::datatypes::SchemaRef;
+
 use parquet::arrow::ProjectionMask;
 use parquet::arrow::arrow_reader::ParquetRecordBatchReaderBuilder;
 use parquet::errors::ParquetError;
@@ -43,19 +43,9 @@ impl Run {
         &self.dir
     }
 
-    /// The columns of `samples`. Labels are `Dictionary(Int32, Utf8)`.
-    pub(crate) fn schema(&self) -> &SchemaRef {
-        self.tables.samples_schema()
-    }
-
     /// The column of one of the spec's inputs.
     pub(crate) fn column_name(&self, input: usize) -> &str {
         self.tables.input_column(input)
-    }
-
-    /// The column of a variable's `final`, `min`, `max` or `mean`.
-    pub(crate) fn variable_column(&self, variable: usize, measure: &str) -> &str {
-        self.tables.variable_column(variable, measure)
     }
 
     pub(crate) fn is_complete(&self) -> bool {
@@ -92,7 +82,7 @@ impl Run {
         let file = File::open(&path).reading(&path)?;
         let scan = || -> Result<(), ParquetError> {
             let builder = ParquetRecordBatchReaderBuilder::try_new(file)?;
-            let places = |schema: &SchemaRef| {
+            let places = |schema: &arrow::datatypes::SchemaRef| {
                 columns.iter().map(|name| schema.index_of(name)).collect::<Result<Vec<_>, _>>()
             };
             let mask = ProjectionMask::roots(builder.parquet_schema(), places(builder.schema())?);

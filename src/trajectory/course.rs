@@ -121,7 +121,10 @@ pub(super) struct Course<'a> {
     /// The largest size that each variable is known to take.
     pub(super) largest: Vec<f64>,
     pub(super) steps: f64,
+    /// The logarithm of the tangent's growth since the start.
+    pub(super) stretch: f64,
     pub(super) has_underflowed: bool,
+    watched: Species,
     /// The sizes that sinking and unbounded growth are measured against.
     scale: Vec<f64>,
     dt: Option<f64>,
@@ -148,7 +151,9 @@ impl<'a> Course<'a> {
             live: 0,
             largest: sizes.to_vec(),
             steps: 0.0,
+            stretch: 0.0,
             has_underflowed: false,
+            watched: 0,
             scale: sizes.to_vec(),
             dt,
             block: block as f64,
@@ -162,7 +167,8 @@ impl<'a> Course<'a> {
     pub(super) fn start(&mut self, lane: &mut Lane, x: &[f64], t: f64, pace: f64, t_max: f64) {
         let slots = self.slots;
         self.at = Position { x: x.to_vec(), depth: vec![0.0; x.len()], t };
-        (self.live, self.steps) = (self.system.live(x), 0.0);
+        (self.live, self.steps, self.stretch) = (self.system.live(x), 0.0, 0.0);
+        self.watched = self.live;
         self.largest.clone_from(&self.scale);
         lane.write(slots.coefficients, self.system.coefficients.iter().copied());
         lane.write(slots.track.x, x.iter().copied());
@@ -200,6 +206,8 @@ impl<'a> Course<'a> {
         match () {
             () if contains(model.signed, i) || !contains(self.live, i) => self.largest[i],
             () if contains(model.multiplicative, i) => f64::MIN_POSITIVE,
+            // One that is fading has to be followed down, for its rate of loss.
+            () if !contains(self.watched, i) => SMALLEST,
             () => RESOLVED * self.largest[i],
         }
     }
@@ -225,6 +233,7 @@ impl<'a> Course<'a> {
     /// Makes the tangent vector cover just the variables `set`.
     pub(super) fn watch(&mut self, lane: &mut Lane, set: Species) {
         let slots = self.slots;
+        self.watched = set;
         for i in 0..self.at.x.len() {
             lane[slots.floor.at(i)] = self.floor(i);
             if (lane[slots.watched.at(i)] != 0.0) != contains(set, i) || !contains(set, i) {
@@ -259,7 +268,7 @@ impl<'a> Course<'a> {
     /// Catches up with the lane.
     pub(super) fn read(&mut self, lane: &Lane) {
         /// A variable that moved by less than this share may be at rest, which is then tested.
-        const STILL: f64 = 1e-8;
+        const STILL: f64 = 1e-10;
         let (slots, track) = (self.slots, self.slots.track);
         self.moving = 0;
         for i in 0..self.at.x.len() {
@@ -277,6 +286,12 @@ impl<'a> Course<'a> {
         self.leg.steps = (self.countdown - lane[slots.countdown]) * self.block;
         (self.at.t, self.tangent_length) = (lane[track.t], length);
         self.steps += self.leg.steps;
+        self.stretch += self.leg.stretch;
+    }
+
+    /// Whether a variable is this many times larger than its start and every known equilibrium.
+    pub(super) fn has_outgrown(&self, factor: f64) -> bool {
+        self.at.x.iter().zip(&self.scale).any(|(x, scale)| x.abs() > factor * scale)
     }
 
     /// Those of `set` that are so far below their largest size that they may be dying out.
@@ -323,6 +338,7 @@ impl<'a> Course<'a> {
 
     /// Deals with a lane that is stuck or out of bounds, and gives its fate if that ends it.
     pub(super) fn mend(&mut self, lane: &mut Lane) -> Option<Fate> {
+        self.end_sudden_declines(lane);
         let is_frozen = self.system.model.is_flow() && lane[self.slots.h] < FROZEN * self.at.t;
         if is_frozen || lane[self.slots.rejections] >= MOST_REJECTIONS {
             return Some(self.dead_end(lane));
@@ -355,6 +371,35 @@ impl<'a> Course<'a> {
             self.hold(lane, i, x * libm::exp2(levels * LEVEL), depth + levels);
             None
         })
+    }
+
+    /// A population that falls ever faster per capita, as under `-sqrt(x)`, reaches zero in a finite
+    /// time, which no step can resolve.
+    fn end_sudden_declines(&mut self, lane: &mut Lane) {
+        /// It is tested once below this share of its largest size, against this much rarer still.
+        const NEARLY_GONE: f64 = 1e-12;
+        const RARER: f64 = 1e-30;
+        /// Its per-capita rate must be this many times faster there.
+        const FASTER: f64 = 100.0;
+        let model = self.system.model;
+        let candidates =
+            if model.is_flow() { self.live & !model.multiplicative & !model.signed } else { 0 };
+        for i in members(candidates) {
+            let (x, rate) = (self.at.x[i], lane[self.slots.rates.at(i)]);
+            if x <= 0.0 || x > NEARLY_GONE * self.largest[i] || rate >= 0.0 {
+                continue;
+            }
+            let rate_at = |share: f64| {
+                let mut state = self.at.x.clone();
+                state[i] *= share;
+                self.system.field::<f64>(&state, self.at.t)[i]
+            };
+            if rate_at(0.0) == 0.0 && rate_at(RARER) < FASTER * RARER * rate {
+                self.live &= !(1 << i);
+                self.hold(lane, i, 0.0, 0.0);
+                lane[self.slots.rejections] = 0.0;
+            }
+        }
     }
 
     /// Nothing if the equations forbid it, so that it is only the integrator's overshoot.
@@ -429,6 +474,7 @@ impl<'a> Course<'a> {
         }
         let length = self.measure_tangent(lane);
         self.leg.stretch += length - self.tangent_length;
+        self.stretch += length - self.tangent_length;
         self.tangent_length = length;
     }
 }

@@ -25,6 +25,8 @@ const MAP_ERROR: f64 = 1e-15;
 const DOUBT: f64 = 0.03;
 /// Short of the finest pace, a sudden outbreak within a block can cost this many times the usual error.
 const OUTBREAK: f64 = 15.0;
+/// So much amplification lets rounding at a standstill grow to the size of the state.
+const ROUNDING_DECIDES: f64 = 1e9;
 /// Two passes that blow up within this share of the same time took the same way.
 const SAME_TIME: f64 = 0.01;
 /// Without `solver.t_max`, a sample is undecided after this many steps, each scaled to its rates.
@@ -136,14 +138,14 @@ impl<'a> Judge<'a> {
 
     fn examine(&mut self, lane: &mut Lane) -> Option<Fate> {
         self.course.read(lane);
-        if !self.shortcut.take_back(&mut self.course, lane, false) {
+        let has_returned = lane[self.course.slots.arrived] != 0.0;
+        if !self.shortcut.is_refuted(&self.course, has_returned, self.recurrence.fading) {
             let fate = self.look(lane);
-            let is_premature =
-                fate.is_some() && self.shortcut.is_unconfirmed() && self.course.steps < self.budget;
-            if !is_premature || !self.shortcut.take_back(&mut self.course, lane, true) {
+            if fate.is_none() || !self.shortcut.is_unconfirmed() {
                 return fate;
             }
         }
+        self.shortcut.take_back(&mut self.course, lane);
         self.section.arm(&self.course, lane);
         self.recurrence.forget();
         None
@@ -173,10 +175,13 @@ impl<'a> Judge<'a> {
             self.window.crossings += 1;
             self.section.arm(course, lane);
         }
-        let may_skip = arrived && course.system.model.clocks.is_none();
-        let (amplitude, noise) =
-            if may_skip { self.recurrence.amplitude_and_noise(course, lane) } else { (0.0, 0.0) };
+        let may_skip = arrived
+            && course.system.model.clocks.is_none()
+            && !self.recurrence.was_irregular
+            && !self.survey.has_neutral;
+
         if may_skip
+            && let (amplitude, noise) = self.recurrence.amplitude_and_noise(course, lane)
             && let Some(skip) =
                 self.shortcut.observe(course, lane, amplitude, noise, self.recurrence.fading)
         {
@@ -193,7 +198,10 @@ impl<'a> Judge<'a> {
             return Some(fate);
         }
         let course = &self.course;
-        let is_over = course.steps >= self.budget || course.at.t >= lane[course.slots.t_max];
+        // Chaos is followed at half the pace.
+        let budget =
+            if self.recurrence.was_irregular && is_flow { 2.0 * self.budget } else { self.budget };
+        let is_over = course.steps >= budget || course.at.t >= lane[course.slots.t_max];
         is_over.then(|| {
             let oscillates = self.window.crossings + self.window.previous_crossings > 1 || !is_flow;
             let escape = self.has_escaped.then(|| Fate::new(Outcome::Unbounded));
@@ -298,7 +306,10 @@ impl<'a> Judge<'a> {
     }
 
     /// Accepts `fate`, or gives nothing if the sample must be run again more finely.
-    fn review(&mut self, fate: Fate, amplification: f64) -> Option<Fate> {
+    fn review(&mut self, fate: Fate, amplification: f64, speed_up: f64) -> Option<Fate> {
+        let sideways = amplification / speed_up;
+        let amplification =
+            if fate.outcome == Outcome::Unbounded { sideways } else { amplification };
         let is_flow = self.course.system.model.is_flow();
         let in_doubt = |pace: f64, margin: f64| {
             margin * amplification * if is_flow { error_per_radian(pace) } else { MAP_ERROR }
@@ -306,10 +317,12 @@ impl<'a> Judge<'a> {
         };
         let has_rival = self.survey.traps.len() > usize::from(fate.outcome == Outcome::Equilibrium);
         // Rounding alone can drop a chaotic map exactly on zero.
-        let is_fluke = self.course.live != self.survey.live;
+        let is_fluke = !is_flow && self.course.live != self.survey.live;
         let is_checked = match fate.outcome {
             Outcome::Equilibrium | Outcome::Unbounded | Outcome::Negative => true,
-            Outcome::Periodic | Outcome::Quasiperiodic => has_rival || is_fluke,
+            Outcome::Periodic | Outcome::Quasiperiodic => {
+                has_rival || is_fluke || (is_flow && amplification > ROUNDING_DECIDES)
+            }
             _ => false,
         };
         let is_first = self.pass == 0 && is_flow;
@@ -323,12 +336,14 @@ impl<'a> Judge<'a> {
             let agrees = (earlier.outcome, earlier.survivors) == (fate.outcome, fate.survivors);
             let same_way = fate.outcome == Outcome::Unbounded
                 && (earlier.t_end - fate.t_end).abs() <= SAME_TIME * fate.t_end;
-            if agrees && !is_fluke && (same_way || !has_rival) {
+            // After chaos, every nearby start shares the fate. After a saddle, rounding chose it.
+            let is_tossed = sideways > ROUNDING_DECIDES && !self.recurrence.was_irregular;
+            if agrees && !is_fluke && !is_tossed && (same_way || !has_rival) {
                 return Some(if is_flow { fate } else { earlier });
             }
             let is_hopeless =
                 in_doubt(PACES[PACES.len() - 1], 1.0) && fate.outcome != Outcome::Unbounded;
-            if !is_flow || is_hopeless || self.pass + 1 == PACES.len() {
+            if !is_flow || is_hopeless || is_tossed || self.pass + 1 == PACES.len() {
                 return Some(Fate {
                     last: self.course.at.state(),
                     t_end: fate.t_end,
@@ -396,12 +411,9 @@ impl Watcher for Judge<'_> {
         }
         fate.t_end = fate.t_end.min(course.at.t);
         fate.dt = if course.system.model.is_flow() { lane[slots.smallest_step] } else { f64::NAN };
-        let mut amplification = libm::exp2(lane[slots.amplification]);
-        if fate.outcome == Outcome::Unbounded && course.system.model.is_flow() {
-            // A mere shift in time grows as the motion speeds up, and changes nothing.
-            amplification *= (lane[slots.h] * course.system.initial_rate() / self.pace()).min(1.0);
-        }
-        match self.review(fate, amplification) {
+        // A mere shift in time grows as the motion speeds up, and changes no fate.
+        let speed_up = (self.pace() / (fate.dt * course.system.initial_rate())).max(1.0);
+        match self.review(fate, libm::exp2(lane[slots.amplification]), speed_up) {
             Some(fate) => self.fate = Some(fate),
             None => {
                 self.start(lane);

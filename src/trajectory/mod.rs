@@ -27,4 +27,4 @@ pub(crate) use pool::Work;
 pub(crate) use rk4::FixedStep;
 pub(crate) use settle::{Settled, Settler, Twins};
 pub(crate) use stepper::Stepper;
-pub(crate) use trace::{ Purpose, Trace, Tracer};
+pub(crate) use trace::{Purpose, Trace, Tracer};

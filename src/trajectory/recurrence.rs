@@ -8,7 +8,7 @@ use super::Fate;
 use super::course::{Course, Position, Tally};
 use super::fate::Extent;
 use super::section::Section;
-use super::shortcut::Skip;
+use super::shortcut::{Noise, Skip};
 use crate::kernel::Lane;
 use crate::model::{contains, members};
 use crate::rows::{Outcome, Reason, Species};
@@ -62,8 +62,11 @@ const LOSS: f64 = 1e-6;
 const CLEAR_LOSS: f64 = 5.0;
 /// Chaos stretches the tangent by this many factors of e in one epoch, which outlasts nearly every
 /// chaotic transient. When time runs out, the lower figure will do.
-const CHAOS: f64 = 300.0;
+const CHAOS: f64 = 200.0;
 const WEAK_CHAOS: f64 = 40.0;
+/// An epoch that stretches by this much may be chaos, where an error or a skipped lap could move
+/// the orbit to another attractor.
+const IRREGULAR: f64 = 10.0;
 /// From one epoch to the next, chaos keeps its exponent and its means to these shares.
 const STEADY_EXPONENT: f64 = 0.25;
 const STEADY_MEAN: f64 = 0.05;
@@ -81,8 +84,6 @@ const FINEST_PACE: f64 = 0.006;
 const ERROR_MARGIN: f64 = 3.0;
 /// One within this many may be a cycle that the error keeps open. Stiff models err the most.
 const WORST_ERROR: f64 = 100.0;
-/// A steady drift of more than this many is real, and may be skipped along.
-const LARGE_ERROR: f64 = 15.0;
 /// However large that error, a return further off than this is not nearly closed.
 const NEARLY_CLOSED: f64 = 0.02;
 /// Each lap begins with the same step as the last, while that is within these multiples of the one
@@ -113,6 +114,8 @@ pub(super) struct Recurrence {
     pub(super) fallback: Option<Fate>,
     /// The cycle found neither attracts nor repels, so all the error on the way has moved it.
     pub(super) is_neutral: bool,
+    /// The returns have been seen to spread apart, as under chaos.
+    pub(super) was_irregular: bool,
     anchor: Option<Position>,
     /// Counted in returns.
     age: f64,
@@ -141,6 +144,9 @@ pub(super) struct Recurrence {
 
     /// By how much the integrator's error makes the laps of a cycle differ, once that is known.
     jitter: f64,
+    /// The fading species' growth rate in the last epoch that none of them ended at zero.
+    loss_rate: f64,
+
     first_pace: f64,
     weakest_focus: f64,
 }
@@ -170,7 +176,9 @@ impl Recurrence {
             is_refined: false,
             worth_refining: NEARLY_CLOSED,
             jitter: 0.0,
+            loss_rate: f64::NEG_INFINITY,
             is_neutral: false,
+            was_irregular: false,
             first_pace,
             weakest_focus,
         }
@@ -216,6 +224,7 @@ impl Recurrence {
             return None;
         }
         let lag = self.age - self.began;
+        self.was_irregular |= self.epoch.stretch > IRREGULAR && lag > IRREGULAR;
         if is_flow || lane[course.slots.arrived] != 0.0 {
             let this = Return {
                 distance: self.distance(course),
@@ -256,6 +265,9 @@ impl Recurrence {
 
     fn begin_epoch(&mut self, course: &mut Course, lane: &mut Lane) {
         if self.streak.1 == 0.0 {
+            let rate = self.least_loss(course) / self.epoch.duration;
+            self.loss_rate =
+                if rate.is_finite() && !self.has_vanished(course) { rate } else { self.loss_rate };
             self.fading = self.find_fading(course);
             course.watch(lane, course.live & !self.fading);
         }
@@ -315,13 +327,14 @@ impl Recurrence {
         members(course.live & !self.fading).map(square).sum::<f64>().sqrt()
     }
 
-    /// The amplitude, and how much drift in one return the integrator's error could explain.
-    pub(super) fn amplitude_and_noise(&self, course: &Course, lane: &Lane) -> (f64, f64) {
+    pub(super) fn amplitude_and_noise(&self, course: &Course, lane: &Lane) -> (f64, Noise) {
         let (amplitude, pace) = (self.amplitude(course), lane[course.slots.pace]);
-        let is_drift_real = self.worth_refining < NEARLY_CLOSED;
-        let margin = if is_drift_real { 1.0 } else { LARGE_ERROR };
-        let steps = self.epoch.steps / (self.age + 1.0 - self.began);
-        (amplitude, margin * error_per_radian(pace) * pace * steps * amplitude)
+        let error =
+            error_per_radian(pace) * pace * self.epoch.steps / (self.age + 1.0 - self.began);
+        // A focus that pulls harder than the error shows that the model itself makes orbits drift.
+        let is_dissipative = self.weakest_focus.is_finite() && !self.rivals_focus(pace);
+        let margin = if is_dissipative { ERROR_MARGIN } else { WORST_ERROR };
+        (amplitude, Noise { drift: margin * error * amplitude, contraction: margin * error })
     }
 
     fn amplitude(&self, course: &Course) -> f64 {
@@ -423,6 +436,19 @@ impl Recurrence {
             > self.weakest_focus * self.epoch.duration
     }
 
+    /// The greatest change in a fading species' logarithm in this epoch.
+    fn least_loss(&self, course: &Course) -> f64 {
+        let remaining = members(self.fading).filter(|&i| course.at.x[i] != 0.0);
+        let change = |i: usize| {
+            self.anchor.as_ref().map_or(f64::INFINITY, |anchor| course.at.ln(i) - anchor.ln(i))
+        };
+        remaining.map(change).fold(f64::NEG_INFINITY, f64::max)
+    }
+
+    fn has_vanished(&self, course: &Course) -> bool {
+        members(self.fading).any(|i| course.at.x[i] == 0.0)
+    }
+
     /// The present epoch as an attractor, unless a fading species fell by less than `loss` in it.
     fn attractor(
         &self,
@@ -431,11 +457,7 @@ impl Recurrence {
         lyapunov: f64,
         loss: f64,
     ) -> Option<Fate> {
-        let (anchor, epoch) = (self.anchor.as_ref()?, &self.epoch);
-        let changes = members(self.fading)
-            .filter(|&i| course.at.x[i] != 0.0)
-            .map(|i| course.at.ln(i) - anchor.ln(i));
-        let least_loss = changes.fold(f64::NEG_INFINITY, f64::max);
+        let (epoch, least_loss) = (&self.epoch, self.least_loss(course));
         if least_loss > -loss || course.system.has_trend(&course.at.x, course.at.t) {
             return None;
         }
@@ -453,7 +475,9 @@ impl Recurrence {
             mean: of(&epoch.sum, 1.0 / epoch.duration),
         };
         let own = if survivors == 0 { f64::NEG_INFINITY } else { lyapunov };
-        let lyapunov = own.max(least_loss / epoch.duration);
+        let earlier =
+            if self.has_vanished(course) { self.loss_rate.min(0.0) } else { f64::NEG_INFINITY };
+        let lyapunov = own.max(least_loss / epoch.duration).max(earlier);
         Some(Fate {
             survivors: Some(survivors),
             extent: Some(extent),
@@ -478,14 +502,23 @@ impl Recurrence {
         self.fallback = None;
 
         // Under forcing, eigenvalues say nothing, so a point attractor is found here.
-        if amplitude < POINT {
+        if residents.clone().all(|i| {
+            epoch.range(i)
+                < POINT
+                    * (epoch.peak(i)
+                        + if contains(course.system.model.signed, i) {
+                            course.largest[i]
+                        } else {
+                            0.0
+                        })
+        }) {
             let is_forced = course
                 .forcing
                 .is_some_and(|forcing| epoch.duration > forcing.period * FLOW.long_epoch);
             let fate = self
                 .attractor(course, Outcome::Equilibrium, exponent, LOSS)
-                .filter(|fate| is_forced && is_long && fate.lyapunov < 0.0)?;
-            return Some(Fate::equilibrium(fate.extent?.mean, fate.lyapunov));
+                .filter(|_| is_forced && is_long && epoch.stretch < FLOW.neutral_stretch)?;
+            return Some(Fate::equilibrium(fate.extent?.mean, fate.lyapunov.min(0.0)));
         }
 
         let stretches =
@@ -534,9 +567,13 @@ impl Recurrence {
         let is_short =
             self.length < self.standard.long_epoch || self.closest.steps < self.epoch.steps / 8.0;
         let was_refined = std::mem::take(&mut self.is_refined);
-        if self.epoch.stretch > WEAK_CHAOS / 4.0 {
-            course.set_pace(lane, self.first_pace);
-        } else if was_refined && stalled {
+        if self.epoch.stretch > IRREGULAR {
+            course.set_pace(lane, CONFIRMING_PACE * self.first_pace);
+        } else if was_refined
+            && stalled
+            && self.weakest_focus.is_finite()
+            && self.epoch.stretch.abs() > SETTLED * self.length
+        {
             // The drift is real, and smaller steps only slow the wait for it to end.
             self.worth_refining = self.closest.distance / WORST_ERROR;
             course.set_pace(lane, pace * 2.0);

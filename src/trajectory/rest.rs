@@ -14,6 +14,8 @@ use crate::rows::{Outcome, Reason, Species, Stability};
 
 /// At a standstill every rate cancels to this share of its terms.
 const STANDSTILL: f64 = 1e-11;
+/// After growth by this factor, a neutral standstill may be only the rounding of huge terms.
+const SWAMPED: f64 = 1e9;
 /// Visits at a standstill on an unstable equilibrium, after which rounding has plainly stuck there.
 const MOST_STALLS: u32 = 16;
 /// Where the equations have no value at zero, populations this far down are taken to be going there.
@@ -50,9 +52,7 @@ impl Rest {
         let (system, at) = (&course.system, &course.at);
         let moving = course.moving & course.live;
         let stalls = std::mem::take(&mut self.stalls);
-        if course.rare(moving, |i| at.x[i].abs()) != moving
-            || !system.is_negligible(moving, &at.x, at.t)
-        {
+        if course.rare(moving, |i| at.x[i].abs()) != moving {
             return None;
         }
         let mut state = at.x.clone();
@@ -66,7 +66,20 @@ impl Rest {
         {
             return None;
         }
+        if !system.is_negligible(moving, &at.x, at.t) {
+            return singular_extinction(course, state);
+        }
         let equilibrium = classify(system, state.clone(), course.live, at.t);
+        if equilibrium.stability == Stability::Neutral {
+            // No eigenvalue speaks against a rare species that rises, or against growth so great
+            // that its own rate is lost in rounding.
+            members(moving)
+                .all(|i| at.x[i].abs() < course.leg.peak(i) || at.depth[i] > 0.0)
+                .then_some(())?;
+            if course.has_outgrown(SWAMPED) {
+                return Some(Fate::unknown(Reason::Slow));
+            }
+        }
         if equilibrium.stability != Stability::Unstable {
             return Some(Fate::equilibrium(state, equilibrium.lyapunov(system.model.dynamics)));
         } else if equilibrium.leading().re.is_nan() {
@@ -157,7 +170,7 @@ impl Rest {
     }
 }
 
-/// The fate where the equations are singular at `state`, as ratio-dependent ones are at the origin.
+/// The fate where eigenvalues at `state` cannot tell, as at the origin of a ratio-dependent model.
 /// All the moving populations must be far down and falling, and none gaining on a commoner one.
 fn singular_extinction(course: &Course, state: Vec<f64>) -> Option<Fate> {
     let (system, at) = (&course.system, &course.at);

@@ -28,8 +28,10 @@ const FAINT: f64 = 0.1;
 /// The coarse one starts off by about this share, so that a start exactly on a basin boundary,
 /// where both would be tipped the same way by rounding, parts them too.
 const NUDGE: f64 = 1e-9;
-/// A sample that is not in a trap by now has cost about as much as a judge would.
-const MOST_BLOCKS: f64 = 768.0;
+/// A sample that is not in a trap after this many turns of its populations is left to a judge, who
+/// can skip laps. One that only creeps is cheaper here, and stays for many blocks.
+const MOST_TURNS: f64 = 160.0;
+const MOST_BLOCKS: f64 = 65536.0;
 /// A sample whose per-capita rates are below this share of the fastest rate has stopped short.
 const STANDSTILL: f64 = 1e-10;
 /// Dying populations are held at this share of their start, clear of the slow subnormal numbers.
@@ -61,6 +63,9 @@ struct TwinSlots {
     fine: (Slots, FixedStep),
     t: Slot,
     smallest: Slot,
+    /// The growth rates at the last block, and the number of blocks in which one changed sign.
+    growth: Slots,
+    turns: Slot,
     hopeless: Slot,
     status: Slot,
 }
@@ -94,7 +99,10 @@ impl Twins {
         let [pace, blocks, t, smallest, hopeless, status] = [(); 6].map(|()| layout.slot());
         let [coarse, fine] =
             [(); 2].map(|()| (layout.slots(n), FixedStep::new(&mut layout, model, coefficients)));
+        let (growth, turns) = (layout.slots(n), layout.slot());
         let slots = TwinSlots {
+            growth,
+            turns,
             coefficients,
             start,
             traps,
@@ -159,6 +167,12 @@ impl TwinSlots {
             self.smallest,
             fresh.select(h * 0.5, (full * 0.5).min(tape.load(self.smallest))),
         );
+        let turned =
+            Mask::any(growth.iter().zip(self.growth.iter()).map(|(&g, old)| {
+                (g * tape.load(old)).lt(rate * rate * -(STANDSTILL * STANDSTILL))
+            }));
+        tape.store(self.turns, fresh.select(0.0, tape.load(self.turns) + turned.count()));
+        tape.store_all(self.growth, growth.iter().copied());
         let still = Mask::all(growth.iter().zip(&x).zip(&start).map(|((g, x), start)| {
             g.abs().le(rate * STANDSTILL) | (g.lt(0.0) & x.lt(*start * STANDSTILL))
         }));
@@ -176,7 +190,10 @@ impl TwinSlots {
             (gap.le(x[i] * AGREEMENT) | faint) & x[i].min(y[i]).ge(0.0)
         }));
         let (blocks, hopeless) = (tape.load(self.blocks) + 1.0, tape.load(self.hopeless));
-        let spent = blocks.ge(MOST_BLOCKS) | tape.load(self.t).ge(t_max) | hopeless.gt(0.0);
+        let spent = blocks.ge(MOST_BLOCKS)
+            | tape.load(self.turns).ge(MOST_TURNS)
+            | tape.load(self.t).ge(t_max)
+            | hopeless.gt(0.0);
         let mut status = spent.select(ABANDONED, RUNNING);
         for (k, trap) in self.traps.iter().enumerate() {
             let inside = trap.level(tape, &x).lt(1.0) & trap.level(tape, &y).lt(1.0);
@@ -226,7 +243,11 @@ impl<'a> Settler<'a> {
 
     /// Takes on the sample `row`, after running until a lane is free.
     #[inline]
-    pub(crate) fn admit(&mut self, row: usize, settled: &mut impl FnMut(usize, Settled)) -> Seat<'_> {
+    pub(crate) fn admit(
+        &mut self,
+        row: usize,
+        settled: &mut impl FnMut(usize, Settled),
+    ) -> Seat<'_> {
         while self.pool.is_full() {
             self.block(settled);
         }

@@ -13,6 +13,10 @@ use crate::rows::Species;
 /// The most returns in one lap.
 const LONGEST_LAP: usize = 8;
 const REMEMBERED: usize = 2 * LONGEST_LAP + 1;
+/// An orbit whose drift shrinks faster than this in a lap needs no help.
+const FASTEST: f64 = 0.6;
+/// The drift and the tangent vector must grow at the same rate, to this share plus this much.
+const AGREEMENT: (f64, f64) = (0.3, 0.01);
 /// A skip may span this change in the drift. It may span more when the drift only shrinks, without
 /// turning by more than the given share of that, for the series is then nearly exact.
 const CHANGE: f64 = 0.5;
@@ -24,8 +28,10 @@ const REACH: f64 = 0.2;
 const SMALL: f64 = 0.1;
 /// It may span this change in the length of a lap, which grows as an orbit nears a saddle.
 const SLOWING: f64 = 0.05;
-/// The next lap confirms a skip if it takes at most this many times as long as the last.
+/// The next lap confirms a skip if it takes at most this many times the expected time and drift,
+/// plus this share of the skip for having landed beside the curve that the returns follow.
 const CONFIRMED: f64 = 1.2;
+const ASTRAY: f64 = 0.05;
 /// It takes three laps to plan a skip, so a shorter one gains nothing.
 const FEWEST_LAPS: f64 = 3.0;
 /// A skip over less than this share of the reach is not needed for the orbit to close.
@@ -35,15 +41,31 @@ const MOST_SKIPS: u32 = 64;
 
 #[derive(Default)]
 pub(super) struct Shortcut {
-    /// The last few returns, oldest first, each as its state and then its time.
+    /// The last few returns, oldest first, each as its state, its time, and the tangent's stretch.
     returns: Vec<f64>,
     /// They compare only while these stay the same: the pace, and the sum of the depths.
     conditions: (f64, f64),
-    /// Where the last skip began, and the time by which a return has to confirm it.
-    unconfirmed: Option<(Position, f64)>,
+    unconfirmed: Option<Trial>,
     skips: u32,
     /// Each one halves the reach.
     mistakes: i32,
+}
+
+/// A skip that the next lap has still to confirm.
+struct Trial {
+    before: Position,
+    after: Position,
+    /// The lap must end after this many more returns, by this time, and this close to `after`.
+    returns: usize,
+    deadline: f64,
+    tolerance: f64,
+}
+
+/// What the integrator's error could explain, in one return.
+#[derive(Clone, Copy)]
+pub(super) struct Noise {
+    pub(super) drift: f64,
+    pub(super) contraction: f64,
 }
 
 pub(super) struct Skip {
@@ -73,48 +95,63 @@ impl Shortcut {
         self.unconfirmed.is_some()
     }
 
-    /// Takes the last skip back if its lap is overdue, or at once if `now`. True if it did.
-    pub(super) fn take_back(&mut self, course: &mut Course, lane: &mut Lane, now: bool) -> bool {
-        let Some((before, _)) =
-            self.unconfirmed.take_if(|(_, deadline)| now || course.at.t > *deadline)
-        else {
-            return false;
+    /// Holds the last skip against its lap. True if that ended in the wrong place or is overdue.
+    pub(super) fn is_refuted(
+        &mut self,
+        course: &Course,
+        has_returned: bool,
+        fading: Species,
+    ) -> bool {
+        let Some(trial) = &mut self.unconfirmed else { return false };
+        trial.returns -= usize::from(has_returned);
+        if trial.returns > 0 {
+            return course.at.t > trial.deadline;
+        }
+        let offset = |i: usize| {
+            (course.at.x[i] - trial.after.x[i]) / (trial.after.x[i].abs() + course.floor(i))
         };
-        course.relocate(lane, &before);
-        self.mistakes += 1;
-        true
+        let distance =
+            members(course.live & !fading).map(|i| offset(i) * offset(i)).sum::<f64>().sqrt();
+        self.unconfirmed.take_if(|trial| distance <= trial.tolerance).is_none()
     }
 
-    /// Notes a return, and skips ahead from it if that is safe. `amplitude` is relative, and
-    /// a drift below `noise` for each return may be the integrator's own.
+    /// Returns to where the unconfirmed skip began.
+    pub(super) fn take_back(&mut self, course: &mut Course, lane: &mut Lane) {
+        let Some(Trial { before, .. }) = self.unconfirmed.take() else { return };
+        self.returns.clear();
+        course.relocate(lane, &before);
+        self.mistakes += 1;
+    }
+
+    /// Notes a return, and skips ahead from it if that is safe. `amplitude` is relative.
     pub(super) fn observe(
         &mut self,
         course: &mut Course,
         lane: &mut Lane,
         amplitude: f64,
-        noise: f64,
+        noise: Noise,
         fading: Species,
     ) -> Option<Skip> {
         let (width, conditions) =
-            (course.at.x.len() + 1, (lane[course.slots.pace], course.at.depth.iter().sum()));
-        self.unconfirmed = None;
+            (course.at.x.len() + 2, (lane[course.slots.pace], course.at.depth.iter().sum()));
         if std::mem::replace(&mut self.conditions, conditions) != conditions {
             self.returns.clear();
         } else if self.returns.len() == REMEMBERED * width {
             self.returns.drain(..width);
         }
-        self.returns.extend(course.at.x.iter().chain([&course.at.t]));
+        self.returns.extend(course.at.x.iter().chain([&course.at.t, &course.stretch]));
         let laps = 1..=(self.returns.len() / width - 1) / 2;
         let reach = libm::ldexp(REACH * amplitude, i32::from(amplitude < SMALL) - self.mistakes);
         let time_left = lane[course.slots.t_max] - course.at.t;
         let plan = laps
-            .filter(|_| self.skips < MOST_SKIPS)
+            .filter(|_| self.skips < MOST_SKIPS && self.unconfirmed.is_none())
             .find_map(|lap| self.plan(course, lap, reach, fading, time_left))?;
-        (plan.is_final || plan.drift > noise * plan.lap as f64).then_some(())?;
+        let attracts = plan.is_final && 1.0 - plan.ratio > noise.contraction * plan.lap as f64;
+        (attracts || plan.drift > noise.drift * plan.lap as f64).then_some(())?;
 
         let before = course.at.clone();
         let (earlier, mut after) = (self.back(plan.lap, width), before.clone());
-        let duration = before.t - earlier[width - 1];
+        let duration = before.t - earlier[width - 2];
         after.t += plan.laps * duration;
         for i in members(course.live & !fading) {
             after.x[i] += plan.sum * (before.x[i] - earlier[i]);
@@ -128,7 +165,10 @@ impl Shortcut {
         course.relocate(lane, &after);
         declines.into_iter().for_each(|(i, change)| course.place(lane, i, before.ln(i) + change));
         lane[course.slots.rise] += plan.laps * libm::log2(plan.ratio);
-        self.unconfirmed = Some((before, after.t + CONFIRMED * duration));
+        let next_drift = plan.drift * libm::pow(plan.ratio, plan.laps).max(1.0);
+        let tolerance = CONFIRMED * next_drift + ASTRAY * plan.sum * plan.drift;
+        let deadline = after.t + CONFIRMED * duration;
+        self.unconfirmed = Some(Trial { before, after, returns: plan.lap, deadline, tolerance });
         self.returns.clear();
         self.skips += 1;
         Some(Skip { returns: plan.laps * plan.lap as f64, is_final: plan.is_final })
@@ -147,7 +187,7 @@ impl Shortcut {
         time_left: f64,
     ) -> Option<Plan> {
         let n = course.at.x.len();
-        let [now, last, first] = [0, lap, 2 * lap].map(|returns| self.back(returns, n + 1));
+        let [now, last, first] = [0, lap, 2 * lap].map(|returns| self.back(returns, n + 2));
         let (mut new_square, mut old_square, mut product) = (0.0, 0.0, 0.0);
         for i in members(course.live & !fading) {
             let weight = 1.0 / (now[i].abs() + course.floor(i));
@@ -156,18 +196,17 @@ impl Shortcut {
                 (new_square + new * new, old_square + old * old, product + new * old);
         }
         let (drift, ratio) = (new_square.sqrt(), product / old_square);
-        (ratio > 0.0 && drift < reach).then_some(())?;
+        (ratio > FASTEST && drift < reach).then_some(())?;
+        // Three returns of a chaotic orbit can line up by chance, but the tangent then disagrees.
+        let (ln_ratio, stretch) = (libm::log(ratio), (now[n + 1] - first[n + 1]) / 2.0);
+        ((ln_ratio - stretch).abs() <= AGREEMENT.0 * ln_ratio.abs() + AGREEMENT.1).then_some(())?;
         let change = ((new_square - 2.0 * product) / old_square + 1.0).max(0.0).sqrt();
         let turn = (new_square / old_square - ratio * ratio).max(0.0).sqrt();
         let is_straight = ratio < 1.0 && turn <= STRAIGHT * change;
         let (duration, slowing) =
             (now[n] - last[n], ((now[n] - last[n]) / (last[n] - first[n]) - 1.0).abs());
         let sum = |laps: f64| {
-            if ratio == 1.0 {
-                laps
-            } else {
-                ratio * libm::expm1(laps * libm::log(ratio)) / (ratio - 1.0)
-            }
+            if ratio == 1.0 { laps } else { ratio * libm::expm1(laps * ln_ratio) / (ratio - 1.0) }
         };
         let wanted = if is_straight { STRAIGHT_CHANGE } else { CHANGE } / change.max(f64::EPSILON);
         let mut laps = libm::floor(wanted.min(time_left / duration - 2.0));

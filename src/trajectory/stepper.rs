@@ -11,6 +11,10 @@ use crate::model::{Model, generic, members};
 const REJECTED: f64 = 5.0;
 /// A block that moves this many times further than its slopes explain has jumped a singularity.
 const JUMP: f64 = 10.0;
+/// The step times the tangent's own rate: the most that keeps an exponent to 1%, and the most that
+/// is stable.
+const TANGENT_PACE: f64 = 0.8;
+const UNSTABLE: f64 = 2.7;
 /// Limits on the change of step from one block to the next.
 const SHRINK: f64 = 0.2;
 const GROW: f64 = 2.0;
@@ -257,6 +261,7 @@ impl StepSlots {
         let (trial, pace, h) = (self.trial, tape.load(self.pace), tape.load(self.step_size));
         let (x, t) = (tape.load_all(trial.x), tape.load(trial.t));
         let slope = model.record(&model.field, &tape.load_all(self.coefficients), &x, t);
+        let tangent_pace = self.tangent_pace(tape, model, &x, t) * h;
         let motion = tape.load(self.motion) + self.weighed_square(tape, slope.iter().copied());
         // The error is held against the motion, not the state, so that the integrator neither
         // damps a small oscillation nor hides a slow departure. For x' = λx their ratio is (hλ)³/12.
@@ -270,8 +275,11 @@ impl StepSlots {
             x.iter().zip(self.track.x.iter()).map(|(&x, old)| (x - tape.load(old)) * per_step);
         let shift = self.weighed_square(tape, shift);
         let is_explained = shift.le(motion * (JUMP * JUMP) + 1.0) & motion.lt(f64::INFINITY);
-        let kept = excess.le(REJECTED * REJECTED) & is_explained & positive;
-        let factor = (1.0 / excess.sqrt().sqrt().sqrt()).max(SHRINK).min(kept.select(GROW, 0.5));
+        let kept =
+            excess.le(REJECTED * REJECTED) & is_explained & positive & !tangent_pace.gt(UNSTABLE);
+        let factor =
+            ((pace * 3.0).max(TANGENT_PACE) / tangent_pace).min(1.0 / excess.sqrt().sqrt().sqrt());
+        let factor = factor.max(SHRINK).min(kept.select(GROW, 0.5));
         tape.store(self.h, kept.select(tape.load(self.h).min(h * GROW), h) * factor);
         tape.store(
             self.smallest_step,
@@ -303,6 +311,28 @@ impl StepSlots {
         // Errors scale with the motion, so one made near a standstill has far to rise before it counts.
         let fresh = ((motion / (pace * pace)).exponent() * 0.5).max(QUIETEST).min(0.0);
         self.close_block(tape, &x, &settle_all(self.track.tangent, trial.tangent), fresh, urgent);
+    }
+
+    /// The rate at which the tangent vector changes. A state that is exactly at rest makes no error,
+    /// so only this keeps its step from growing until the tangent is nonsense.
+    fn tangent_pace<'t>(
+        self,
+        tape: &'t Tape,
+        model: &Model,
+        x: &[Value<'t>],
+        t: Value<'t>,
+    ) -> Value<'t> {
+        let state = [x, &tape.load_all(self.trial.tangent)].concat();
+        let change = model.record(&model.tangent, &tape.load_all(self.coefficients), &state, t);
+        let square = |vector: &[Value<'t>]| {
+            let watched = vector.iter().zip(self.watched.iter());
+            self.weighed_square(
+                tape,
+                watched.map(|(&entry, slot)| tape.load(slot).gt(0.0).select(entry, 0.0)),
+            )
+        };
+        let length = square(&state[model.n..]);
+        length.equals(f64::INFINITY).select(length, (square(&change) / length).sqrt())
     }
 
     fn is_out_of_bounds<'t>(self, tape: &'t Tape, x: &[Value<'t>]) -> Mask<'t> {

@@ -318,3 +318,84 @@ fn the_mean_on_a_lotka_volterra_attractor_is_its_equilibrium() {
         }
     }
 }
+
+#[test]
+fn chaos_close_to_a_crisis_is_not_thrown_off_its_attractor() {
+    // McCann and Yodzis: the top predator persists up to K = 0.99976.
+    let chain = "R' = R*(1 - R/K) - 0.4*2.009*C*R/(R + 0.16129); \
+        C' = 0.4*C*(2.009*R/(R + 0.16129) - 1) - 0.08*2.876*P*C/(C + 0.5); \
+        P' = 0.08*P*(2.876*C/(C + 0.5) - 1)";
+    let found = run(chain, "R = 0.55; C = 0.35; P = 0.8; [parameters]; K = [0.99, 0.9995, 1.005]");
+    assert_eq!(found.fates(), ["chaotic R+C+P", "chaotic R+C+P", "periodic R+C"]);
+}
+
+#[test]
+fn epidemics_burn_out_onto_a_line_of_equilibria() {
+    assert_fates(&[
+        (
+            "S' = -b*S*I/N; E' = b*S*I/N - E/5; I' = E/5 - I/7; R' = I/7; N = S + E + I + R",
+            "S = 6e7; E = 0; I = 1; R = 0; [parameters]; b = [0.1, 0.5]",
+            "equilibrium S+R, equilibrium S+R",
+        ),
+        (
+            "S' = -0.5*S*I + R; I' = 0.5*S*I - I; R' = I - R",
+            "S = 0.9; I = 0.1; R = 0",
+            "equilibrium S",
+        ),
+        (
+            "S' = -b*S*I + R/4; I' = b*S*I - 50*I; R' = 50*I - R/4; b = 30*(1 + 0.04*cos(2*pi*t))",
+            "S = 0.9; I = 0.1; R = 0",
+            "equilibrium S",
+        ),
+    ]);
+    // Kermack and McKendrick's final size.
+    let left = run("S' = -2*S*I; I' = 2*S*I - I", "S = 0.99; I = 0.01").number("S_final");
+    assert_close(left, 0.99 * (2.0 * (left - 1.0)).exp(), 1e-4);
+    let seasonal = "S' = 0.02 - b*S*I - 0.02*S; E' = b*S*I - 35.86*E; I' = 35.84*E - 100.02*I; b = 50*(1 + s*cos(2*pi*t))";
+    let faded = run(seasonal, "S = 0.06; E = 0.001; I = 0.001; [parameters]; s = [0.2, 0]");
+    assert_eq!(faded.fates(), ["equilibrium S"; 2]);
+    assert_close(faded.number("lyapunov"), -0.02, 1e-3);
+}
+
+#[test]
+fn round_values_on_a_bifurcation_invent_nothing() {
+    assert_fates(&[
+        ("x' = x*(1 - x + y); y' = y*(1 - y + x)", "x = 1; y = 1", "undecided slow"),
+        ("p' = 0.2*p*(1 - p) - 0.2*p", "p = 0.1", "equilibrium extinct"),
+        (
+            "N' = N*(1 - N) - sqrt(N)*P; P' = P*(sqrt(N) - 0.7)",
+            "N = 0.4; P = 2",
+            "equilibrium extinct",
+        ),
+    ]);
+    let harvested = run("N' = N*(1 - (N/1e6)^q) - E*N", "N = 100; [parameters]; q = [1, 2]; E = 1");
+    assert_eq!(harvested.numbers("n_feasible"), [Some(1.0); 2]);
+    assert_eq!(
+        run("N' = N*(1 - N) - N*P/(1 + N^2); P' = P*(N/(1 + N^2) - 0.5)", "N = 1; P = 0.1")
+            .number("n_feasible"),
+        2.0
+    );
+}
+
+#[test]
+fn a_neutral_cycle_is_the_one_through_the_start() {
+    // The start is on the prey's nullcline, so it is the prey's greatest or least value.
+    for equations in ["N' = N - N*P; P' = P*(N - m)", "N' = N - N*P + z*N^2*sin(P); P' = P*(N - m)"]
+    {
+        let found = run(
+            equations,
+            "N = 1; P = 1; [parameters]; z = [0]; m = { from = 0.05, to = 0.95, points = 19 }",
+        );
+        assert_eq!(found.fates(), ["periodic N+P"; 19]);
+        found.numbers("N_max").into_iter().for_each(|peak| assert_close(peak.unwrap(), 1.0, 1e-3));
+    }
+}
+
+#[test]
+fn a_fate_that_rounding_chose_is_not_reported() {
+    // The shares truly keep their sum of 1 and y wins, but any error in that sum grows for ever.
+    let game = "x' = x*(fx - f); y' = y*(fy - f); fx = x - c*y; fy = 3*x - y; f = x*fx + y*fy";
+    for row in run(game, "x = 0.3; y = 0.7; [parameters]; c = [1.5, 2, 2.5, 3, 4, 5]").fates() {
+        assert!(!row.starts_with("unbounded") && row != "equilibrium extinct", "{row}");
+    }
+}
