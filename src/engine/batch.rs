@@ -169,7 +169,7 @@ impl<'a> Batch<'a> {
             survey.add(system, &extent.mean, reached.is_some());
         }
         self.record_survey(row, system, &survey);
-        if !self.engine.lists_equilibria()
+        if !self.engine.lists_equilibria
             && let Some(census) = Census::partial(system, reached)
         {
             self.rows.set_coexistence(row, &census);

@@ -30,6 +30,7 @@ pub(crate) struct Engine {
     solver: Solver,
     output: Output,
     keeps_orbits: bool,
+    lists_equilibria: bool,
     loader: Loader,
     small: Option<SmallCommunity>,
     search: Option<Search>,
@@ -46,23 +47,35 @@ impl Engine {
         let loader = model.coefficients.compile(&model.graph, starts, backend);
         let is_general = model.lotka_volterra.is_none() && model.clocks.is_none();
         let dt = solver.dt.filter(|_| model.is_flow());
-        let mut engine = Self {
+        let is_enumerated = model.lotka_volterra.is_some() && model.n <= MOST_ENUMERATED;
+        let search = is_general.then(|| Search::new(&model, backend)).flatten();
+        let lists_equilibria = is_enumerated || search.is_some();
+        // Nothing else can start before the programs are compiled, so that is done side by side.
+        let (small, twins, stepper) = std::thread::scope(|scope| {
+            let small = scope.spawn(|| SmallCommunity::new(&model, &loader, backend));
+            let stepper = scope.spawn(|| Stepper::new(&model, dt, backend));
+            let t_max = solver.t_max.unwrap_or(f64::MAX);
+            let twins = lists_equilibria.then(|| Twins::new(&model, t_max, backend)).flatten();
+            (
+                small.join().expect("compiling cannot fail"),
+                twins,
+                stepper.join().expect("compiling cannot fail"),
+            )
+        });
+        Ok(Self {
+            lists_equilibria,
             backend,
             solver,
             output: spec.output,
             keeps_orbits: spec.keeps_orbits(),
-            small: SmallCommunity::new(&model, &loader, backend),
-            search: is_general.then(|| Search::new(&model, backend)).flatten(),
-            twins: None,
-            stepper: Stepper::new(&model, dt, backend),
+            small,
+            search,
+            twins,
+            stepper,
             march: dt.map(|_| March::new(&model, backend)),
             loader,
             model,
-        };
-        if engine.lists_equilibria() {
-            engine.twins = Twins::new(&engine.model, solver.t_max.unwrap_or(f64::MAX), backend);
-        }
-        Ok(engine)
+        })
     }
 
     /// The name of the back end in use.
@@ -70,15 +83,10 @@ impl Engine {
         self.backend.name()
     }
 
-    fn lists_equilibria(&self) -> bool {
-        self.search.is_some()
-            || (self.model.lotka_volterra.is_some() && self.model.n <= MOST_ENUMERATED)
-    }
-
     /// How the model was read.
     pub(crate) fn description(&self) -> String {
         let kind = if self.model.is_flow() { "flow" } else { "map" };
-        match (&self.model.lotka_volterra, self.lists_equilibria()) {
+        match (&self.model.lotka_volterra, self.lists_equilibria) {
             (Some(_), true) => format!(
                 "Lotka-Volterra {kind}: all {} sets of survivors are solved exactly",
                 1 << self.model.n
@@ -95,7 +103,7 @@ impl Engine {
     /// What the user should know before the run, such as columns that will be null.
     pub(crate) fn notices(&self) -> Vec<String> {
         let notice = match &self.model.lotka_volterra {
-            _ if self.lists_equilibria() => return Vec::new(),
+            _ if self.lists_equilibria => return Vec::new(),
             Some(_) => format!(
                 "with more than {MOST_ENUMERATED} species the equilibria are not enumerated, so n_feasible, n_stable and stable_states are null"
             ),

@@ -5,6 +5,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 
 use super::Engine;
 use crate::equilibria::classify;
+use crate::kernel::Tile;
 use crate::model::System;
 use crate::rows::{OrbitPoint, Outcome, Reason, Rows};
 use crate::sampling::Inputs;
@@ -126,8 +127,14 @@ impl Engine {
         first: usize,
         stop: &AtomicBool,
     ) {
+        let (mut tile, end) = (Tile::new(self.loader.layout), inputs.len.min(first + WALKS));
         let plan = |row: usize| {
-            let (system, fate) = (self.system_at(inputs, row), rows.fate(row));
+            let lane = (row - first) % tile.lanes();
+            if lane == 0 {
+                let chunk = row..end.min(row + tile.lanes());
+                self.loader.load(&mut tile, inputs, chunk);
+            }
+            let (system, fate) = (self.system_on(&mut tile, lane), rows.fate(row));
             if !self.solver.stop_early {
                 return Some(Walk {
                     row,
@@ -145,8 +152,7 @@ impl Engine {
             walk.suit(&equilibrium.eigenvalues);
             (horizon / walk.dt < LONGEST_CHECK).then_some(walk)
         };
-        let mut walks: Vec<Walk> =
-            (first..inputs.len.min(first + WALKS)).filter_map(plan).collect();
+        let mut walks: Vec<Walk> = (first..end).filter_map(plan).collect();
         march.run(&mut walks, stop);
         for Walk { row, horizon, dt, end, .. } in walks {
             let Some(end) = end else {

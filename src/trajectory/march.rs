@@ -9,7 +9,7 @@ use crate::kernel::{Backend, Layout, Mask, Program, Slot, Slots, Tape, Tile, Val
 use crate::model::{Model, System, contains};
 
 /// The step is probed after each of the first steps, and then ever less often down to this.
-const LONGEST_BLOCK: u64 = 128;
+const LONGEST_BLOCK: u64 = 256;
 /// Under a stable step, the slopes at the end of a step differ by less than this many times the
 /// slope itself. The ratio is 3.3 to 4.3 along the edge of RK4's region of stability.
 const WORST_MISMATCH: f64 = 3.2;

@@ -221,10 +221,12 @@ impl StepSlots {
             tape.load(self.motion) + self.weighed_square(tape, slope.iter().copied()),
         );
 
-        // After a crossing, the block's remaining steps are Newton's method for the section.
+        // After a crossing, the block's remaining steps are Newton's method for the section. It
+        // takes the last step's slope, so that the slow division need not wait for this one's.
         let (normal, full) = (tape.load_all(self.normal), tape.load(self.step_size));
         let clock = if model.clocks.is_some() { tape.load(self.clock) } else { Value::ZERO };
-        let back = (-side / dot(clock, &normal, &slope)).max(-full).min(full);
+        let back =
+            (-side / dot(clock, &normal, &tape.load_all(self.last_slope))).max(-full).min(full);
         let mut h = landing.gt(0.0).select(back, full.min(tape.load(self.t_max) - t));
         let can_go_negative = model.everyone() & !model.multiplicative & !model.signed;
         if can_go_negative != 0 {
