@@ -59,22 +59,22 @@ impl Reason {
     pub(crate) fn advice(self) -> &'static str {
         match self {
             Self::Slow => {
-                "were still creeping when time ran out, as happens next to a bifurcation: \
+                "still creeping when time ran out, as happens next to a bifurcation: \
                  set solver.t_max well above their t_end"
             }
             Self::Unsettled => {
-                "were still oscillating with no settled pattern when time ran out: \
+                "still oscillating with no settled pattern when time ran out: \
                  set solver.t_max well above their t_end"
             }
             Self::Sensitive => {
-                "lie on a basin boundary, where rounding picks the fate: move [initial] a little"
+                "on a basin boundary, where rounding picks the fate: move [initial] a little"
             }
             Self::Underflow => {
-                "have a population that fell below the smallest number in one step and may \
+                "with a population that fell below the smallest number in one step and may \
                  recover: write the equation for its logarithm, and list that in `signed`"
             }
             Self::BadInput => {
-                "have an input that is not a finite number, or a population that starts below \
+                "with an input that is not a finite number, or a population that starts below \
                  zero: narrow the ranges in [parameters] and [initial], or use `signed`"
             }
             Self::NotANumber => {

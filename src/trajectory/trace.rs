@@ -26,6 +26,8 @@ const SMALLEST: f64 = 1e-250;
 /// Steps spent on one trajectory: for its times, and for the picture of one that never settles.
 const MOST_STEPS: f64 = (1 << 22) as f64;
 const PICTURE_STEPS: [f64; 2] = [12_000.0, 200.0];
+/// More periods than this run together in a time series.
+const PICTURE_PERIODS: f64 = 30.0;
 /// Enough points of an irregular orbit to fill its bands in a bifurcation diagram.
 const ORBIT_POINTS: usize = 128;
 /// Halvings that locate a time within a step to rounding.
@@ -203,9 +205,9 @@ impl<'a> Tracer<'a> {
             }
             let is_recurrent =
                 self.fate.extent.is_some() || self.fate.outcome == Outcome::Heteroclinic;
-            let is_drawn = !runs_on
-                && is_recurrent
-                && self.course.steps >= PICTURE_STEPS[usize::from(!self.is_flow())];
+            let is_full = self.course.steps >= PICTURE_STEPS[usize::from(!self.is_flow())]
+                || (self.is_flow() && t > PICTURE_PERIODS * self.fate.period);
+            let is_drawn = !runs_on && is_recurrent && is_full;
             return t >= self.fate.t_end
                 || if is_picture { is_drawn } else { self.pairs.iter().all(|pair| pair.3) };
         }

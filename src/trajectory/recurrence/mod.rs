@@ -4,6 +4,9 @@
 //! that grow with the trajectory's age, and each return is compared with the epoch's first, so
 //! nothing is stored and no period is too long.
 
+mod aperiodic;
+mod cycle;
+
 use super::Fate;
 use super::course::{Course, Position, Tally};
 use super::fate::Extent;
@@ -11,7 +14,7 @@ use super::section::Section;
 use super::shortcut::{Noise, Skip};
 use crate::kernel::Lane;
 use crate::model::{contains, members};
-use crate::rows::{Outcome, Reason, Species};
+use crate::rows::{Outcome, Species};
 
 /// Thresholds that differ between flows and maps, whose returns are exact and cost far less.
 struct Standard {
@@ -44,39 +47,17 @@ const MAP: Standard = Standard {
 /// Even kept up for the trajectory's whole age, a cycle's drift must be below this share of the gap
 /// between its closest points. Otherwise it may be a shorter cycle, or a point, slowly approached.
 const DRIFT: f64 = 1e-3;
-/// An attracting cycle is reached when the way left is below this share of that gap.
-const ARRIVED: f64 = 3e-4;
-/// Returns that differ by less than this differ by rounding.
-const ROUNDING: f64 = 1e-13;
 /// Motion smaller than this share of the variables is no oscillation.
 const POINT: f64 = 1e-9;
-/// A cycle must close this much better than the weakest known focus changes in one period.
-const FOCUS_MARGIN: f64 = 0.01;
 /// A cycle's exponent is settled when two periods agree to this share, or after so many periods,
 /// over which complex multipliers average out.
 const SETTLED: f64 = 1e-4;
 const MOST_PERIODS: f64 = 400.0;
 /// A species is lost on a cycle when its logarithm falls by more than this in each period.
 const LOSS: f64 = 1e-6;
-/// On an irregular attractor, it must fall by this much in an epoch to stand clear of chance.
-const CLEAR_LOSS: f64 = 5.0;
-/// Chaos stretches the tangent by this many factors of e in one epoch, which outlasts nearly every
-/// chaotic transient. When time runs out, the lower figure will do.
-const CHAOS: f64 = 200.0;
-const WEAK_CHAOS: f64 = 40.0;
 /// An epoch that stretches by this much may be chaos, where an error or a skipped lap could move
 /// the orbit to another attractor.
 const IRREGULAR: f64 = 10.0;
-/// From one epoch to the next, chaos keeps its exponent and its means to these shares.
-const STEADY_EXPONENT: f64 = 0.25;
-const STEADY_MEAN: f64 = 0.05;
-/// A torus keeps its extremes to this share of the range, and comes back this close late in an epoch.
-const STEADY_EXTREMES: f64 = 1e-3;
-const TORUS_RETURN: f64 = 0.05;
-/// At that return its tangent is as long as it was, to within a tolerance plus a multiple of the
-/// distance. A conservative system shears, which at most doubles the length.
-const TORUS_SHRINKAGE: (f64, f64) = (0.003, 10.0);
-const TORUS_SHEAR: f64 = 1.5;
 /// The pace at which a flow's cycle may be accepted, as a share of the first, and the finest pace.
 const CONFIRMING_PACE: f64 = 0.5;
 const FINEST_PACE: f64 = 0.006;
@@ -342,94 +323,6 @@ impl Recurrence {
         members(course.live).map(swing).fold(0.0, f64::max)
     }
 
-    fn closes(&self, course: &Course, section: Section, distance: f64, lag: f64) -> bool {
-        if distance > self.standard.attracted_closure.max(self.jitter) {
-            return false;
-        }
-        let in_season = match course.forcing {
-            Some(forcing) if matches!(section, Section::Strobe(_)) => forcing.repeats,
-            Some(forcing)
-                if !course.system.model.is_flow()
-                    && course.system.is_forced(&course.at.x, course.at.t) =>
-            {
-                let seasons = lag / forcing.period;
-                forcing.repeats && (seasons - libm::round(seasons)).abs() < POINT
-            }
-            _ => true,
-        };
-        let amplitude = self.amplitude(course);
-        // A return at the wrong season says nothing about how close the cycle's points are.
-        let gap = if course.forcing.is_some() && self.closest.distance < ROUNDING {
-            amplitude
-        } else {
-            amplitude.min(self.closest.distance)
-        };
-        let closure =
-            self.standard.closure.min(FOCUS_MARGIN * self.weakest_focus * self.epoch.duration);
-        // The tangent gives the cycle's multiplier, and so how far there still is to go.
-        let to_go = distance / -libm::expm1(self.epoch.stretch);
-        let is_attracted = course.system.model.is_flow()
-            && distance <= self.standard.attracted_closure * amplitude
-            && (0.0..ARRIVED * gap).contains(&to_go)
-            && self.epoch.stretch < -self.standard.neutral_stretch;
-        let exact = distance <= ROUNDING.max(self.jitter) && closure > ROUNDING;
-        in_season
-            && gap > POINT
-            && (exact
-                || is_attracted
-                || (distance <= closure * amplitude
-                    && distance * (self.age + self.skipped) / lag <= DRIFT * gap))
-    }
-
-    /// Counts one more period that closed, and gives the verdict once its exponent is known.
-    fn confirm_cycle(
-        &mut self,
-        course: &mut Course,
-        lane: &mut Lane,
-        section: Section,
-        lag: f64,
-    ) -> Option<Fate> {
-        let (is_flow, stretch) = (course.system.model.is_flow(), self.epoch.stretch);
-        let (last_lag, count, last_stretch, total) = self.streak;
-        let (count, total) = if lag == last_lag && count > 0.0 {
-            (count + 1.0, total + stretch)
-        } else {
-            (1.0, stretch)
-        };
-        self.streak = (lag, count, stretch, total);
-        if is_flow && lane[course.slots.pace] > CONFIRMING_PACE * self.first_pace {
-            course.set_pace(lane, CONFIRMING_PACE * self.first_pace);
-            self.streak.1 = 0.0;
-        } else if is_flow && self.rivals_focus(lane[course.slots.pace]) {
-            course.set_pace(lane, (lane[course.slots.pace] / 2.0).max(FINEST_PACE));
-            self.streak.1 = 0.0;
-        } else if is_flow
-            && self.closest.distance < ERROR_MARGIN * self.error_at_closest(course, lane)
-        {
-            // Points of the cycle that only the integrator's error sets apart are one point.
-            (self.jitter, self.streak.1) = (ERROR_MARGIN * self.closest.distance, 0.0);
-        } else if count > 1.0 {
-            self.is_neutral = is_flow && stretch.abs() <= self.standard.neutral_stretch;
-            let agree = (stretch - last_stretch).abs() <= SETTLED * stretch.abs().max(1.0);
-            let per_period = if agree { stretch } else { total / count };
-            let autonomous = matches!(section, Section::Level(..));
-            if per_period <= self.standard.neutral_stretch
-                && (agree || autonomous || count >= MOST_PERIODS)
-            {
-                // A shift along a flow's own cycle neither grows nor shrinks.
-                let lyapunov = if autonomous { 0.0 } else { per_period / self.epoch.duration };
-                match self.attractor(course, Outcome::Periodic, lyapunov, LOSS) {
-                    Some(fate) => return Some(Fate { period: self.epoch.duration, ..fate }),
-                    None => self.streak.1 = 0.0,
-                }
-            } else if count >= MOST_PERIODS {
-                return Some(Fate::unknown(Reason::Sensitive));
-            }
-        }
-        self.begin_epoch(course, lane);
-        None
-    }
-
     /// Whether the integrator's error could balance the pull of a focus, and so make a cycle.
     fn rivals_focus(&self, pace: f64) -> bool {
         ERROR_MARGIN * error_per_radian(pace) * pace * self.epoch.steps
@@ -484,71 +377,6 @@ impl Recurrence {
             lyapunov,
             ..Fate::new(outcome)
         })
-    }
-
-    fn judge_epoch(&mut self, course: &Course, section: Section) -> Option<Fate> {
-        let (epoch, previous) = (&self.epoch, &self.previous);
-        let is_long = self.length >= self.standard.long_epoch;
-        let (exponent, before) =
-            (epoch.stretch / epoch.duration, previous.stretch / previous.duration);
-        let residents = members(course.live & !self.fading);
-        let is_steady = |tolerance: f64, measure: &dyn Fn(&Tally, usize) -> f64| {
-            residents.clone().all(|i| {
-                (measure(epoch, i) - measure(previous, i)).abs()
-                    <= tolerance * epoch.range(i) + POINT * epoch.peak(i)
-            })
-        };
-        let (amplitude, was_torus) = (self.amplitude(course), std::mem::take(&mut self.was_torus));
-        self.fallback = None;
-
-        // Under forcing, eigenvalues say nothing, so a point attractor is found here.
-        if residents.clone().all(|i| {
-            epoch.range(i)
-                < POINT
-                    * (epoch.peak(i)
-                        + if contains(course.system.model.signed, i) {
-                            course.largest[i]
-                        } else {
-                            0.0
-                        })
-        }) {
-            let is_forced = course
-                .forcing
-                .is_some_and(|forcing| epoch.duration > forcing.period * FLOW.long_epoch);
-            let fate = self
-                .attractor(course, Outcome::Equilibrium, exponent, LOSS)
-                .filter(|_| is_forced && is_long && epoch.stretch < FLOW.neutral_stretch)?;
-            return Some(Fate::equilibrium(fate.extent?.mean, fate.lyapunov.min(0.0)));
-        }
-
-        let stretches =
-            epoch.stretch >= WEAK_CHAOS && (exponent - before).abs() <= STEADY_EXPONENT * exponent;
-        if stretches && is_steady(STEADY_MEAN, &|tally, i| tally.sum[i] / tally.duration) {
-            let lyapunov =
-                (epoch.stretch + previous.stretch) / (epoch.duration + previous.duration);
-            self.fallback = self.attractor(course, Outcome::Chaotic, lyapunov, CLEAR_LOSS);
-            return self.fallback.take_if(|_| epoch.stretch >= CHAOS && is_long);
-        }
-
-        let spread = if course.system.model.is_flow() { self.farthest } else { amplitude };
-        let drifts = course.forcing.is_some_and(|forcing| {
-            !forcing.repeats || (section == Section::None && forcing.period.fract() != 0.0)
-        });
-        let closeness = self.late.distance / spread;
-        let neutral = (-(TORUS_SHRINKAGE.0 + TORUS_SHRINKAGE.1 * closeness)..TORUS_SHEAR)
-            .contains(&self.late.stretch);
-        let driven =
-            drifts && epoch.stretch < 0.0 && course.system.is_forced(&course.at.x, course.at.t);
-        self.was_torus = is_long
-            && closeness < TORUS_RETURN
-            && (neutral || driven)
-            && spread > self.standard.closure / DRIFT
-            && self.weakest_focus * epoch.duration > 1.0
-            && is_steady(STEADY_EXTREMES, &|tally, i| tally.low[i])
-            && is_steady(STEADY_EXTREMES, &|tally, i| tally.high[i]);
-        let lyapunov = if neutral { 0.0 } else { exponent };
-        (self.was_torus && was_torus)
-            .then(|| self.attractor(course, Outcome::Quasiperiodic, lyapunov, CLEAR_LOSS))?
     }
 
     /// What the integrator's error may have added to the distance of the closest return.
