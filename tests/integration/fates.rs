@@ -399,3 +399,11 @@ fn a_fate_that_rounding_chose_is_not_reported() {
         assert!(!row.starts_with("unbounded") && row != "equilibrium extinct", "{row}");
     }
 }
+
+#[test]
+fn a_long_cycle_that_is_slow_to_close_is_no_torus() {
+    // A Taylor integrator closes this orbit after 42 turns, just past a doubling of 21.
+    let spec = include_str!("../../sweeps/vano.toml");
+    let outcome = rows(spec, &["s=1.0753768844221105", "r2=0.4658291457286432"]).label("outcome");
+    assert!(outcome == "periodic" || outcome == "undecided", "{outcome}");
+}

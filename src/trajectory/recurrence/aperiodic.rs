@@ -22,6 +22,9 @@ const TORUS_RETURN: f64 = 0.05;
 /// That return is within this many times the epoch's closest. An orbit that creeps towards a cycle
 /// comes closest after one period, and never again.
 const TORUS_RECURS: f64 = 10.0;
+/// So many returns spread round a torus lie about one over their number apart. Far less than that
+/// is a long cycle that has not closed yet.
+const TORUS_SPACING: f64 = 2e-3;
 /// At that return its tangent is as long as it was, to within a tolerance plus a multiple of the
 /// distance. A conservative system shears, which at most doubles the length.
 const TORUS_SHRINKAGE: (f64, f64) = (0.003, 10.0);
@@ -76,6 +79,7 @@ impl Recurrence {
         let drifts = course.forcing.is_some_and(|forcing| {
             !forcing.repeats || (section == Section::None && forcing.period.fract() != 0.0)
         });
+        let closest_lag = self.length * self.closest.steps / epoch.steps;
         let closeness = self.late.distance / spread;
         let neutral = (-(TORUS_SHRINKAGE.0 + TORUS_SHRINKAGE.1 * closeness)..TORUS_SHEAR)
             .contains(&self.late.stretch);
@@ -83,6 +87,7 @@ impl Recurrence {
             drifts && epoch.stretch < 0.0 && course.system.is_forced(&course.at.x, course.at.t);
         self.was_torus = is_long
             && closeness < TORUS_RETURN
+            && self.closest.distance * closest_lag > TORUS_SPACING * spread
             && self.late.distance < TORUS_RECURS * self.closest.distance
             && (neutral || driven)
             && spread > self.standard.closure / DRIFT
