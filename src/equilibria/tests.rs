@@ -31,6 +31,13 @@ fn communities(sizes: std::ops::RangeInclusive<usize>) -> impl Strategy<Value = 
     })
 }
 
+/// Rock, paper, scissors, on both sides of the Hopf bifurcation that random signs seldom come near.
+fn cyclic_communities() -> impl Strategy<Value = Community> {
+    (0.3..0.9f64, 1.1..1.8f64, 0.9..1.1f64).prop_map(|(a, b, r)| {
+        Community::new(&[1.0, r, 1.0], &[-1.0, -a, -b, -b, -1.0, -a, -a, -b, -1.0])
+    })
+}
+
 impl Community {
     fn new(r: &[f64], a: &[f64]) -> Self {
         Self { r: DVector::from_row_slice(r), a: DMatrix::from_row_slice(r.len(), r.len(), a) }
@@ -111,9 +118,15 @@ impl Community {
         let (n, centre) = (self.r.len(), DVector::from_row_slice(&trap.centre));
         let wider =
             Trap { shape: trap.shape.iter().map(|entry| entry / 2.01).collect(), ..trap.clone() };
-        for trial in 0..6 {
+        for trial in 0..12 {
+            // Every other start leaves the residents all the room.
+            let dying = if trial % 2 == 0 { 1.0 } else { 1e-9 };
             let direction = DVector::from_fn(n, |i, _| {
-                if centre[i] == 0.0 { generic(i + trial) } else { generic(i + 7 * trial) - 1.0 }
+                if centre[i] == 0.0 {
+                    dying * generic(i + trial)
+                } else {
+                    generic(i + 7 * trial) - 1.0
+                }
             });
             let sizes = (0..300).map(|k| 0.9f64.powi(k));
             let mut x = sizes
@@ -121,6 +134,8 @@ impl Community {
                 .find(|x| x.min() > 0.0 && trap.holds(x.as_slice()))
                 .unwrap();
             for _ in 0..150 {
+                let growth = &self.r + &self.a * &x;
+                assert!((0..n).all(|i| centre[i] > 0.0 || growth[i] < 0.0), "invaded at {x}");
                 x = self.advance(&x);
                 assert!(wider.holds(x.as_slice()), "{x} left {trap:?} of {self:?}");
             }
@@ -141,7 +156,7 @@ proptest! {
     #![proptest_config(config(64))]
 
     #[test]
-    fn stability_agrees_with_nalgebra(community in prop_oneof![communities(2..=3), communities(4..=8)]) {
+    fn stability_agrees_with_nalgebra(community in prop_oneof![cyclic_communities(), communities(2..=3), communities(4..=8)]) {
         let truth = community.by_nalgebra();
         let mut spec = community.spec();
         spec.solver.t_max = Some(1.0);
@@ -178,7 +193,7 @@ proptest! {
     }
 
     #[test]
-    fn nothing_leaves_a_trap(community in communities(2..=4)) {
+    fn nothing_leaves_a_trap(community in prop_oneof![cyclic_communities(), communities(2..=4)]) {
         let (spec, n) = (community.spec(), community.r.len());
         let model = Model::new(&spec);
         let system = community.system(&model);
@@ -193,7 +208,8 @@ proptest! {
             loader.load(&mut tile, &community.inputs(), 0..1);
             small.run(&mut tile, 1);
             let lane = tile.lane(0);
-            for slots in small.traps.iter().filter(|slots| !lane[slots.centre.at(0)].is_nan()) {
+            let is_local = |slots: &&TrapSlots| lane[small.proven] == 0.0 && !lane[slots.centre.at(0)].is_nan();
+            for slots in small.traps.iter().filter(is_local) {
                 let (centre, shape) = (lane.read(slots.centre).collect(), lane.read(slots.shape).collect());
                 community.assert_trap_holds(&Trap { centre, shape, lyapunov: 0.0 });
             }

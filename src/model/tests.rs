@@ -73,3 +73,25 @@ fn intervals_contain_every_value() {
         }
     }
 }
+
+#[test]
+fn the_bounds_of_each_function_are_tight() {
+    for function in
+        ["sin(x)", "cos(x)", "abs(x)", "(x - 1)^2", "(x - 1)^3", "exp(x)", "tanh(x)", "1/(x + 9)"]
+    {
+        let model = model(&format!("x' = {function}"));
+        for (low, high) in [(-2.0, -1.0), (-0.5, 0.7), (1.0, 2.0), (2.5, 5.0), (-4.0, 4.0)] {
+            let bounds = system(&model).field::<Interval>(&[Interval::new(low, high)], 0.0)[0];
+            let at = |k: u32| {
+                system(&model).field::<f64>(&[low + (high - low) * f64::from(k) / 1200.0], 0.0)[0]
+            };
+            let (least, most) =
+                (0..=1200).map(at).fold((f64::MAX, f64::MIN), |(a, b), y| (a.min(y), b.max(y)));
+            let gaps = [least - bounds.low, bounds.high - most];
+            assert!(
+                gaps.iter().all(|gap| (-1e-12..1e-4).contains(gap)),
+                "{function} on {low}..{high}"
+            );
+        }
+    }
+}
