@@ -31,9 +31,10 @@ fn communities(sizes: std::ops::RangeInclusive<usize>) -> impl Strategy<Value = 
     })
 }
 
-/// Rock, paper, scissors, on both sides of the Hopf bifurcation that random signs seldom come near.
+/// Cyclic competition, which spans what random signs seldom give: unstable foci, and several stable
+/// states that are nearly invaded.
 fn cyclic_communities() -> impl Strategy<Value = Community> {
-    (0.3..0.9f64, 1.1..1.8f64, 0.9..1.1f64).prop_map(|(a, b, r)| {
+    (0.3..1.3f64, 1.1..1.8f64, 0.9..1.1f64).prop_map(|(a, b, r)| {
         Community::new(&[1.0, r, 1.0], &[-1.0, -a, -b, -b, -1.0, -a, -a, -b, -1.0])
     })
 }
