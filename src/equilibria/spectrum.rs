@@ -5,7 +5,7 @@ use num_complex::Complex64;
 
 use super::Equilibrium;
 use crate::expr::Balance;
-use crate::model::{System, contains, generic, members, set_of};
+use crate::model::{System, contains, generic, members, set_of, support};
 use crate::rows::{Species, Stability};
 use crate::spec::Dynamics;
 
@@ -68,7 +68,7 @@ pub(crate) fn classify(system: &System, state: Vec<f64>, among: Species, t: f64)
     }
     modes.sort_by(|a, b| b.0.total_cmp(&a.0).then(b.2.im.total_cmp(&a.2.im)));
     Equilibrium {
-        survivors: set_of(n, |i| state[i] != 0.0),
+        survivors: support(&state),
         feasible: (0..n).all(|i| state[i] >= 0.0 || contains(system.model.signed, i)),
         stability: modes.iter().map(|mode| mode.1).max().unwrap_or(Stability::Stable),
         n_unstable: modes.iter().filter(|mode| mode.1 == Stability::Unstable).count(),

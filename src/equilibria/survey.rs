@@ -5,9 +5,9 @@ use num_complex::Complex64;
 use super::lotka_volterra::{MOST_ENUMERATED, enumerate};
 use super::newton::{is_isolated, polish};
 use super::spectrum::NEUTRAL;
-use super::{Equilibrium, Trap, certify, classify, growth_rate, is_same_state};
+use super::{Equilibrium, Trap, certify, classify, is_same_state};
 use crate::expr::Balance;
-use crate::model::{System, members, set_of};
+use crate::model::{System, members, support};
 use crate::rows::{Coexistence, GlobalStability, Species, Stability};
 
 /// A sample's isolated equilibria.
@@ -88,7 +88,7 @@ impl Survey {
             survey.has_neutral =
                 roots.continuum || reachable.iter().any(|it| it.stability == Stability::Neutral);
             for equilibrium in &reachable {
-                let rate = growth_rate(model.dynamics, equilibrium.leading()).abs();
+                let rate = equilibrium.lyapunov(model.dynamics).abs();
                 if equilibrium.leading().im != 0.0 && equilibrium.stability != Stability::Neutral {
                     survey.weakest_focus = survey.weakest_focus.min(rate);
                 }
@@ -113,7 +113,7 @@ impl Survey {
     /// came to rest, or else one that it circles.
     pub(crate) fn add(&mut self, system: &System, mean: &[f64], is_at_rest: bool) {
         let Some((roots, census)) = &mut self.listing else { return };
-        let support = |state: &[f64]| set_of(state.len(), |i| state[i] != 0.0);
+
         let (everyone, face) = (system.model.everyone(), support(mean));
         let is_known = |state: &[f64]| roots.states.iter().any(|known| is_same_state(known, state));
         let has_centre = !is_at_rest && roots.states.iter().any(|known| support(known) == face);
@@ -136,7 +136,7 @@ impl Survey {
 fn uninvaded(system: &System, roots: &Roots, live: Species) -> Vec<Equilibrium> {
     let community = system.community();
     let is_invaded = |state: &[f64]| {
-        let absent = live & system.model.multiplicative & set_of(state.len(), |i| state[i] == 0.0);
+        let absent = live & system.model.multiplicative & !support(state);
         let grows = |rate: Balance| rate.value > 0.0 && !rate.cancels(NEUTRAL);
         match &community {
             _ if absent == 0 => false,
@@ -150,7 +150,7 @@ fn uninvaded(system: &System, roots: &Roots, live: Species) -> Vec<Equilibrium> 
             }
         }
     };
-    let within = |state: &[f64]| members(system.model.everyone() & !live).all(|i| state[i] == 0.0);
+    let within = |state: &[f64]| support(state) & !live == 0;
     let kept = roots.states.iter().filter(|state| within(state) && !is_invaded(state));
     kept.map(|state| classify(system, state.clone(), live, 0.0)).collect()
 }

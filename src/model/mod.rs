@@ -29,6 +29,11 @@ pub(crate) fn set_of(count: usize, mut test: impl FnMut(usize) -> bool) -> Speci
     (0..count).fold(0, |set, i| set | Species::from(test(i)) << i)
 }
 
+/// The variables that are not zero in `state`.
+pub(crate) fn support(state: &[f64]) -> Species {
+    set_of(state.len(), |i| state[i] != 0.0)
+}
+
 pub(crate) fn contains(set: Species, variable: usize) -> bool {
     set >> variable & 1 == 1
 }

@@ -4,7 +4,7 @@ use std::fs::File;
 use std::path::{Path, PathBuf};
 
 use arrow::array::RecordBatch;
-
+use arrow::datatypes::SchemaRef;
 use parquet::arrow::ProjectionMask;
 use parquet::arrow::arrow_reader::ParquetRecordBatchReaderBuilder;
 use parquet::errors::ParquetError;
@@ -82,7 +82,7 @@ impl Run {
         let file = File::open(&path).reading(&path)?;
         let scan = || -> Result<(), ParquetError> {
             let builder = ParquetRecordBatchReaderBuilder::try_new(file)?;
-            let places = |schema: &arrow::datatypes::SchemaRef| {
+            let places = |schema: &SchemaRef| {
                 columns.iter().map(|name| schema.index_of(name)).collect::<Result<Vec<_>, _>>()
             };
             let mask = ProjectionMask::roots(builder.parquet_schema(), places(builder.schema())?);

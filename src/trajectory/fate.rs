@@ -1,6 +1,6 @@
 //! What became of one trajectory.
 
-use crate::model::set_of;
+use crate::model::support;
 use crate::rows::{Outcome, Reason, Species};
 
 /// The extremes and the mean of each variable over an attractor.
@@ -46,7 +46,7 @@ impl Fate {
 
     pub(super) fn equilibrium(state: Vec<f64>, lyapunov: f64) -> Self {
         Self {
-            survivors: Some(set_of(state.len(), |i| state[i] != 0.0)),
+            survivors: Some(support(&state)),
             extent: Some(Extent { min: state.clone(), max: state.clone(), mean: state.clone() }),
             last: state,
             lyapunov,

@@ -113,7 +113,7 @@ impl<'a> Judge<'a> {
         let block = Self::block(system.model);
         let course = Course::new(&stepper.slots, system, &survey.sizes, solver.dt, block);
         Self {
-            recurrence: Recurrence::new(&course, PACES[0], survey.weakest_focus),
+            recurrence: Recurrence::new(&course, pace_of(0, solver), survey.weakest_focus),
             window: Window::new(&course),
             course,
             survey,
@@ -133,7 +133,7 @@ impl<'a> Judge<'a> {
     }
 
     fn pace(&self) -> f64 {
-        if self.pass == 0 && self.solver.dt.is_some() { PACE_WITH_DT } else { PACES[self.pass] }
+        pace_of(self.pass, self.solver)
     }
 
     fn examine(&mut self, lane: &mut Lane) -> Option<Fate> {
@@ -358,6 +358,10 @@ impl<'a> Judge<'a> {
     }
 }
 
+fn pace_of(pass: usize, solver: Solver) -> f64 {
+    if pass == 0 && solver.dt.is_some() { PACE_WITH_DT } else { PACES[pass] }
+}
+
 impl Window {
     fn new(course: &Course) -> Self {
         let (from, tally) = (course.at.clone(), Tally::new(course.at.x.len()));
@@ -394,8 +398,6 @@ impl Watcher for Judge<'_> {
             (self.window, self.rest) = (Window::new(&self.course), Rest::default());
             (self.section, self.has_escaped) = (Section::None, false);
             self.shortcut = Shortcut::default();
-        } else if self.solver.dt.is_some() {
-            self.recurrence = Recurrence::new(&self.course, pace, self.survey.weakest_focus);
         }
     }
 

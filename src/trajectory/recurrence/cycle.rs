@@ -2,7 +2,7 @@
 
 use super::{
     CONFIRMING_PACE, DRIFT, ERROR_MARGIN, FINEST_PACE, LOSS, MOST_PERIODS, POINT, Recurrence,
-    SETTLED,
+    SETTLED, Streak,
 };
 use crate::kernel::Lane;
 use crate::rows::{Outcome, Reason};
@@ -72,24 +72,25 @@ impl Recurrence {
         lag: f64,
     ) -> Option<Fate> {
         let (is_flow, stretch) = (course.system.model.is_flow(), self.epoch.stretch);
-        let (last_lag, count, last_stretch, total) = self.streak;
+        let Streak { lag: last_lag, periods: count, last_stretch, total_stretch: total } =
+            self.streak;
         let (count, total) = if lag == last_lag && count > 0.0 {
             (count + 1.0, total + stretch)
         } else {
             (1.0, stretch)
         };
-        self.streak = (lag, count, stretch, total);
+        self.streak = Streak { lag, periods: count, last_stretch: stretch, total_stretch: total };
         if is_flow && lane[course.slots.pace] > CONFIRMING_PACE * self.first_pace {
             course.set_pace(lane, CONFIRMING_PACE * self.first_pace);
-            self.streak.1 = 0.0;
+            self.streak.periods = 0.0;
         } else if is_flow && self.rivals_focus(lane[course.slots.pace]) {
             course.set_pace(lane, (lane[course.slots.pace] / 2.0).max(FINEST_PACE));
-            self.streak.1 = 0.0;
+            self.streak.periods = 0.0;
         } else if is_flow
             && self.closest.distance < ERROR_MARGIN * self.error_at_closest(course, lane)
         {
             // Points of the cycle that only the integrator's error sets apart are one point.
-            (self.jitter, self.streak.1) = (ERROR_MARGIN * self.closest.distance, 0.0);
+            (self.jitter, self.streak.periods) = (ERROR_MARGIN * self.closest.distance, 0.0);
         } else if count > 1.0 {
             self.is_neutral = is_flow && stretch.abs() <= self.standard.neutral_stretch;
             let agree = (stretch - last_stretch).abs() <= SETTLED * stretch.abs().max(1.0);
@@ -102,7 +103,7 @@ impl Recurrence {
                 let lyapunov = if autonomous { 0.0 } else { per_period / self.epoch.duration };
                 match self.attractor(course, Outcome::Periodic, lyapunov, LOSS) {
                     Some(fate) => return Some(Fate { period: self.epoch.duration, ..fate }),
-                    None => self.streak.1 = 0.0,
+                    None => self.streak.periods = 0.0,
                 }
             } else if count >= MOST_PERIODS {
                 return Some(Fate::unknown(Reason::Sensitive));

@@ -87,6 +87,16 @@ struct Return {
 
 const NO_RETURN: Return = Return { distance: f64::INFINITY, stretch: f64::NAN, steps: f64::NAN };
 
+/// Consecutive periods that closed.
+#[derive(Clone, Copy, Default)]
+struct Streak {
+    /// The returns in one period.
+    lag: f64,
+    periods: f64,
+    last_stretch: f64,
+    total_stretch: f64,
+}
+
 pub(super) struct Recurrence {
     standard: &'static Standard,
     /// The variables that were too rare to matter throughout the last epoch.
@@ -101,7 +111,6 @@ pub(super) struct Recurrence {
     /// Counted in returns.
     age: f64,
     skipped: f64,
-
     began: f64,
     length: f64,
     epoch: Tally,
@@ -113,21 +122,17 @@ pub(super) struct Recurrence {
     is_late: bool,
     farthest: f64,
     was_torus: bool,
-    /// Consecutive periods that closed: their length in returns, their number, the last one's
-    /// stretch, and their total stretch.
-    streak: (f64, f64, f64, f64),
+    streak: Streak,
     /// The step with which a flow leaves its section.
     launch: f64,
     /// The pace was just halved to see whether that closes the orbit, which is tried only for
     /// returns closer than `worth_refining`.
     is_refined: bool,
     worth_refining: f64,
-
     /// By how much the integrator's error makes the laps of a cycle differ, once that is known.
     jitter: f64,
     /// The fading species' growth rate in the last epoch that none of them ended at zero.
     loss_rate: f64,
-
     first_pace: f64,
     weakest_focus: f64,
 }
@@ -152,7 +157,7 @@ impl Recurrence {
             is_late: false,
             farthest: 0.0,
             was_torus: false,
-            streak: (0.0, 0.0, 0.0, 0.0),
+            streak: Streak::default(),
             launch: 0.0,
             is_refined: false,
             worth_refining: NEARLY_CLOSED,
@@ -167,7 +172,8 @@ impl Recurrence {
 
     /// Makes the next return begin an epoch, as returns so far no longer compare.
     pub(super) fn forget(&mut self) {
-        (self.anchor, self.fallback, self.was_torus, self.streak.1) = (None, None, false, 0.0);
+        (self.anchor, self.fallback, self.was_torus, self.streak.periods) =
+            (None, None, false, 0.0);
     }
 
     /// Takes note of returns that were skipped.
@@ -225,7 +231,7 @@ impl Recurrence {
             if is_flow {
                 self.adjust_pace(course, lane);
             }
-            self.streak.1 = 0.0;
+            self.streak.periods = 0.0;
             self.begin_epoch(course, lane);
             return fate;
         }
@@ -245,7 +251,7 @@ impl Recurrence {
     }
 
     fn begin_epoch(&mut self, course: &mut Course, lane: &mut Lane) {
-        if self.streak.1 == 0.0 {
+        if self.streak.periods == 0.0 {
             let rate = self.least_loss(course) / self.epoch.duration;
             self.loss_rate =
                 if rate.is_finite() && !self.has_vanished(course) { rate } else { self.loss_rate };
@@ -261,7 +267,7 @@ impl Recurrence {
         (self.began, self.previous_closest) = (self.age, self.closest.distance);
         self.length = (self.age / 2.0)
             .max(self.standard.shortest_epoch)
-            .max(self.streak.0 * self.streak.1.min(1.0));
+            .max(self.streak.lag * self.streak.periods.min(1.0));
         (self.closest, self.late, self.is_late, self.farthest) = (NO_RETURN, NO_RETURN, false, 0.0);
         if !course.system.model.is_flow() {
             let slots = course.slots;
