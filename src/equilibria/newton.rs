@@ -2,7 +2,7 @@
 
 use super::linear::Elimination;
 use crate::expr::Balance;
-use crate::model::{System, contains, generic, members};
+use crate::model::{System, contains, generic, members, support};
 use crate::rows::Species;
 
 /// From a good guess a handful will do. Near a fold each one only halves the error.
@@ -34,7 +34,7 @@ pub(crate) fn polish(system: &System, face: Species, guess: &[f64]) -> Option<Ve
         present.retain(|&i| {
             let vanished = x[i].abs() <= VANISHED * guess[i].abs() && guess[i] != 0.0;
             x[i] = if vanished { 0.0 } else { x[i] };
-            !vanished
+            !vanished || contains(system.model.signed, i)
         });
     }
     None
@@ -44,7 +44,8 @@ pub(crate) fn polish(system: &System, face: Species, guess: &[f64]) -> Option<Ve
 /// term is lost in a sum, it does not, and the root's eigenvalues mean nothing.
 pub(super) fn is_isolated(system: &System, x: &[f64]) -> bool {
     let (n, local): (_, Vec<Balance>) = (x.len(), system.linearisation(x, 0.0));
-    let present: Vec<usize> = (0..n).filter(|&i| x[i] != 0.0).collect();
+    // A signed variable is not held by a face when it happens to be zero.
+    let present: Vec<usize> = members(support(x) | system.model.signed).collect();
     let entry = |i: usize, j: usize| match present.get(j) {
         Some(&j) => local[n + present[i] * n + j].value,
         None => local[present[i]].terms * f64::EPSILON * generic(i),
@@ -52,7 +53,7 @@ pub(super) fn is_isolated(system: &System, x: &[f64]) -> bool {
     let mut elimination = Elimination::default();
     let shifts = elimination.solve(present.len(), entry);
     shifts.is_some_and(|shifts| {
-        shifts.zip(&present).all(|(shift, &i)| shift.abs() <= ISOLATED * x[i].abs())
+        shifts.zip(&present).all(|(shift, &i)| x[i] == 0.0 || shift.abs() <= ISOLATED * x[i].abs())
     })
 }
 

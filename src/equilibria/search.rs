@@ -5,7 +5,7 @@ use super::newton::{VANISHED, is_isolated, stays_on_face};
 use super::{Roots, is_same_state};
 use crate::expr::Id;
 use crate::kernel::{Backend, Layout, Mask, Program, Slot, Slots, Tape, Tile, Value};
-use crate::model::{Model, System, contains, members};
+use crate::model::{Model, System, contains, members, support};
 use crate::rows::Species;
 
 /// The faces double with each population.
@@ -23,11 +23,18 @@ const CONVERGED: f64 = 1e-9;
 /// An iterate this many times larger or smaller than its start is leaving the face.
 const REACH: f64 = 1e12;
 /// The first round starts up to this factor away from the initial values, to find the scale.
-const WIDE: f64 = 1e3;
+const WIDE: f64 = 1e4;
 /// The second starts up to this factor beyond the roots found, to find those between them.
 const NARROW: f64 = 8.0;
 /// Starts on a face in each round: a fixed number, and more for each variable on it.
-const STARTS: [(usize, usize); 2] = [(3, 1), (10, 3)];
+const STARTS: [(usize, usize); 2] = [(8, 2), (8, 3)];
+
+/// How far from one root to another a start lies, in the first half of the variables and in the
+/// second. Half way is the saddle between two stable states, whose own basin may be narrow. To the
+/// side are the states in which two like patches or species differ.
+const BLENDS: [[f64; 2]; 3] = [[0.5, 0.5], [0.3, 0.7], [0.7, 0.3]];
+/// The most pairs of roots that a sample is searched between.
+const MOST_PAIRS: usize = 64;
 
 const SEARCHING: f64 = 0.0;
 const FOUND: f64 = 1.0;
@@ -58,6 +65,11 @@ struct SearchSlots {
     sign: Slots,
     size: Slots,
     x: Slots,
+    /// The factor that a step may span, and by how much the last one had to be cut.
+    stride: Slots,
+    excess: Slots,
+    /// 1 to solve for every population's per-capita rate, or else 0. Each way finds other roots.
+    per_capita: Slot,
     status: Slot,
 }
 
@@ -69,9 +81,22 @@ impl Search {
             return None;
         }
         let mut layout = Layout::default();
-        let [low, spread, place, sign, size, x] = [(); 6].map(|()| layout.slots(n));
+        let [low, spread, place, sign, size, x, stride, excess] = [(); 8].map(|()| layout.slots(n));
         let (coefficients, status) = (layout.slots(model.coefficients.len()), layout.slot());
-        let lanes = SearchSlots { coefficients, low, spread, place, sign, size, x, status };
+        let per_capita = layout.slot();
+        let lanes = SearchSlots {
+            coefficients,
+            low,
+            spread,
+            place,
+            sign,
+            size,
+            x,
+            stride,
+            excess,
+            per_capita,
+            status,
+        };
         let mut graph = model.graph.clone();
         let faces = (0..1 << n).filter(|face| face & model.signed == model.signed).map(|present| {
             let entries =
@@ -101,13 +126,62 @@ impl Search {
                 let starts =
                     if face.linear { 1 } else { fixed + each * face.present.count_ones() as usize };
                 for start in 0..starts {
-                    self.place_start(&mut tile, systems[0].model, face.present, start);
+                    self.place_start(&mut tile, systems[0].model, face, start);
+                    self.begin.run(&mut tile, systems.len(), 1);
                     self.converge(&mut tile, systems.len());
                     self.collect(&mut tile, systems, &mut found);
                 }
             }
         }
+        for blend in BLENDS {
+            self.search_between(&mut tile, systems, &mut found, blend);
+        }
         found
+    }
+
+    /// Starts between each pair of roots, new ones included.
+    fn search_between(
+        &self,
+        tile: &mut Tile,
+        systems: &[System],
+        found: &mut [Roots],
+        blend: [f64; 2],
+    ) {
+        tile.splat(self.lanes.per_capita, 0.0);
+        let mut pairs: Vec<_> = systems
+            .iter()
+            .map(|_| (1..).flat_map(|b| (0..b).map(move |a| (a, b))).peekable())
+            .collect();
+        for _ in 0..MOST_PAIRS {
+            let mut is_any_left = false;
+            for (lane, (pairs, roots)) in pairs.iter_mut().zip(&*found).enumerate() {
+                let (model, states) = (systems[lane].model, &roots.states);
+                let known = std::iter::from_fn(|| pairs.next_if(|&(_, b)| b < states.len()));
+                let mut known = known.map(|(a, b)| (&states[a], &states[b]));
+                let pair = known.find(|(a, b)| self.may_have_root_between(model, a, b));
+                let mut lane = tile.lane(lane);
+                lane[self.lanes.status] = if pair.is_some() { SEARCHING } else { LOST };
+                is_any_left |= pair.is_some();
+                for (i, (a, b)) in pair.into_iter().flat_map(|(a, b)| a.iter().zip(b)).enumerate() {
+                    let is_present = contains(model.signed, i) || a + b > 0.0;
+                    (lane[self.lanes.x.at(i)], lane[self.lanes.sign.at(i)]) =
+                        (a + (b - a) * blend[i * 2 / model.n], f64::from(is_present));
+                    lane[self.lanes.size.at(i)] = a.abs().max(b.abs());
+                }
+            }
+            if !is_any_left {
+                return;
+            }
+            self.converge(tile, systems.len());
+            self.collect(tile, systems, found);
+        }
+    }
+
+    /// Zero is no root of a per-capita rate, so nothing is to be expected between it and one that is.
+    fn may_have_root_between(&self, model: &Model, a: &[f64], b: &[f64]) -> bool {
+        let (a, b) = (support(a) | model.signed, support(b) | model.signed);
+        let is_nested = a | b == a.max(b) && (a ^ b) & model.multiplicative != 0;
+        !is_nested && self.faces.iter().any(|face| face.present == a | b && !face.linear)
     }
 
     fn set_range(&self, tile: &mut Tile, lane: usize, system: &System, roots: &Roots, wide: bool) {
@@ -124,11 +198,15 @@ impl Search {
         }
     }
 
-    /// The starts follow a Kronecker sequence from the middle of the range.
-    fn place_start(&self, tile: &mut Tile, model: &Model, present: Species, start: usize) {
+    /// The starts follow a Kronecker sequence from the middle of the range. Every third keeps the
+    /// variables in proportion, as the stages of one species are.
+    fn place_start(&self, tile: &mut Tile, model: &Model, face: &Face, start: usize) {
+        let Face { present, linear: is_linear } = *face;
         const PRIMES: [f64; MOST_VARIABLES] =
             [5., 2., 3., 7., 11., 13., 17., 19., 23., 29., 31., 37.];
+        tile.splat(self.lanes.per_capita, f64::from(!is_linear && start.is_multiple_of(2)));
         for (i, prime) in PRIMES.iter().enumerate().take(model.n) {
+            let prime = if start % 3 == 2 { &PRIMES[0] } else { prime };
             let turns = 0.5 + start as f64 * (prime.sqrt() - 1.0) / 2.0;
             let negative = contains(model.signed, i) && (start >> (i % 3)) & 1 == 1;
             let sign = if negative { -1.0 } else { f64::from(contains(present, i)) };
@@ -138,7 +216,8 @@ impl Search {
     }
 
     fn converge(&self, tile: &mut Tile, lanes: usize) {
-        self.begin.run(tile, lanes, 1);
+        self.lanes.stride.iter().for_each(|slot| tile.splat(slot, STRIDE));
+        self.lanes.excess.iter().for_each(|slot| tile.splat(slot, 0.0));
         for _ in 0..ITERATIONS / BURST {
             self.iterate.run(tile, lanes, BURST);
             if tile.flagged(self.lanes.status, lanes).count_ones() as usize == lanes {
@@ -182,6 +261,18 @@ impl SearchSlots {
         tape.store(self.status, SEARCHING);
     }
 
+    /// Keeps a population's step within its stride. That shrinks while the steps bounce to and fro
+    /// across a steep response, as in bisection.
+    fn limit<'t>(self, tape: &'t Tape, i: usize, x: Value<'t>, free: Value<'t>) -> Value<'t> {
+        let (stride, last_excess) = (tape.load(self.stride.at(i)), tape.load(self.excess.at(i)));
+        let bounces = (last_excess * (free - x)).lt(0.0);
+        let stride = bounces.select(stride.sqrt(), (stride * stride.sqrt()).min(STRIDE));
+        let next = (x * stride).min((x / stride).max(free));
+        tape.store(self.stride.at(i), stride);
+        tape.store(self.excess.at(i), free - next);
+        next
+    }
+
     /// One Newton step. A lane that has finished stays as it is, whatever its neighbours need.
     fn iterate(self, tape: &Tape, model: &Model) {
         let (n, x, size) = (model.n, tape.load_all(self.x), tape.load_all(self.size));
@@ -189,8 +280,15 @@ impl SearchSlots {
             model.record(&model.residual, &tape.load_all(self.coefficients), &x, Value::ZERO);
         let absent: Vec<Mask> = self.sign.iter().map(|sign| tape.load(sign).equals(0.0)).collect();
         let row = |i: usize| {
-            let entry =
-                |j: usize| (absent[i] | absent[j]).select(f64::from(i == j), local[n + i * n + j]);
+            // Dividing a rate by its population keeps Newton's method from being drawn to zero.
+            let is_divided = !contains(model.signed | model.multiplicative, i);
+            let slope = |j: usize| match local[n + i * n + j] {
+                slope if i == j && is_divided => {
+                    slope - local[i] / x[i] * tape.load(self.per_capita)
+                }
+                slope => slope,
+            };
+            let entry = |j: usize| (absent[i] | absent[j]).select(f64::from(i == j), slope(j));
             (0..n).map(entry).chain([absent[i].select(0.0, -local[i])]).collect()
         };
         let (step, regular) = solve((0..n).map(row).collect());
@@ -198,8 +296,7 @@ impl SearchSlots {
         let (mut converged, mut in_reach) = (Mask::TRUE, regular);
         for i in 0..n {
             let (free, signed) = (x[i] + step[i], contains(model.signed, i));
-            let next =
-                if signed { free } else { (x[i] * STRIDE).min((x[i] * (1.0 / STRIDE)).max(free)) };
+            let next = if signed { free } else { self.limit(tape, i, x[i], free) };
             let scale = if signed { x[i].abs() + size[i] * (ROUNDING / CONVERGED) } else { x[i] };
             converged = converged & step[i].abs().le(scale * CONVERGED);
             in_reach = in_reach & next.abs().le(size[i] * REACH);

@@ -29,6 +29,9 @@ pub(crate) fn jacobian(system: &System, x: &[f64], t: f64) -> Vec<Balance> {
     let n = x.len();
     let mut entries: Vec<Balance> = system.linearisation(x, t);
     let (residual, rows) = entries.split_at_mut(n);
+    for (place, entry) in rows.iter_mut().enumerate().filter(|(_, entry)| entry.value.is_nan()) {
+        *entry = difference_quotient(system, x, t, (place / n, place % n)).into();
+    }
     for i in members(system.model.multiplicative) {
         let row = &mut rows[i * n..][..n];
         if x[i] == 0.0 {
@@ -41,6 +44,22 @@ pub(crate) fn jacobian(system: &System, x: &[f64], t: f64) -> Vec<Balance> {
     }
     entries.drain(..n);
     entries
+}
+
+/// The slope of a residual where its formula gives no number, as it may behind a `max` that guards a
+/// division. NaN if there truly is none.
+fn difference_quotient(system: &System, x: &[f64], t: f64, (i, j): (usize, usize)) -> f64 {
+    /// The square root of the rounding error, and how well twice that step must agree with it.
+    const STEP: f64 = 1.5e-8;
+    const AGREEMENT: f64 = 1e-5;
+    let size = if x[j] == 0.0 { system.typical_sizes()[j] } else { x[j].abs() };
+    let at = |steps: f64| {
+        let mut x = x.to_vec();
+        x[j] += steps * STEP * size;
+        system.residual::<f64>(&x, t)[i]
+    };
+    let [near, far] = [1.0, 2.0].map(|steps| (at(steps) - at(0.0)) / (steps * STEP * size));
+    if (near - far).abs() <= AGREEMENT * near.abs() { near } else { f64::NAN }
 }
 
 /// Judges the equilibrium `state` against disturbances of the variables `among`.
@@ -106,7 +125,8 @@ pub(super) fn irreducible_blocks(
     blocks
 }
 
-fn eigenvalues(block: Species, entry: impl Fn(usize, usize) -> f64) -> Vec<Complex64> {
+/// Those of the matrix whose rows and columns are the members of `block`.
+pub(crate) fn eigenvalues(block: Species, entry: impl Fn(usize, usize) -> f64) -> Vec<Complex64> {
     let index: Vec<usize> = members(block).collect();
     match index[..] {
         [i] => vec![entry(i, i).into()],

@@ -122,7 +122,9 @@ impl Survey {
         }
         let is_feasible =
             |state: &[f64]| members(face & !system.model.signed).all(|i| state[i] >= 0.0);
-        match polish(system, face, mean).filter(|state| is_isolated(system, state)) {
+        match polish(system, face | system.model.signed, mean)
+            .filter(|state| is_isolated(system, state))
+        {
             Some(state) if is_feasible(&state) && !is_known(&state) => roots.states.push(state),
             Some(_) => return,
             None => roots.continuum |= is_at_rest && face == everyone,
