@@ -47,7 +47,7 @@ labels!(
         Slow = "slow",
         Unsettled = "unsettled",
         Sensitive = "sensitive",
-        Underflow = "underflow",
+        Underflow = "underflow", Remainder = "remainder",
         BadInput = "bad_input",
         NotANumber = "not_a_number",
         NoStep = "no_step",
@@ -70,8 +70,12 @@ impl Reason {
                 "on a basin boundary, where rounding picks the fate: move [initial] a little"
             }
             Self::Underflow => {
-                "with a population that fell below the smallest number in one step and may \
+                "with a population that fell further than numbers can follow and may \
                  recover: write the equation for its logarithm, and list that in `signed`"
+            }
+            Self::Remainder => {
+                "with a share such as `1 - x` that became too small for rounding to follow: give \
+                 that share an equation of its own"
             }
             Self::BadInput => {
                 "with an input that is not a finite number, or a population that starts below \

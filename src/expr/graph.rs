@@ -3,6 +3,10 @@
 
 use std::collections::HashMap;
 
+/// A sum of parameters that cancels to this share of a term, as `1 - 0.7 - 0.3` does, is meant to be
+/// zero. Its rounding error would put a sample on one side of a bifurcation.
+const CANCELLED: f64 = 1e-14;
+
 /// A node's place in its [`Graph`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(crate) struct Id(u32);
@@ -152,6 +156,9 @@ impl Graph {
     pub(crate) fn binary(&mut self, op: Binary, a: Id, b: Id) -> Id {
         use Binary::{Add, Div, Mul, Pow, Sub};
         match (op, self.as_constant(a), self.as_constant(b)) {
+            (Add | Sub, Some(x), Some(y)) if op.apply(x, y).abs() < CANCELLED * x.abs() => {
+                self.constant(0.0)
+            }
             (_, Some(x), Some(y)) => self.constant(op.apply(x, y)),
             (Add, Some(0.0), _) | (Mul, Some(1.0), _) => b,
             (Add | Sub, _, Some(0.0)) | (Mul | Div | Pow, _, Some(1.0)) => a,
@@ -179,6 +186,16 @@ impl Graph {
             Some(_) => otherwise,
             None => self.insert(Node::IfNegative(test, then, otherwise)),
         }
+    }
+
+    /// `id`, but exactly zero wherever it is a sum that cancels.
+    pub(crate) fn without_rounding(&mut self, id: Id) -> Id {
+        let Node::Binary(Binary::Add | Binary::Sub, term, _) = self.node(id) else { return id };
+        let [sum, term] = [id, term].map(|it| self.unary(Unary::Abs, it));
+        let [zero, share] = [0.0, CANCELLED].map(|value| self.constant(value));
+        let rounding = self.binary(Binary::Mul, share, term);
+        let excess = self.binary(Binary::Sub, sum, rounding);
+        self.if_negative(excess, zero, id)
     }
 
     /// The nodes that `roots` depend on, themselves included, operands first.

@@ -37,7 +37,7 @@ impl Coefficients {
                 index.get(&old).map_or(new, |&k| graph.parameter(k))
             });
         }
-        Self { expressions }
+        Self { expressions: graph.rewrite(&expressions, |graph, _, id| graph.without_rounding(id)) }
     }
 
     pub(crate) fn len(&self) -> usize {

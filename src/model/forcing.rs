@@ -3,7 +3,7 @@
 use std::f64::consts::TAU;
 
 use super::{Model, System, generic};
-use crate::expr::{Balance, Formula, Graph, Id, Interval, Node, Unary};
+use crate::expr::{Balance, Binary, Formula, Graph, Id, Interval, Node, Unary};
 
 /// A change in a rate below this share of its terms counts as none.
 const UNCHANGED: f64 = 1e-9;
@@ -22,6 +22,8 @@ pub(crate) struct Clocks {
     frequencies: Formula,
     /// The field with every clock stopped, if `t` is still in it then.
     trend: Option<Formula>,
+    /// The times `T` of the trend's terms `t - T`, around which it may change abruptly.
+    pub(crate) moments: Vec<Id>,
 }
 
 /// One sample's periodic forcing.
@@ -52,10 +54,32 @@ impl Clocks {
             graph.constant(generic(frequencies.len()) / 2.0)
         });
         Some(Self {
+            moments: moments(graph, &stopped),
             frequencies: Formula::new(graph, &frequencies),
             trend: has_time(graph, &stopped).then(|| Formula::new(graph, &stopped)),
         })
     }
+}
+
+/// When each sum in `roots` that grows evenly with time passes through zero.
+fn moments(graph: &mut Graph, roots: &[Id]) -> Vec<Id> {
+    let mut sums = graph.reachable(roots);
+    sums.retain(|&id| matches!(graph.node(id), Node::Binary(Binary::Add | Binary::Sub, ..)));
+    let slopes = graph.partial(&sums, Node::Time);
+    let at_start =
+        graph.rewrite(
+            &sums,
+            |graph, _, id| {
+                if graph.node(id) == Node::Time { graph.constant(0.0) } else { id }
+            },
+        );
+    let moment = |(start, slope): (Id, Id)| {
+        (!graph.is_zero(slope) && graph.is_fixed(&[start, slope])).then(|| {
+            let ago = graph.binary(Binary::Div, start, slope);
+            graph.unary(Unary::Neg, ago)
+        })
+    };
+    at_start.into_iter().zip(slopes).filter_map(moment).collect()
 }
 
 impl Model {
@@ -74,14 +98,10 @@ fn is_constant(bounds: &[Interval], now: &[Balance]) -> bool {
 }
 
 impl System<'_> {
-    /// Bounds on the field at `x` from the time `t` on.
-    pub(super) fn field_from(&self, x: &[f64], t: f64) -> Vec<Interval> {
-        self.field(x, from_now_on(t))
-    }
-
     /// Whether time still moves the field at `x`.
     pub(crate) fn is_forced(&self, x: &[f64], t: f64) -> bool {
-        self.model.clocks.is_some() && !is_constant(&self.field_from(x, t), &self.field(x, t))
+        self.model.clocks.is_some()
+            && !is_constant(&self.field(x, from_now_on(t)), &self.field(x, t))
     }
 
     /// Whether time has stopped mattering around `x`, so that eigenvalues there tell the truth.

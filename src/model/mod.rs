@@ -2,6 +2,7 @@
 
 mod coefficients;
 mod forcing;
+mod remainders;
 mod system;
 #[cfg(test)]
 mod tests;
@@ -66,6 +67,8 @@ pub(crate) struct Model {
     pub(crate) field: Vec<Id>,
     /// The field's derivative along the vector held in variables `n` to `2n`.
     pub(crate) tangent: Vec<Id>,
+    /// Each variable's equation where that variable is zero.
+    pub(crate) at_zero: Vec<Id>,
     /// The change in each variable for a unit of time, per capita where it is multiplicative.
     /// Then the Jacobian of those, row by row.
     pub(crate) residual: Vec<Id>,
@@ -75,6 +78,9 @@ pub(crate) struct Model {
     field_formula: Formula,
     residual_formula: Formula,
     linearisation_formula: Formula,
+    /// For each variable, the terms of its equation that it is no factor of.
+    exchange_formulas: Vec<Formula>,
+    remainder_formula: Option<Formula>,
 }
 
 impl Model {
@@ -102,6 +108,7 @@ impl Model {
             _ => None,
         });
         residual.extend(jacobian(&mut graph, &residual));
+        let at_zero = (0..n).map(|i| graph.with_zeros(&[field[i]], |j| j == i)[0]).collect();
         let mut model = Self {
             dynamics,
             n,
@@ -110,7 +117,10 @@ impl Model {
             sinkable: 0,
             coefficients,
             tangent,
+            at_zero,
             clocks: Clocks::find(&mut graph, &field),
+            exchange_formulas: (0..n).map(|i| exchange(&mut graph, field[i], i)).collect(),
+            remainder_formula: None,
             field_formula: Formula::new(&graph, &field),
             residual_formula: Formula::new(&graph, &residual[..n]),
             linearisation_formula: Formula::new(&graph, &residual),
@@ -121,6 +131,7 @@ impl Model {
             graph,
         };
         model.sinkable = if model.rarity_is_harmless() { multiplicative } else { 0 };
+        model.remainder_formula = model.find_remainders();
         model
     }
 
@@ -201,6 +212,17 @@ fn residuals(
         residual.push(graph.binary(Binary::Sub, growth.unwrap_or(equation), unchanged));
     }
     (residual, multiplicative)
+}
+
+/// `equation` where the variable `i` is zero. Both branches of a `min` or `max` are counted, as
+/// either may take over at any moment.
+fn exchange(graph: &mut Graph, equation: Id, i: usize) -> Formula {
+    let terms = graph.rewrite(&[equation], |graph, _, id| match graph.node(id) {
+        Node::Variable(j) if j == i => graph.constant(0.0),
+        Node::Binary(Binary::Min | Binary::Max, a, b) => graph.binary(Binary::Add, a, b),
+        _ => id,
+    });
+    Formula::new(graph, &terms)
 }
 
 /// Row by row.

@@ -2,8 +2,8 @@
 
 use nalgebra::{DMatrix, DVector};
 
-use super::{Model, contains, generic, members, set_of};
-use crate::expr::{Balance, Number};
+use super::{Model, contains, members, set_of, support};
+use crate::expr::{Balance, Interval, Number};
 use crate::rows::Species;
 
 /// Populations are negligible when making them far rarer changes no rate by more than this share
@@ -56,31 +56,42 @@ impl System<'_> {
         self.start.iter().enumerate().all(allowed)
     }
 
-    /// Everyone but the variables that are zero in `x` and stay so.
-    pub(crate) fn live(&self, x: &[f64]) -> Species {
-        let model = self.model;
-        let mut zero = set_of(model.n, |i| x[i] == 0.0);
-        while zero & !model.multiplicative != 0 {
-            let size = |i: usize| if x[i] == 0.0 { 1.0 } else { x[i] };
-            let probe: Vec<f64> = (0..model.n)
-                .map(|i| if contains(zero, i) { 0.0 } else { size(i) * generic(i) })
-                .collect();
-            let held = self.held_at_zero(&probe, zero & !model.multiplicative);
-            if held == zero & !model.multiplicative {
-                break;
-            }
-            zero &= model.multiplicative | held;
-        }
-        model.everyone() & !zero
+    /// The size of what flows into or out of the variable `i`, however small it is itself.
+    pub(crate) fn exchange(&self, i: usize, x: &[f64], t: f64) -> f64 {
+        self.model.exchange_formulas[i].evaluate::<Balance>(&self.coefficients, x, t)[0].terms
     }
 
-    /// Those of `zero` whose equation gives exactly zero at `x`, at all times.
-    fn held_at_zero(&self, x: &[f64], zero: Species) -> Species {
-        let change: Vec<f64> = self.field(x, 0.0);
-        let bounds = self.model.clocks.as_ref().map(|_| self.field_from(x, 0.0));
-        let is_zero =
-            |i: usize| change[i] == 0.0 && bounds.as_ref().is_none_or(|b| b[i].magnitude() == 0.0);
-        zero & set_of(self.model.n, is_zero)
+    /// The values at `x` of the shares that are written as what the variables leave over, if any.
+    pub(crate) fn remainders<N: Number>(&self, x: &[impl Into<N> + Copy]) -> Option<Vec<N>> {
+        Some(self.model.remainder_formula.as_ref()?.evaluate(&self.coefficients, x, 0.0))
+    }
+
+    /// Everyone but the variables that are zero in `x` and stay so.
+    pub(crate) fn live(&self, x: &[f64]) -> Species {
+        let everyone = self.model.everyone();
+        everyone & !self.stay_zero(everyone & !support(x), everyone)
+    }
+
+    /// The largest part of `set` that stays at zero once it is all there, whatever the rest of
+    /// `live` does, and whenever.
+    pub(crate) fn stay_zero(&self, mut set: Species, live: Species) -> Species {
+        let model = self.model;
+        while set & !model.multiplicative != 0 {
+            let range = |i: usize| match () {
+                () if !contains(live & !set, i) => 0.0.into(),
+                () if contains(model.signed, i) => Interval::new(f64::NEG_INFINITY, f64::INFINITY),
+                () => Interval::new(0.0, f64::INFINITY),
+            };
+            let region: Vec<Interval> = (0..model.n).map(range).collect();
+            let bounds: Vec<Interval> = self.field(&region, Interval::new(0.0, f64::INFINITY));
+            let fed =
+                set & !model.multiplicative & set_of(model.n, |i| bounds[i].magnitude() != 0.0);
+            if fed == 0 {
+                break;
+            }
+            set ^= fed;
+        }
+        set
     }
 
     /// Whether the populations `rare` are too small at `x` to affect any rate, their own too.

@@ -1,33 +1,20 @@
-//! The scalar side of a lane: where the trajectory is, and what happens at the edges of the numbers.
-//!
-//! No population is ever cut off. One that becomes too rare to matter is *sunk*: the lane holds it
-//! multiplied by a power of two, which is counted here, so it can dip to any depth and come back.
+//! The scalar side of a lane: where the trajectory is, and how finely each variable is followed.
 
 use std::f64::consts::LN_2;
 
-use super::Fate;
-use super::stepper::{MOST_REJECTIONS, QUIETEST, StepSlots, seed};
-use crate::expr::Wide;
+use super::sinking::{LEVEL, SMALLEST};
+use super::stepper::{QUIETEST, StepSlots, seed};
 use crate::kernel::Lane;
 use crate::model::{Forcing, System, contains, members, set_of};
-use crate::rows::{Outcome, Reason, Species};
+use crate::rows::Species;
 
-/// A population sinks below `2^SINKS` of its scale, in levels of `2^LEVEL`, and rises a level above
-/// `2^RISES`. All of that range is far below rounding, and its cube is still a normal number.
-const SINKS: f64 = -250.0;
-const LEVEL: f64 = 100.0;
-const RISES: f64 = -140.0;
 /// Growth by this factor is growth without limit. No carrying capacity is so far off, and powers
 /// up to the sixth still fit.
-const UNBOUNDED: f64 = 1e50;
-/// A step below this share of the time so far means that time has stopped, as under `x' = exp(x)`.
-const FROZEN: f64 = 1e-60;
-/// A variable that cannot sink becomes zero below this, before its products with others underflow.
-const SMALLEST: f64 = 1e-220;
-/// It has then died out if it came down by degrees, through this.
-const VANISHING: f64 = 1e-160;
-/// A variable that can pass through zero is resolved down to this share of its scale.
+pub(super) const UNBOUNDED: f64 = 1e50;
+/// A variable that others feed or drain is resolved down to this share of what they can move.
 const RESOLVED: f64 = 1e-8;
+/// That limit is worked out anew when the variable comes within this factor of it.
+const NEAR_FLOOR: f64 = 1e3;
 /// A step spans at most this many paces of the fastest season, in radians.
 const SEASON_STEP: f64 = 2.0;
 
@@ -124,9 +111,14 @@ pub(super) struct Course<'a> {
     /// The logarithm of the tangent's growth since the start.
     pub(super) stretch: f64,
     pub(super) has_underflowed: bool,
-    watched: Species,
+    /// The variables that underflow has set to zero, and those of them that were put back.
+    pub(super) vanished: Species,
+    pub(super) reseeded: Species,
     /// The sizes that sinking and unbounded growth are measured against.
-    scale: Vec<f64>,
+    pub(super) scale: Vec<f64>,
+    watched: Species,
+    floors: Vec<f64>,
+    initial_rate: f64,
     dt: Option<f64>,
     block: f64,
     countdown: f64,
@@ -153,7 +145,11 @@ impl<'a> Course<'a> {
             steps: 0.0,
             stretch: 0.0,
             has_underflowed: false,
+            vanished: 0,
+            reseeded: 0,
             watched: 0,
+            floors: sizes.to_vec(),
+            initial_rate: system.initial_rate(),
             scale: sizes.to_vec(),
             dt,
             block: block as f64,
@@ -168,7 +164,7 @@ impl<'a> Course<'a> {
         let slots = self.slots;
         self.at = Position { x: x.to_vec(), depth: vec![0.0; x.len()], t };
         (self.live, self.steps, self.stretch) = (self.system.live(x), 0.0, 0.0);
-        self.watched = self.live;
+        (self.watched, self.vanished, self.reseeded) = (self.live, 0, 0);
         self.largest.clone_from(&self.scale);
         lane.write(slots.coefficients, self.system.coefficients.iter().copied());
         lane.write(slots.track.x, x.iter().copied());
@@ -186,7 +182,7 @@ impl<'a> Course<'a> {
             lane[slot] = 0.0;
         }
         (lane[slots.track.t], lane[slots.t_max], lane[slots.rise]) = (t, t_max, QUIETEST);
-        lane[slots.h] = self.dt.unwrap_or(pace / self.system.initial_rate());
+        lane[slots.h] = self.dt.unwrap_or(pace / self.initial_rate);
         lane[slots.smallest_step] = lane[slots.h];
         self.set_pace(lane, pace);
         (0..x.len()).for_each(|i| self.set_bounds(lane, i));
@@ -201,33 +197,48 @@ impl<'a> Course<'a> {
     }
 
     /// What is added to a variable's size wherever a change is weighed against it.
-    pub(super) fn floor(&self, i: usize) -> f64 {
-        let model = self.system.model;
+    fn floor(&self, i: usize) -> f64 {
+        let (model, x, coarse) = (self.system.model, self.at.x[i], RESOLVED * self.largest[i]);
         match () {
             () if contains(model.signed, i) || !contains(self.live, i) => self.largest[i],
+            () if contains(model.multiplicative, i) && x == 0.0 => SMALLEST,
             () if contains(model.multiplicative, i) => f64::MIN_POSITIVE,
-            // One that is fading has to be followed down, for its rate of loss.
-            () if !contains(self.watched, i) => SMALLEST,
-            () => RESOLVED * self.largest[i],
+            () if x <= 0.0 || x >= NEAR_FLOOR * coarse => coarse,
+            // The length of a trough depends on its depth, however far down that is.
+            () => {
+                let moved = self.system.exchange(i, &self.at.x, self.at.t) / self.initial_rate;
+                coarse.min(RESOLVED * moved).max(SMALLEST)
+            }
         }
     }
 
-    fn set_bounds(&self, lane: &mut Lane, i: usize) {
-        let (model, scale) = (self.system.model, self.scale[i]);
+    /// The size against which a change in the variable `i` near `x` is weighed.
+    pub(super) fn size(&self, i: usize, x: f64) -> f64 {
+        x.abs() + self.floors[i]
+    }
+
+    fn set_floor(&mut self, lane: &mut Lane, i: usize) {
+        self.floors[i] = self.floor(i);
+        lane[self.slots.floor.at(i)] = self.floors[i];
+    }
+
+    /// Tells the lane the sizes at which the variable `i` needs a visit.
+    pub(super) fn set_bounds(&mut self, lane: &mut Lane, i: usize) {
+        self.set_floor(lane, i);
+        let (model, near_floor) = (self.system.model, NEAR_FLOOR * self.floors[i]);
         // A start far below the true scale of things must not make ordinary growth look unbounded.
         let most = if self.at.depth[i] > 0.0 {
-            scale * libm::exp2(RISES)
+            self.rises_at(i)
         } else {
-            UNBOUNDED * scale.max(1.0)
+            UNBOUNDED * self.scale[i].max(1.0)
         };
         lane[self.slots.most.at(i)] = most;
         lane[self.slots.least.at(i)] = match () {
             () if contains(model.signed, i) => -most,
-            () if contains(model.sinkable & self.live, i) => scale * libm::exp2(SINKS),
-            () if contains(model.multiplicative & self.live, i) => SMALLEST,
-            () => 0.0,
+            () if !contains(self.live, i) => 0.0,
+            () if model.is_flow() && self.at.x[i] > near_floor => self.sinks_at(i).max(near_floor),
+            () => self.sinks_at(i),
         };
-        lane[self.slots.floor.at(i)] = self.floor(i);
     }
 
     /// Makes the tangent vector cover just the variables `set`.
@@ -235,29 +246,39 @@ impl<'a> Course<'a> {
         let slots = self.slots;
         self.watched = set;
         for i in 0..self.at.x.len() {
-            lane[slots.floor.at(i)] = self.floor(i);
+            self.set_floor(lane, i);
             if (lane[slots.watched.at(i)] != 0.0) != contains(set, i) || !contains(set, i) {
                 let watched = f64::from(contains(set, i));
                 lane[slots.watched.at(i)] = watched;
-                lane[slots.track.tangent.at(i)] =
-                    watched * seed(i) * (self.at.x[i].abs() + self.floor(i));
+                lane[slots.track.tangent.at(i)] = watched * seed(i) * self.size(i, self.at.x[i]);
             }
         }
         self.tangent_length = self.measure_tangent(lane);
     }
 
+    /// Points the tangent along the variable `along`, and gives its length in that variable's units.
+    pub(super) fn aim_tangent(&mut self, lane: &mut Lane, along: usize) -> f64 {
+        let length = self.size(along, self.at.x[along]);
+        lane.fill(self.slots.track.tangent, 0.0);
+        (lane[self.slots.track.tangent.at(along)], self.tangent_length) = (length, 0.0);
+        length
+    }
+
+    /// An entry of the tangent, once that is scaled to a relative length of one.
+    pub(super) fn unit_tangent(&self, lane: &Lane, i: usize) -> f64 {
+        lane[self.slots.track.tangent.at(i)] * libm::exp(-self.tangent_length)
+    }
+
     fn measure_tangent(&self, lane: &Lane) -> f64 {
-        let slots = self.slots;
-        let relative = |i: usize| {
-            lane[slots.track.tangent.at(i)] / (self.at.x[i].abs() + lane[slots.floor.at(i)])
-        };
+        let relative = |i: usize| lane[self.slots.track.tangent.at(i)] / self.size(i, self.at.x[i]);
         let square: f64 = (0..self.at.x.len()).map(|i| relative(i) * relative(i)).sum();
         libm::log(square.max(f64::MIN_POSITIVE)) / 2.0
     }
 
     /// Sends the lane on for at most `blocks` blocks.
     pub(super) fn resume(&mut self, lane: &mut Lane, blocks: f64) {
-        let track = self.slots.track;
+        let (model, track) = (self.system.model, self.slots.track);
+        members(self.live & !model.signed & !model.sinkable).for_each(|i| self.set_bounds(lane, i));
         for (i, &x) in self.at.x.iter().enumerate() {
             (lane[track.low.at(i)], lane[track.high.at(i)], lane[track.sum.at(i)]) = (x, x, 0.0);
         }
@@ -298,170 +319,6 @@ impl<'a> Course<'a> {
     pub(super) fn rare(&self, set: Species, size: impl Fn(usize) -> f64) -> Species {
         const RARE: f64 = 1e-6;
         set & set_of(self.at.x.len(), |i| size(i) < RARE * self.largest[i])
-    }
-
-    /// The logarithm of the size at which a rising population is no longer sunk, and still rare.
-    pub(super) fn surface(&self, i: usize) -> f64 {
-        libm::log(self.scale[i]) + (RISES - LEVEL / 2.0) * LN_2
-    }
-
-    /// Moves the lane to another point. The tangent keeps its relative size.
-    pub(super) fn relocate(&mut self, lane: &mut Lane, to: &Position) {
-        let model = self.system.model;
-        for i in members(self.live) {
-            if contains(model.multiplicative, i) && to.x[i] > 0.0 {
-                self.hold(lane, i, to.x[i], to.depth[i]);
-            } else {
-                (lane[self.slots.track.x.at(i)], self.at.x[i]) = (to.x[i], to.x[i]);
-            }
-        }
-        (lane[self.slots.track.t], self.at.t, lane[self.slots.rejections]) = (to.t, to.t, 0.0);
-    }
-
-    /// Sets a sinkable population to `e^ln`.
-    pub(super) fn place(&mut self, lane: &mut Lane, i: usize, ln: f64) {
-        let bits = (ln - libm::log(self.scale[i])) / LN_2;
-        let depth = libm::ceil((SINKS + 1.0 - bits) / LEVEL).max(0.0);
-        let held =
-            (bits + depth * LEVEL).clamp(SINKS + 1.0, if depth > 0.0 { RISES } else { f64::MAX });
-        self.hold(lane, i, self.scale[i] * libm::exp2(held), depth);
-    }
-
-    fn hold(&mut self, lane: &mut Lane, i: usize, x: f64, depth: f64) {
-        let track = self.slots.track;
-        let relative =
-            if self.at.x[i].is_normal() { lane[track.tangent.at(i)] / self.at.x[i] } else { 1.0 };
-        lane[track.tangent.at(i)] = relative * x * lane[self.slots.watched.at(i)];
-        (lane[track.x.at(i)], self.at.x[i], self.at.depth[i]) = (x, x, depth);
-        self.set_bounds(lane, i);
-    }
-
-    /// Deals with a lane that is stuck or out of bounds, and gives its fate if that ends it.
-    pub(super) fn mend(&mut self, lane: &mut Lane) -> Option<Fate> {
-        self.end_sudden_declines(lane);
-        let is_frozen = self.system.model.is_flow() && lane[self.slots.h] < FROZEN * self.at.t;
-        if is_frozen || lane[self.slots.rejections] >= MOST_REJECTIONS {
-            return Some(self.dead_end(lane));
-        }
-        let model = self.system.model;
-        let outside = set_of(model.n, |i| {
-            let x = self.at.x[i];
-            x < lane[self.slots.least.at(i)]
-                || x > lane[self.slots.most.at(i)]
-                || (x != 0.0 && x.abs() < SMALLEST)
-        });
-        if outside == 0 {
-            return None;
-        }
-        let mut negative = members(outside & !model.signed).filter(|&i| self.at.x[i] < 0.0);
-        if let Some(fate) = negative.find_map(|i| self.went_negative(lane, i)) {
-            return Some(fate);
-        }
-        members(outside).find_map(|i| {
-            let (x, depth) = (self.at.x[i], self.at.depth[i]);
-            if x.abs() > lane[self.slots.most.at(i)] && depth == 0.0 {
-                return Some(Fate::new(Outcome::Unbounded));
-            } else if x.is_normal() && x < SMALLEST && contains(model.sinkable, i) {
-                self.place(lane, i, self.at.ln(i));
-                return None;
-            } else if x.abs() < SMALLEST || (x < 0.0 && !contains(model.signed, i)) {
-                return self.reached_zero(lane, i);
-            }
-            let levels = if x > lane[self.slots.most.at(i)] { -1.0 } else { 1.0 };
-            self.hold(lane, i, x * libm::exp2(levels * LEVEL), depth + levels);
-            None
-        })
-    }
-
-    /// A population that falls ever faster per capita, as under `-sqrt(x)`, reaches zero in a finite
-    /// time, which no step can resolve.
-    fn end_sudden_declines(&mut self, lane: &mut Lane) {
-        /// It is tested once below this share of its largest size, against this much rarer still.
-        const NEARLY_GONE: f64 = 1e-12;
-        const RARER: f64 = 1e-30;
-        /// Its per-capita rate must be this many times faster there.
-        const FASTER: f64 = 100.0;
-        let model = self.system.model;
-        let candidates =
-            if model.is_flow() { self.live & !model.multiplicative & !model.signed } else { 0 };
-        for i in members(candidates) {
-            let (x, rate) = (self.at.x[i], lane[self.slots.rates.at(i)]);
-            if x <= 0.0 || x > NEARLY_GONE * self.largest[i] || rate >= 0.0 {
-                continue;
-            }
-            let rate_at = |share: f64| {
-                let mut state = self.at.x.clone();
-                state[i] *= share;
-                self.system.field::<f64>(&state, self.at.t)[i]
-            };
-            if rate_at(0.0) == 0.0 && rate_at(RARER) < FASTER * RARER * rate {
-                self.live &= !(1 << i);
-                self.hold(lane, i, 0.0, 0.0);
-                lane[self.slots.rejections] = 0.0;
-            }
-        }
-    }
-
-    /// Nothing if the equations forbid it, so that it is only the integrator's overshoot.
-    fn went_negative(&self, lane: &Lane, i: usize) -> Option<Fate> {
-        let mut fate = Fate::new(Outcome::Negative);
-        if self.system.model.is_flow() {
-            let mut edge = self.at.x.clone();
-            edge.iter_mut().enumerate().for_each(|(j, x)| *x = if j == i { 0.0 } else { *x });
-            let (at_zero, now) =
-                (self.system.field::<f64>(&edge, self.at.t)[i], lane[self.slots.rates.at(i)]);
-            (at_zero < 0.0).then_some(())?;
-            let overshoot = self.at.x[i] / ((at_zero + now.min(0.0)) / 2.0);
-            fate.t_end = self.at.t - overshoot.min(self.leg.duration);
-        }
-        Some(fate)
-    }
-
-    fn reached_zero(&mut self, lane: &mut Lane, i: usize) -> Option<Fate> {
-        let model = self.system.model;
-        if !model.is_flow() && contains(model.multiplicative, i) {
-            let before: Vec<f64> = lane.read(self.slots.trial.x).collect();
-            let ln = self.system.field::<Wide>(&before, self.at.t - 1.0)[i].ln;
-            if ln.is_finite() && contains(model.sinkable, i) {
-                self.place(lane, i, ln - self.at.depth[i] * LEVEL * LN_2);
-                // The tangent went with it, so this stretch of the orbit has no exponent.
-                if lane[self.slots.watched.at(i)] != 0.0 {
-                    (self.leg.stretch, self.has_underflowed) = (f64::NAN, true);
-                }
-                return None;
-            } else if ln != f64::NEG_INFINITY && before[i] > VANISHING {
-                return Some(Fate::unknown(Reason::Underflow));
-            } else if ln == f64::NEG_INFINITY {
-                self.live &= !(1 << i);
-            }
-        }
-        self.hold(lane, i, 0.0, 0.0);
-        (lane[self.slots.floor.at(i)], lane[self.slots.least.at(i)]) =
-            (self.floor(i).max(SMALLEST), lane[self.slots.least.at(i)].min(0.0));
-        None
-    }
-
-    /// Why the next step cannot be taken. An overflow on the way up is unbounded growth.
-    fn dead_end(&self, lane: &Lane) -> Fate {
-        let (model, at) = (self.system.model, &self.at);
-        let field: Vec<Wide> = self.system.field(&at.x, at.t);
-        let overflows = |i: usize| match model.is_flow() {
-            true => {
-                (UNBOUNDED..f64::INFINITY).contains(&(field[i].value / at.x[i] * at.t))
-                    && at.x[i].abs() >= self.largest[i]
-            }
-            false => field[i].value.is_infinite() && field[i].ln.is_finite(),
-        };
-        let falls = |i: usize| field[i].value < 0.0 && !contains(model.signed, i);
-        match (0..model.n).find(|&i| overflows(i)) {
-            Some(i) => Fate::new(if falls(i) { Outcome::Negative } else { Outcome::Unbounded }),
-            None if field.iter().all(|it| it.value.is_finite())
-                && lane.read(self.slots.trial.x).all(f64::is_finite) =>
-            {
-                Fate::unknown(Reason::NoStep)
-            }
-            None => Fate::unknown(Reason::NotANumber),
-        }
     }
 
     /// Removes the tangent's part along the flow at a crossing of the level of `variable`. What is

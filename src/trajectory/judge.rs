@@ -4,6 +4,7 @@ use super::course::{Course, Position, Tally};
 use super::escape::{self, Escape};
 use super::follow::Watcher;
 use super::recurrence::{Recurrence, error_per_radian};
+use super::remainder::Remainders;
 use super::rest::Rest;
 use super::section::Section;
 use super::shortcut::Shortcut;
@@ -59,6 +60,7 @@ pub(crate) struct Judge<'a> {
     has_escaped: bool,
     section: Section,
     recurrence: Recurrence,
+    remainders: Remainders,
     rest: Rest,
     shortcut: Shortcut,
 
@@ -123,6 +125,7 @@ impl<'a> Judge<'a> {
             budget: 0.0,
             has_escaped: false,
             section: Section::None,
+            remainders: Remainders::default(),
             rest: Rest::default(),
             shortcut: Shortcut::default(),
         }
@@ -158,8 +161,12 @@ impl<'a> Judge<'a> {
         if let (true, Section::Level(variable, _)) = (arrived, self.section) {
             course.project_tangent(lane, variable);
         }
-        if let Some(fate) = course.mend(lane) {
+        if self.remainders.has_returned(course) {
+            return Some(Fate::unknown(Reason::Remainder));
+        } else if let Some(fate) = course.mend(lane) {
             return Some(fate);
+        } else if course.has_regrown() {
+            return Some(Fate::unknown(Reason::Underflow));
         } else if course.live != live {
             self.survey.traps.clear();
             self.recurrence.forget();
@@ -189,7 +196,10 @@ impl<'a> Judge<'a> {
         } else if (arrived || !is_flow)
             && let Some(fate) = self.recurrence.observe(course, lane, self.section)
         {
-            return Some(fate);
+            if !course.reseed(lane) {
+                return Some(fate);
+            }
+            self.recurrence.forget();
         }
         if course.steps >= self.window.ends
             && !self.shortcut.is_unconfirmed()
@@ -197,7 +207,7 @@ impl<'a> Judge<'a> {
         {
             return Some(fate);
         }
-        let course = &self.course;
+        let course = &mut self.course;
         // Chaos is followed at half the pace.
         let budget =
             if self.recurrence.was_irregular && is_flow { 2.0 * self.budget } else { self.budget };
@@ -210,7 +220,8 @@ impl<'a> Judge<'a> {
                 true => Reason::Unsettled,
                 false => Reason::Slow,
             };
-            escape.or(self.recurrence.fallback.take()).unwrap_or(Fate::unknown(reason))
+            let fallback = self.recurrence.fallback.take().filter(|_| !course.reseed(lane));
+            escape.or(fallback).unwrap_or(Fate::unknown(reason))
         })
     }
 
@@ -281,7 +292,7 @@ impl<'a> Judge<'a> {
             tally.peak(i) < DWINDLING * course.largest[i]
                 && course.at.ln(i) < self.window.from.ln(i)
         };
-        let mut face = course.live & !set_of(n, dwindles);
+        let mut face = course.live & (system.model.signed | !set_of(n, dwindles));
         // Drops those that come out negative and adds those that could invade, a few times over.
         for _ in 0..n.min(8) + 1 {
             let state = polish(system, face, &mean)?;
@@ -397,7 +408,7 @@ impl Watcher for Judge<'_> {
             self.recurrence = Recurrence::new(&self.course, pace, self.survey.weakest_focus);
             (self.window, self.rest) = (Window::new(&self.course), Rest::default());
             (self.section, self.has_escaped) = (Section::None, false);
-            self.shortcut = Shortcut::default();
+            (self.shortcut, self.remainders) = (Shortcut::default(), Remainders::default());
         }
     }
 
@@ -411,7 +422,14 @@ impl Watcher for Judge<'_> {
         if fate.last.is_empty() {
             fate.last = course.at.state();
         }
-        fate.t_end = fate.t_end.min(course.at.t);
+        if fate.reason == Some(Reason::Sensitive) && self.remainders.is_any_lost() {
+            fate.reason = Some(Reason::Remainder);
+        } else if fate.reason == Some(Reason::Sensitive) && course.vanished != 0 {
+            fate.reason = Some(Reason::Underflow);
+        }
+        if fate.t_end.is_nan() {
+            fate.t_end = course.at.t;
+        }
         fate.dt = if course.system.model.is_flow() { lane[slots.smallest_step] } else { f64::NAN };
         // A mere shift in time grows as the motion speeds up, and changes no fate.
         let speed_up = (self.pace() / (fate.dt * course.system.initial_rate())).max(1.0);

@@ -4,6 +4,7 @@
 //! little cost. [`Judge`] decides all the others, and would decide those too.
 
 mod course;
+mod edges;
 mod escape;
 mod fate;
 mod follow;
@@ -11,11 +12,13 @@ mod judge;
 mod march;
 mod pool;
 mod recurrence;
+mod remainder;
 mod rest;
 mod rk4;
 mod section;
 mod settle;
 mod shortcut;
+mod sinking;
 mod stepper;
 mod trace;
 

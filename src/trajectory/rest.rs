@@ -9,7 +9,7 @@ use super::course::Course;
 use crate::equilibria::classify;
 use crate::expr::Balance;
 use crate::kernel::Lane;
-use crate::model::{contains, members, set_of};
+use crate::model::{contains, generic, members, set_of};
 use crate::rows::{Outcome, Reason, Species, Stability};
 
 /// At a standstill every rate cancels to this share of its terms.
@@ -28,6 +28,8 @@ const LAPS: usize = 5;
 /// Each lap's dips must deepen by this factor more than the last lap's did. A limit cycle close to
 /// the saddles deepens too, but by ever less. The margin covers the integrator's error.
 const DEEPENING: f64 = 1.002;
+/// And by this share of their depth, as the laps of a limit cycle differ by the error alone.
+const LEAST_FALL: f64 = 1e-3;
 /// A dip of this many factors of e, among saddles that keep taking turns, is proof enough.
 const ABYSS: f64 = 1e12;
 
@@ -63,6 +65,7 @@ impl Rest {
             return singular_extinction(course, state);
         } else if !members(course.live & !absent).all(|i| rates[i].cancels(STANDSTILL))
             || !system.is_autonomous_near(&state, at.t)
+            || is_near_pole(course, &state, &rates)
         {
             return None;
         }
@@ -84,7 +87,13 @@ impl Rest {
             return Some(Fate::equilibrium(state, equilibrium.lyapunov(system.model.dynamics)));
         } else if equilibrium.leading().re.is_nan() {
             return singular_extinction(course, state);
-        } else if classify(system, state, course.live & !absent, at.t).stability
+        } else if classify(
+            system,
+            state,
+            course.live & !absent & !(moving & !system.model.signed),
+            at.t,
+        )
+        .stability
             == Stability::Unstable
             || moving == 0
         {
@@ -158,8 +167,10 @@ impl Rest {
                 && dips.all(|(k, i)| {
                     let fall =
                         |laps: usize| back(k + (laps + 1) * lap).ln[i] - back(k + laps * lap).ln[i];
-                    (0..LAPS - 2)
-                        .all(|laps| fall(laps + 1) > 0.0 && fall(laps) > DEEPENING * fall(laps + 1))
+                    let noise = LEAST_FALL * (libm::log(course.largest[i]) - back(k).ln[i]);
+                    (0..LAPS - 2).all(|laps| {
+                        fall(laps + 1) > noise && fall(laps) > DEEPENING * fall(laps + 1)
+                    })
                 })
         };
         let lap = (1..=LONGEST_LAP.min(visits.len() / LAPS)).find(|&lap| repeats(lap));
@@ -168,6 +179,17 @@ impl Rest {
         lap.is_some_and(deepens)
             || members(course.live).any(|i| back(0).ln[i] < -ABYSS && has_returned(i))
     }
+}
+
+/// Beside a zero denominator the terms are huge, so that any rate seems to cancel.
+fn is_near_pole(course: &Course, state: &[f64], rates: &[Balance]) -> bool {
+    /// The terms are compared with those this share away, and may be this many times larger.
+    const ASIDE: f64 = 1e-3;
+    const SWOLLEN: f64 = 1e3;
+    let aside: Vec<f64> =
+        state.iter().enumerate().map(|(i, x)| x * (1.0 + ASIDE * generic(i))).collect();
+    let usual: Vec<Balance> = course.system.residual(&aside, course.at.t);
+    members(course.live).any(|i| rates[i].terms > SWOLLEN * usual[i].terms)
 }
 
 /// The fate where eigenvalues at `state` cannot tell, as at the origin of a ratio-dependent model.
@@ -185,6 +207,7 @@ fn singular_extinction(course: &Course, state: Vec<f64>) -> Option<Fate> {
     (settled
         && rate(commonest) < 0.0
         && share(commonest) < SINGULAR_DEPTH
+        && course.moving & system.model.signed == 0
         && system.model.clocks.is_none())
     .then(|| Fate::equilibrium(state, rate(commonest)))
 }

@@ -107,9 +107,8 @@ impl Shortcut {
         if trial.returns > 0 {
             return course.at.t > trial.deadline;
         }
-        let offset = |i: usize| {
-            (course.at.x[i] - trial.after.x[i]) / (trial.after.x[i].abs() + course.floor(i))
-        };
+        let offset =
+            |i: usize| (course.at.x[i] - trial.after.x[i]) / course.size(i, trial.after.x[i]);
         let distance =
             members(course.live & !fading).map(|i| offset(i) * offset(i)).sum::<f64>().sqrt();
         self.unconfirmed.take_if(|trial| distance <= trial.tolerance).is_none()
@@ -190,7 +189,7 @@ impl Shortcut {
         let [now, last, first] = [0, lap, 2 * lap].map(|returns| self.back(returns, n + 2));
         let (mut new_square, mut old_square, mut product) = (0.0, 0.0, 0.0);
         for i in members(course.live & !fading) {
-            let weight = 1.0 / (now[i].abs() + course.floor(i));
+            let weight = 1.0 / course.size(i, now[i]);
             let (new, old) = ((now[i] - last[i]) * weight, (last[i] - first[i]) * weight);
             (new_square, old_square, product) =
                 (new_square + new * new, old_square + old * old, product + new * old);

@@ -5,12 +5,14 @@
 
 use super::rk4::{integral, stages};
 use crate::kernel::{Backend, Layout, Mask, Program, Slot, Slots, Tape, Tile, Value, dot};
-use crate::model::{Model, generic, members};
+use crate::model::{Model, contains, generic, members};
 
 /// A block is redone when its error is this many times the target.
 const REJECTED: f64 = 5.0;
 /// A block that moves this many times further than its slopes explain has jumped a singularity.
 const JUMP: f64 = 10.0;
+/// A population that goes negative is caught within this share of the time so far.
+const OVERDUE: f64 = 1e-3;
 /// The step times the tangent's own rate: the most that keeps an exponent to 1%, and the most that
 /// is stable.
 const TANGENT_PACE: f64 = 0.8;
@@ -28,6 +30,10 @@ const LANDED: f64 = 1e-5;
 const LANDING_STEPS: f64 = 12.0;
 /// Where time has a trend, a step spans at most this share of the time so far, lest it skip a pulse.
 const TREND_STEP: f64 = 1.0 / 64.0;
+/// A step spans at most this share of the way to a time that the equations name, so that a block
+/// covers half of it, until the step is this share of that time.
+const APPROACH: f64 = 1.0 / 16.0;
+const SHORTEST_SHOCK: f64 = 1e-7;
 /// At a standstill the error is rounding, which is this many bits below the finest pace's.
 pub(super) const QUIETEST: f64 = -20.0;
 /// A tangent vector whose squared length falls below this has been wiped out, and is sown again.
@@ -172,6 +178,13 @@ impl StepSlots {
         if model.has_trend() {
             h = h.min((tape.load(self.track.t) * TREND_STEP).max(tape.load(self.smallest_step)));
         }
+        if let Some(clocks) = &model.clocks {
+            let (coefficients, t) = (tape.load_all(self.coefficients), tape.load(self.track.t));
+            for moment in model.record(&clocks.moments, &coefficients, &[], t) {
+                let closest = dt.map_or(moment * SHORTEST_SHOCK, Value::from);
+                h = moment.gt(0.0).select(h.min(((moment - t).abs() * APPROACH).max(closest)), h);
+            }
+        }
         // The wish is kept in `h` unrounded, so that it can grow back by degrees.
         tape.store(self.h, h);
         let h = dt.map_or(h, |dt| (h / dt).exponent().power_of_two() * dt);
@@ -270,8 +283,7 @@ impl StepSlots {
         let target = pace * pace * pace * (1.0 / 12.0);
         let excess =
             self.error_so_far(tape, &slope) / (motion * target * target + ROUNDING * ROUNDING);
-        let positive =
-            Mask::all(members(model.multiplicative).map(|i| tape.load(trial.low.at(i)).ge(0.0)));
+        let positive = self.has_not_overshot(tape, model, &x, t);
         let per_step = 1.0 / h;
         let shift =
             x.iter().zip(self.track.x.iter()).map(|(&x, old)| (x - tape.load(old)) * per_step);
@@ -313,6 +325,24 @@ impl StepSlots {
         // Errors scale with the motion, so one made near a standstill has far to rise before it counts.
         let fresh = ((motion / (pace * pace)).exponent() * 0.5).max(QUIETEST).min(0.0);
         self.close_block(tape, &x, &settle_all(self.track.tangent, trial.tangent), fresh, urgent);
+    }
+
+    /// A population may end a block below zero only by less than is resolved, or just after its
+    /// equation has truly taken it there. Setting any more back to zero would create matter.
+    fn has_not_overshot<'t>(
+        self,
+        tape: &'t Tape,
+        model: &Model,
+        x: &[Value<'t>],
+        t: Value<'t>,
+    ) -> Mask<'t> {
+        let at_zero = model.record(&model.at_zero, &tape.load_all(self.coefficients), x, t);
+        Mask::all(members(model.everyone() & !model.signed).map(|i| {
+            if contains(model.multiplicative, i) {
+                return tape.load(self.trial.low.at(i)).ge(0.0);
+            }
+            x[i].ge(-tape.load(self.floor.at(i))) | x[i].ge(at_zero[i] * t * OVERDUE)
+        }))
     }
 
     /// The rate at which the tangent vector changes. A state that is exactly at rest makes no error,

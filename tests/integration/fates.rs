@@ -6,7 +6,7 @@ use crate::cases::{assert_close, case, rows};
 use crate::support::Table;
 
 /// `equations` are separated by `;`. `rest` is the inside of `[initial]`, then any other tables.
-fn run(equations: &str, rest: &str) -> Table {
+pub fn run(equations: &str, rest: &str) -> Table {
     let signed: Vec<&str> =
         ["u", "v", "w"].into_iter().filter(|name| rest.contains(&format!("{name} ="))).collect();
     let (equations, rest) = (equations.replace("; ", "\n"), rest.replace("; ", "\n"));
@@ -15,7 +15,7 @@ fn run(equations: &str, rest: &str) -> Table {
 
 /// Each entry is the equations, the rest of the spec, and the fates expected, separated by commas.
 #[track_caller]
-fn assert_fates(table: &[(&str, &str, &str)]) {
+pub fn assert_fates(table: &[(&str, &str, &str)]) {
     let fault = |&(equations, rest, expected): &(&str, &str, &str)| {
         let found = run(equations, rest).fates().join(", ");
         (found != expected)
@@ -163,6 +163,10 @@ fn growth_without_limit_and_negative_populations() {
         ),
     ]);
     assert_close(run("x' = x^2", "x = 0.25").number("t_end"), 4.0, 1e-4);
+    assert_close(run("x' = x^1.01", "x = 1").number("t_end"), 100.0, 1e-3);
+    let turn = 0.0611f64.sqrt();
+    let harvested = run("x' = x*(1 - x) - 0.3111", "x = 0.9").number("t_end");
+    assert_close(harvested, ((0.4 / turn).atan() + (0.5 / turn).atan()) / turn, 1e-4);
     assert_close(run("x' = -1 - x", "x = 1").number("t_end"), 2f64.ln(), 1e-4);
 }
 
@@ -406,4 +410,47 @@ fn a_long_cycle_that_is_slow_to_close_is_no_torus() {
     let spec = include_str!("../../sweeps/vano.toml");
     let outcome = rows(spec, &["s=1.0753768844221105", "r2=0.4658291457286432"]).label("outcome");
     assert!(outcome == "periodic" || outcome == "undecided", "{outcome}");
+}
+
+#[test]
+fn round_values_that_cancel_leave_no_phantom_survivor() {
+    // In floating point, 1 - 0.7 - 0.3 is 6e-17.
+    for values in ["D = 0.7; e = 0.3", "D = [0.7]; e = [0.3]"] {
+        let row = run("p' = p*(1 - D - p) - e*p", &format!("p = 0.1; [parameters]; {values}"));
+        assert_eq!(row.number("n_feasible"), 1.0);
+        assert_ne!(row.fates(), ["equilibrium p"]);
+    }
+}
+
+#[test]
+fn a_limit_cycle_whose_laps_differ_by_chance_is_not_heteroclinic() {
+    let spec = "N' = N*(1 - N/K) - N*P/(1 + 0.4*N); P' = P*(0.6*N/(1 + 0.4*N) - 0.59)";
+    let found = run(spec, "N = 1; P = 1; [parameters]; K = { from = 380, to = 400, points = 64 }");
+    let others: Vec<String> = found.fates().into_iter().filter(|it| it != "periodic N+P").collect();
+    assert!(others.len() < 4 && others.iter().all(|it| it.starts_with("undecided")), "{others:?}");
+}
+
+#[test]
+fn a_short_shock_is_not_stepped_over() {
+    assert_fates(&[(
+        "x' = x*(x - 0.3)*(1 - x) - k*x*exp(-((t - 500)/0.01)^2)/0.01",
+        "x = 0.8; [parameters]; k = [0.6, 0.75]",
+        // It leaves exp(-k sqrt(pi)) of the population, which is 0.345 and 0.265.
+        "equilibrium x, equilibrium extinct",
+    )]);
+}
+
+#[test]
+fn a_cycle_with_complex_multipliers_has_their_exponent() {
+    // The multipliers' product is exp of the trace's integral, in which I's own part cancels.
+    let epidemic = "S' = 0.02*(1 - S) - b*S*I; I' = b*S*I - 100*I; b = 1700*(1 + s*cos(2*pi*t))";
+    let found = run(epidemic, "S = 0.0588; I = 0.0002; [parameters]; s = [0.001, 0.005]");
+    assert_eq!(found.fates(), ["periodic S+I"; 2]);
+    for exponent in found.numbers("lyapunov") {
+        assert_close(exponent.unwrap(), -0.02 * 17.0 / 2.0, 1e-3);
+    }
+    // Hénon's map shrinks areas by 0.3 in every step.
+    let cycle = run("u(t+1) = 1 - 1.4*u^2 + v; v(t+1) = -0.3*u", "u = 0.1; v = 0");
+    assert_eq!(cycle.number("period"), 2.0);
+    assert_close(cycle.number("lyapunov"), 0.3f64.ln() / 2.0, 1e-6);
 }

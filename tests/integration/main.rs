@@ -17,8 +17,10 @@ mod cases;
 
 mod reference;
 
+mod equilibria;
 mod fates;
 mod inspect;
 mod papers;
+mod rarity;
 
 mod integrator;

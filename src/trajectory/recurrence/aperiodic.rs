@@ -66,6 +66,11 @@ impl Recurrence {
             return Some(Fate::equilibrium(fate.extent?.mean, fate.lyapunov.min(0.0)));
         }
 
+        // By Poincaré and Bendixson, a flow in a plane has neither chaos nor a torus.
+        if matches!(section, Section::Level(..)) && residents.clone().count() <= 2 {
+            return None;
+        }
+
         let stretches =
             epoch.stretch >= WEAK_CHAOS && (exponent - before).abs() <= STEADY_EXPONENT * exponent;
         if stretches && is_steady(STEADY_MEAN, &|tally, i| tally.sum[i] / tally.duration) {

@@ -1,8 +1,8 @@
 //! When a close return is a cycle.
 
 use super::{
-    CONFIRMING_PACE, DRIFT, ERROR_MARGIN, FINEST_PACE, LOSS, MOST_PERIODS, POINT, Recurrence,
-    SETTLED, Streak,
+    CONFIRMING_PACE, DRIFT, ERROR_MARGIN, FINEST_PACE, LOSS, POINT, Recurrence, Streak,
+    error_per_radian,
 };
 use crate::kernel::Lane;
 use crate::rows::{Outcome, Reason};
@@ -12,6 +12,8 @@ use crate::trajectory::section::Section;
 
 /// An attracting cycle is reached when the way left is below this share of that gap.
 const ARRIVED: f64 = 3e-4;
+/// An orbit that stays on a repelling cycle for so many periods is held there by rounding.
+const MOST_PERIODS: f64 = 400.0;
 /// Returns that differ by less than this differ by rounding.
 const ROUNDING: f64 = 1e-13;
 /// A cycle must close this much better than the weakest known focus changes in one period.
@@ -25,7 +27,13 @@ impl Recurrence {
         distance: f64,
         lag: f64,
     ) -> bool {
-        if distance > self.standard.attracted_closure.max(self.jitter) {
+        let is_established = self.streak.periods > 1.0 && lag == self.streak.lag;
+        if is_established
+            && distance
+                <= ERROR_MARGIN * self.error_so_far(course, CONFIRMING_PACE * self.first_pace)
+        {
+            return true;
+        } else if distance > self.standard.attracted_closure.max(self.jitter) {
             return false;
         }
         let in_season = match course.forcing {
@@ -63,6 +71,13 @@ impl Recurrence {
                     && distance * (self.age + self.skipped) / lag <= DRIFT * gap))
     }
 
+    /// What the integrator's error may have added to this epoch. The steps follow the tangent, so
+    /// where that turns from lap to lap, the error does not repeat.
+    fn error_so_far(&self, course: &Course, pace: f64) -> f64 {
+        let steps = if course.system.model.is_flow() { self.epoch.steps } else { 0.0 };
+        error_per_radian(pace) * pace * steps * self.amplitude(course)
+    }
+
     /// Counts one more period that closed, and gives the verdict once its exponent is known.
     pub(super) fn confirm_cycle(
         &mut self,
@@ -72,14 +87,10 @@ impl Recurrence {
         lag: f64,
     ) -> Option<Fate> {
         let (is_flow, stretch) = (course.system.model.is_flow(), self.epoch.stretch);
-        let Streak { lag: last_lag, periods: count, last_stretch, total_stretch: total } =
-            self.streak;
-        let (count, total) = if lag == last_lag && count > 0.0 {
-            (count + 1.0, total + stretch)
-        } else {
-            (1.0, stretch)
-        };
-        self.streak = Streak { lag, periods: count, last_stretch: stretch, total_stretch: total };
+        if lag != self.streak.lag || self.streak.periods == 0.0 {
+            self.streak = Streak { lag, ..Streak::default() };
+        }
+        self.streak.periods += 1.0;
         if is_flow && lane[course.slots.pace] > CONFIRMING_PACE * self.first_pace {
             course.set_pace(lane, CONFIRMING_PACE * self.first_pace);
             self.streak.periods = 0.0;
@@ -91,21 +102,22 @@ impl Recurrence {
         {
             // Points of the cycle that only the integrator's error sets apart are one point.
             (self.jitter, self.streak.periods) = (ERROR_MARGIN * self.closest.distance, 0.0);
-        } else if count > 1.0 {
-            self.is_neutral = is_flow && stretch.abs() <= self.standard.neutral_stretch;
-            let agree = (stretch - last_stretch).abs() <= SETTLED * stretch.abs().max(1.0);
-            let per_period = if agree { stretch } else { total / count };
-            let autonomous = matches!(section, Section::Level(..));
-            if per_period <= self.standard.neutral_stretch
-                && (agree || autonomous || count >= MOST_PERIODS)
-            {
+        } else if self.streak.periods > 1.0 {
+            let (autonomous, residents) =
+                (matches!(section, Section::Level(..)), course.live & !self.fading);
+            let per_period = match autonomous {
+                true => Some(stretch),
+                false => self.streak.monodromy.observe(course, lane, residents, stretch),
+            };
+            if let Some(per_period) = per_period.filter(|&it| it <= self.standard.neutral_stretch) {
+                self.is_neutral = is_flow && per_period >= -self.standard.neutral_stretch;
                 // A shift along a flow's own cycle neither grows nor shrinks.
                 let lyapunov = if autonomous { 0.0 } else { per_period / self.epoch.duration };
                 match self.attractor(course, Outcome::Periodic, lyapunov, LOSS) {
                     Some(fate) => return Some(Fate { period: self.epoch.duration, ..fate }),
                     None => self.streak.periods = 0.0,
                 }
-            } else if count >= MOST_PERIODS {
+            } else if self.streak.periods >= MOST_PERIODS {
                 return Some(Fate::unknown(Reason::Sensitive));
             }
         }

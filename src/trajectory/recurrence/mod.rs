@@ -6,6 +6,9 @@
 
 mod aperiodic;
 mod cycle;
+mod monodromy;
+
+use monodromy::Monodromy;
 
 use super::Fate;
 use super::course::{Course, Position, Tally};
@@ -49,10 +52,8 @@ const MAP: Standard = Standard {
 const DRIFT: f64 = 1e-3;
 /// Motion smaller than this share of the variables is no oscillation.
 const POINT: f64 = 1e-9;
-/// A cycle's exponent is settled when two periods agree to this share, or after so many periods,
-/// over which complex multipliers average out.
-const SETTLED: f64 = 1e-4;
-const MOST_PERIODS: f64 = 400.0;
+/// A tangent that grows by less than this share in a return is neutral.
+const STEADY: f64 = 1e-4;
 /// A species is lost on a cycle when its logarithm falls by more than this in each period.
 const LOSS: f64 = 1e-6;
 /// An epoch that stretches by this much may be chaos, where an error or a skipped lap could move
@@ -88,13 +89,12 @@ struct Return {
 const NO_RETURN: Return = Return { distance: f64::INFINITY, stretch: f64::NAN, steps: f64::NAN };
 
 /// Consecutive periods that closed.
-#[derive(Clone, Copy, Default)]
+#[derive(Default)]
 struct Streak {
     /// The returns in one period.
     lag: f64,
     periods: f64,
-    last_stretch: f64,
-    total_stretch: f64,
+    monodromy: Monodromy,
 }
 
 pub(super) struct Recurrence {
@@ -131,8 +131,7 @@ pub(super) struct Recurrence {
     worth_refining: f64,
     /// By how much the integrator's error makes the laps of a cycle differ, once that is known.
     jitter: f64,
-    /// The fading species' growth rate in the last epoch that none of them ended at zero.
-    loss_rate: f64,
+
     first_pace: f64,
     weakest_focus: f64,
 }
@@ -162,7 +161,7 @@ impl Recurrence {
             is_refined: false,
             worth_refining: NEARLY_CLOSED,
             jitter: 0.0,
-            loss_rate: f64::NEG_INFINITY,
+
             is_neutral: false,
             was_irregular: false,
             first_pace,
@@ -252,9 +251,6 @@ impl Recurrence {
 
     fn begin_epoch(&mut self, course: &mut Course, lane: &mut Lane) {
         if self.streak.periods == 0.0 {
-            let rate = self.least_loss(course) / self.epoch.duration;
-            self.loss_rate =
-                if rate.is_finite() && !self.has_vanished(course) { rate } else { self.loss_rate };
             self.fading = self.find_fading(course);
             course.watch(lane, course.live & !self.fading);
         }
@@ -295,11 +291,7 @@ impl Recurrence {
 
     /// What turns a change in a variable near `x` into a relative one.
     fn weight(&self, course: &Course, i: usize, x: f64) -> f64 {
-        if contains(course.live & !self.fading, i) {
-            1.0 / (x.abs() + course.floor(i))
-        } else {
-            0.0
-        }
+        if contains(course.live & !self.fading, i) { 1.0 / course.size(i, x) } else { 0.0 }
     }
 
     fn distance(&self, course: &Course) -> f64 {
@@ -344,10 +336,6 @@ impl Recurrence {
         remaining.map(change).fold(f64::NEG_INFINITY, f64::max)
     }
 
-    fn has_vanished(&self, course: &Course) -> bool {
-        members(self.fading).any(|i| course.at.x[i] == 0.0)
-    }
-
     /// The present epoch as an attractor, unless a fading species fell by less than `loss` in it.
     fn attractor(
         &self,
@@ -357,7 +345,11 @@ impl Recurrence {
         loss: f64,
     ) -> Option<Fate> {
         let (epoch, least_loss) = (&self.epoch, self.least_loss(course));
-        if least_loss > -loss || course.system.has_trend(&course.at.x, course.at.t) {
+        let has_just_faded = self.find_fading(course) & !self.fading != 0;
+        if least_loss > -loss
+            || has_just_faded
+            || course.system.has_trend(&course.at.x, course.at.t)
+        {
             return None;
         }
         let survivors = course.live & !self.fading;
@@ -374,9 +366,7 @@ impl Recurrence {
             mean: of(&epoch.sum, 1.0 / epoch.duration),
         };
         let own = if survivors == 0 { f64::NEG_INFINITY } else { lyapunov };
-        let earlier =
-            if self.has_vanished(course) { self.loss_rate.min(0.0) } else { f64::NEG_INFINITY };
-        let lyapunov = own.max(least_loss / epoch.duration).max(earlier);
+        let lyapunov = own.max(least_loss / epoch.duration);
         Some(Fate {
             survivors: Some(survivors),
             extent: Some(extent),
@@ -406,7 +396,7 @@ impl Recurrence {
         } else if was_refined
             && stalled
             && self.weakest_focus.is_finite()
-            && self.epoch.stretch.abs() > SETTLED * self.length
+            && self.epoch.stretch.abs() > STEADY * self.length
         {
             // The drift is real, and smaller steps only slow the wait for it to end.
             self.worth_refining = self.closest.distance / WORST_ERROR;
