@@ -200,7 +200,15 @@ impl<'a> Course<'a> {
     fn floor(&self, i: usize) -> f64 {
         let (model, x, coarse) = (self.system.model, self.at.x[i], RESOLVED * self.largest[i]);
         match () {
-            () if contains(model.signed, i) || !contains(self.live, i) => self.largest[i],
+            () if !contains(self.live, i) => self.largest[i],
+            // A flow that never feeds a signed variable keeps it on its side of zero.
+            () if contains(model.signed, i)
+                && model.is_flow()
+                && model.graph.is_zero(model.at_zero[i]) =>
+            {
+                SMALLEST
+            }
+            () if contains(model.signed, i) => self.largest[i],
             () if contains(model.multiplicative, i) && x == 0.0 => SMALLEST,
             () if contains(model.multiplicative, i) => f64::MIN_POSITIVE,
             () if x <= 0.0 || x >= NEAR_FLOOR * coarse => coarse,

@@ -134,7 +134,7 @@ impl Course<'_> {
                 return;
             }
             Some(f64::NEG_INFINITY) => self.live &= !(model.multiplicative & 1 << i),
-            _ => self.vanished |= !model.signed & 1 << i,
+            _ => self.vanished |= 1 << i,
         }
         // It keeps the depth of its group, which may yet feed it.
         self.hold(lane, i, 0.0, if contains(self.live, i) { self.at.depth[i] } else { 0.0 });

@@ -210,7 +210,14 @@ impl Shortcut {
         let wanted = if is_straight { STRAIGHT_CHANGE } else { CHANGE } / change.max(f64::EPSILON);
         let mut laps = libm::floor(wanted.min(time_left / duration - 2.0));
         let mut is_final = is_straight;
-        while laps >= FEWEST_LAPS && (sum(laps) * drift > reach || sum(laps) * slowing > SLOWING) {
+        let exhausts_remainder = |sum: f64| {
+            let [now, last] =
+                [now, last].map(|x| course.system.remainders::<f64>(&x[..n]).into_iter().flatten());
+            now.zip(last).any(|(now, last)| now * (now + sum * (now - last)) < 0.0)
+        };
+        let is_too_far =
+            |sum: f64| sum * drift > reach || sum * slowing > SLOWING || exhausts_remainder(sum);
+        while laps >= FEWEST_LAPS && is_too_far(sum(laps)) {
             (laps, is_final) = (libm::floor(laps / 2.0), false);
         }
         (laps >= FEWEST_LAPS && sum(laps) * drift > CLOSED * reach).then(|| Plan {

@@ -148,6 +148,6 @@ impl Course<'_> {
 
     /// Whether one of those has grown back, as it would have done at a time that nobody knows.
     pub(super) fn has_regrown(&self) -> bool {
-        members(self.reseeded).any(|i| self.at.true_value(i, self.at.x[i]) > self.rises_at(i))
+        members(self.reseeded).any(|i| self.at.true_value(i, self.at.x[i].abs()) > self.rises_at(i))
     }
 }

@@ -454,3 +454,20 @@ fn a_cycle_with_complex_multipliers_has_their_exponent() {
     assert_eq!(cycle.number("period"), 2.0);
     assert_close(cycle.number("lyapunov"), 0.3f64.ln() / 2.0, 1e-6);
 }
+
+#[test]
+fn a_cycle_that_a_slow_variable_is_changing_is_not_the_attractor() {
+    let cycle = "N' = N*(1 - N/K - P/(1 + N)); P' = P*(N/(1 + N) - 0.4)";
+    assert_fates(&[
+        (
+            &format!("{cycle}; K' = e*(1.5 - K)"),
+            "N = 1; P = 1; K = 5; [parameters]; e = [1e-3, 1e-10]; [solver]; t_max = 1e5",
+            "equilibrium N+P+K, undecided unsettled",
+        ),
+        (
+            &format!("{cycle}; q' = 1e-3*q*(1 - q); K = 5"),
+            "N = 1; P = 1; q = 1e-3",
+            "periodic N+P+q",
+        ),
+    ]);
+}

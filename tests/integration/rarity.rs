@@ -14,6 +14,8 @@ fn a_deep_trough_is_followed_however_the_equation_is_written() {
     for (found, expected) in hidden.numbers("period").into_iter().zip(plain.numbers("period")) {
         assert_close(found.unwrap(), expected.unwrap(), 1e-3);
     }
+    let signed = run(&equations.replace('N', "u"), "u = 1; P = 1; [parameters]; K = 20");
+    assert_close(signed.number("period"), plain.number("period"), 1e-3);
     assert_fates(&[
         (
             "N' = N*(1 - N/K) - (1 - exp(-N))*P; P' = P*(0.7 - exp(-N))",

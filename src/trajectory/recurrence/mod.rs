@@ -15,6 +15,7 @@ use super::course::{Course, Position, Tally};
 use super::fate::Extent;
 use super::section::Section;
 use super::shortcut::{Noise, Skip};
+use crate::expr::Balance;
 use crate::kernel::Lane;
 use crate::model::{contains, members};
 use crate::rows::{Outcome, Species};
@@ -336,6 +337,20 @@ impl Recurrence {
         remaining.map(change).fold(f64::NEG_INFINITY, f64::max)
     }
 
+    /// Whether a survivor moved one way all through this epoch, however little, and is not at rest.
+    fn creeps(&self, course: &Course) -> bool {
+        /// Such a variable covers more than this share of its range, and ends with a rate that does
+        /// not cancel to this share of its terms.
+        const ONE_WAY: f64 = 0.9;
+        const AT_REST: f64 = 1e-4;
+        let (at, Some(anchor)) = (&course.at, &self.anchor) else { return false };
+        members(course.live & !self.fading).any(|i| {
+            let change = at.true_value(i, at.x[i]) - anchor.true_value(i, anchor.x[i]);
+            change.abs() > ONE_WAY * self.epoch.range(i)
+                && !course.system.residual::<Balance>(&at.x, at.t)[i].cancels(AT_REST)
+        })
+    }
+
     /// The present epoch as an attractor, unless a fading species fell by less than `loss` in it.
     fn attractor(
         &self,
@@ -348,6 +363,7 @@ impl Recurrence {
         let has_just_faded = self.find_fading(course) & !self.fading != 0;
         if least_loss > -loss
             || has_just_faded
+            || self.creeps(course)
             || course.system.has_trend(&course.at.x, course.at.t)
         {
             return None;
