@@ -1,9 +1,16 @@
 //! The equilibria along one axis, joined into the branches of a bifurcation diagram.
 
-use super::line::{Finder, Line, NUDGE, Sizes, Station, Stop, is_stable, merged};
+use super::finder::Finder;
+use super::line::{Course, Line, NUDGE, Stop};
+use super::merge::merged;
+use super::station::{Sizes, Station, is_stable};
 use super::{Bifurcation, Grid, Scope};
 use crate::engine::Engine;
+use crate::equilibria::Equilibrium;
 use crate::spec::Spec;
+
+/// One bifurcation, a Hopf point, can remove this many unstable directions.
+const NEARLY_STABLE: usize = 2;
 
 /// A stretch of a branch that is stable throughout, or nowhere.
 pub(crate) struct Branch {
@@ -26,8 +33,7 @@ impl Branches {
         values: &[f64],
         scope: Scope,
     ) -> Self {
-        let line =
-            Line { finder: Finder { engine, design: &grid.design, spec, scope }, sample, input };
+        let line = Line { finder: Finder::new(spec, engine, &grid.design, scope), sample, input };
         let station = |index: usize| {
             let towards = values[if index + 1 == values.len() { index - 1 } else { index + 1 }];
             line.station(values[index] + NUDGE * (towards - values[index]))
@@ -55,18 +61,25 @@ impl Branches {
         let sizes = Sizes::of([here, next]);
         let mut arrived = vec![None; next.equilibria.len()];
         let mut found = Vec::new();
-        for (equilibrium, &branch) in here.equilibria.iter().zip(open) {
-            let start = Stop { at: here.at, equilibrium: equilibrium.clone() };
-            let mut course = line.follow(start, next.at, &sizes);
+        let Finder { scope, signed, .. } = line.finder;
+        let faces = here.eventful_faces(next, signed);
+        // An equilibrium that is unstable at both stations may be stable in between.
+        let is_eventful = |e: &Equilibrium| {
+            (scope == Scope::All || e.n_unstable <= NEARLY_STABLE)
+                && faces.contains(&(e.survivors | signed))
+        };
+        let is_wanted = |e: &Equilibrium| scope == Scope::All || is_stable(e) || is_eventful(e);
+        for (equilibrium, &branch) in here.equilibria.iter().zip(open).filter(|e| is_wanted(e.0)) {
+            let mut course = line.follow(Stop::new(here.at, equilibrium), next.at, &sizes);
             let branch = self.extend(branch, &course.stops);
-            found.extend(course.bifurcations);
+            self.record(&mut course, &mut found);
             let Some(Stop { equilibrium: end, .. }) = course.stops.pop_if(|s| s.at == next.at)
             else {
                 continue;
             };
             match next.equilibria.iter().position(|other| sizes.same(other, &end)) {
                 Some(place) => arrived[place] = branch,
-                None if line.finder.scope == Scope::All || is_stable(&end) => {
+                None if scope == Scope::All || is_stable(&end) => {
                     next.equilibria.push(end);
                     arrived.push(branch);
                 }
@@ -74,19 +87,27 @@ impl Branches {
             }
         }
         for (equilibrium, branch) in next.equilibria.iter().zip(&mut arrived) {
-            if branch.is_none() {
-                let start = Stop { at: next.at, equilibrium: equilibrium.clone() };
-                let mut course = line.follow(start, here.at, &sizes);
+            // What arrived may have been a pitchfork's prong, so its handle is followed back too.
+            if is_eventful(equilibrium) || (branch.is_none() && is_wanted(equilibrium)) {
+                let mut course = line.follow(Stop::new(next.at, equilibrium), here.at, &sizes);
                 course.stops.reverse();
-                *branch = self.extend(None, &course.stops);
-                found.extend(course.bifurcations);
+                *branch = branch.or_else(|| self.extend(None, &course.stops));
+                self.record(&mut course, &mut found);
             }
         }
-        self.bifurcations.extend(merged(found, next.at - here.at, &sizes));
-        if line.finder.scope == Scope::Stable {
+        self.bifurcations.extend(merged(found, signed, &sizes));
+        if scope == Scope::Stable {
             self.bifurcations.retain(|point| point.stable);
         }
         arrived
+    }
+
+    /// Moves the bifurcations of `course` to `found`, and gives each of its heirs a branch.
+    fn record(&mut self, course: &mut Course, found: &mut Vec<Bifurcation>) {
+        found.append(&mut course.bifurcations);
+        for stops in &course.heirs {
+            self.extend(None, stops);
+        }
     }
 
     /// Appends `stops` to a branch, starting another where stability changes. Returns the last.

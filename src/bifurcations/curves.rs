@@ -6,7 +6,9 @@
 
 use std::collections::{BTreeMap, HashMap};
 
-use super::line::{Finder, Line, Station};
+use super::finder::Finder;
+use super::line::Line;
+use super::station::Station;
 use super::{Grid, GridAxis, Kind, Scope};
 use crate::engine::Engine;
 use crate::equilibria::Equilibrium;
@@ -61,7 +63,7 @@ pub(crate) fn trace_curves(
     let [Some(x), Some(y)] = sides.map(axis) else { return Vec::new() };
 
     let mut lattice = Lattice {
-        finder: Finder { engine, design: &fine.design, spec, scope },
+        finder: Finder::new(spec, engine, &fine.design, scope),
         axes: [x, y],
         draw: sample % grid.design.draws().unwrap_or(1),
         nodes: HashMap::new(),

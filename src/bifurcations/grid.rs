@@ -19,6 +19,12 @@ impl GridAxis {
         sample / self.stride % self.points.len()
     }
 
+    /// The distance from its least point to its greatest.
+    pub(crate) fn span(&self) -> f64 {
+        let values = (0..self.points.len()).map(|index| self.points.value(index));
+        values.clone().fold(f64::MIN, f64::max) - values.fold(f64::MAX, f64::min)
+    }
+
     pub(crate) fn value(&self, sample: u64) -> f64 {
         self.points.value(self.index(sample))
     }

@@ -1,20 +1,31 @@
 //! Where, between the samples of a grid, equilibria appear, vanish or change stability.
 //!
-//! [`Line`] follows equilibria along one parameter and names what happens to them. The rest choose
-//! where to look: between all neighbours of a grid, along a diagram's axis, or across a map.
+//! `line` follows equilibria along one parameter, and `change` names what happens to them. `search`,
+//! `branches` and `curves` choose where to look: between all neighbours of a grid, along a diagram's
+//! axis, or across a map.
 
 mod branches;
+mod change;
+mod conserved;
 mod curves;
+mod finder;
 mod grid;
 mod line;
+mod merge;
+mod pitchfork;
 mod search;
+mod station;
 
 pub(crate) use branches::Branches;
+pub(crate) use conserved::conserved_total;
 pub(crate) use curves::{Curve, Side, trace_curves};
 pub(crate) use grid::{Grid, GridAxis};
 pub(crate) use search::{Found, search};
 
 use crate::rows::Species;
+
+/// The share of an axis to which points are located.
+const TOLERANCE: f64 = 1e-8;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Kind {
@@ -49,12 +60,28 @@ impl Kind {
 pub(crate) struct Bifurcation {
     /// The parameter's value.
     pub(crate) at: f64,
+    /// The length of the interval in which it was located.
+    interval: f64,
     pub(crate) kind: Kind,
     /// Of the equilibrium at that point. Where a species invades, those are the residents.
     pub(crate) survivors: Species,
     pub(crate) state: Vec<f64>,
     /// Whether an equilibrium that takes part is stable on either side.
     pub(crate) stable: bool,
+}
+
+impl Bifurcation {
+    /// The parameter's value without the digits that the search cannot vouch for, on an axis of
+    /// length `span`.
+    pub(crate) fn rounded(&self, span: f64) -> f64 {
+        // The short intervals of a logarithmic axis are known far better than its length suggests.
+        let tolerance = (TOLERANCE * span).min(line::UNCERTAINTY * self.interval);
+        // Half a unit must cover the error, or a round value could be rounded to its neighbour.
+        let unit = libm::exp10(libm::log10(2.0 * tolerance).ceil());
+        // Adding zero turns -0 into 0.
+        let rounded = (self.at / unit).round() * unit + 0.0;
+        if rounded.is_finite() { rounded } else { self.at }
+    }
 }
 
 /// Which bifurcations to look for.

@@ -4,7 +4,9 @@ use std::hash::{DefaultHasher, Hash, Hasher};
 
 use rayon::prelude::*;
 
-use super::line::{Finder, Line, NUDGE, census};
+use super::finder::Finder;
+use super::line::{Line, NUDGE};
+use super::station::{census, contested};
 use super::{Bifurcation, Grid, GridAxis, Scope};
 use crate::engine::Engine;
 use crate::spec::Spec;
@@ -22,25 +24,30 @@ pub(crate) struct Found {
 
 /// In order of sample, then of axis. No parameter may depend on the draw.
 pub(crate) fn search(spec: &Spec, engine: &Engine, grid: &Grid) -> Vec<Found> {
-    let finder = Finder { engine, design: &grid.design, spec, scope: Scope::All };
+    let finder = Finder::new(spec, engine, &grid.design, Scope::All);
     let draws = grid.design.draws().unwrap_or(1);
     // Samples that differ only in their start have the same equilibria, so the first stands for all.
     let repeats = |sample| grid.axes.iter().any(|a| !a.is_parameter && a.index(sample) > 0);
+    // None where equal censuses would prove nothing.
     let fingerprint = |sample: u64| {
         let mut hasher = DefaultHasher::new();
         if !repeats(sample)
             && let Ok(inputs) = grid.design.inputs(sample..sample + 1)
         {
-            census(&finder.feasible(&inputs.row(0))).hash(&mut hasher);
+            let census = census(&finder.feasible(&inputs.row(0)));
+            if contested(&census).next().is_some() {
+                return None;
+            }
+            census.hash(&mut hasher);
         }
-        hasher.finish()
+        Some(hasher.finish())
     };
 
     let (points, mut found) = (grid.design.len() / draws, Vec::new());
     for first in (0..points).step_by(CHUNK as usize) {
         let samples = (0..CHUNK.min(points - first) as usize).into_par_iter();
         let samples = samples.map(|offset| (first + offset as u64) * draws);
-        let known: Vec<u64> = samples.clone().map(fingerprint).collect();
+        let known: Vec<Option<u64>> = samples.clone().map(fingerprint).collect();
         let fingerprint = |sample: u64| {
             let known = known.get((sample / draws - first) as usize);
             known.copied().unwrap_or_else(|| fingerprint(sample))
@@ -62,11 +69,12 @@ fn after(
     finder: Finder,
     axis: &GridAxis,
     sample: u64,
-    fingerprint: impl Fn(u64) -> u64,
+    fingerprint: impl Fn(u64) -> Option<u64>,
 ) -> Vec<Bifurcation> {
     let (index, last) = (axis.index(sample), axis.points.len() - 1);
     // The nudged interval reaches a little into the next one, so a change there counts too.
-    let differs = |steps| fingerprint(sample + steps * axis.stride) != fingerprint(sample);
+    let here = fingerprint(sample);
+    let differs = |steps| here.is_none() || fingerprint(sample + steps * axis.stride) != here;
     if !(1..=(last - index).min(2)).any(differs) {
         return Vec::new();
     }

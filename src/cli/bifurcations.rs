@@ -8,11 +8,12 @@ use arrow::array::{ArrayRef, BooleanArray, DictionaryArray, Float64Array, Record
 use arrow::datatypes::Int32Type;
 
 use super::text::{counted, grouped, table};
-use super::{Failure, print};
-use crate::bifurcations::{Found, Grid, search};
+use super::{Failure, notice, print};
+use crate::bifurcations::{Found, Grid, GridAxis, conserved_total, search};
 use crate::engine::Engine;
 use crate::kernel::Backend;
-use crate::rows::species_label;
+use crate::model::members;
+use crate::rows::{Species, species_label};
 use crate::spec::Spec;
 use crate::store::{BIFURCATIONS_FILE, Run, write_parquet};
 
@@ -40,9 +41,14 @@ pub(super) fn execute(args: &Args) -> Result<(), Failure> {
     let path = args.dir.join(BIFURCATIONS_FILE);
     write_parquet(&path, &batch(&run, &grid, &found))?;
 
+    let conserved = conserved_total(&engine, &grid);
+    if conserved != 0 {
+        notice(not_isolated(spec, conserved));
+    }
     let listing = match swept[..] {
+        _ if found.is_empty() && conserved != 0 => "No equilibrium could be followed.\n".into(),
         _ if found.is_empty() => "No equilibrium appears, vanishes or changes stability.\n".into(),
-        [axis] => points(spec, &spec.inputs[axis.input].name, &found),
+        [axis] => points(spec, axis, &found),
         _ => counts(spec, &found),
     };
     let written = counted(found.len() as u64, "point");
@@ -70,6 +76,24 @@ fn ensure_searchable(spec: &Spec, engine: &Engine, grid: &Grid) -> Result<(), Fa
         return Ok(());
     };
     Err(Failure::Usage(problem))
+}
+
+fn not_isolated(spec: &Spec, conserved: Species) -> String {
+    let names: Vec<&str> = members(conserved).map(|i| spec.variables[i].name.as_str()).collect();
+    let (cause, cure) = match &names[..] {
+        [others @ .., last] if !others.is_empty() => (
+            format!("a total of {} and {last} is conserved", others.join(", ")),
+            format!(
+                "Eliminate one variable: make the total a parameter, and replace the equation of \
+                 {last} with a helper that gives it from the total and the others"
+            ),
+        ),
+        _ => (format!("{} never changes", names.concat()), "Make it a parameter".into()),
+    };
+    format!(
+        "{cause}, so the equilibria are not isolated and their bifurcations cannot be found, even \
+         where the fate changes. {cure}"
+    )
 }
 
 fn survivors(spec: &Spec, found: &Found) -> String {
@@ -106,19 +130,22 @@ fn batch(run: &Run, grid: &Grid, found: &[Found]) -> RecordBatch {
 }
 
 /// Each point along the only axis. When they are many, those of stable states are shown first.
-fn points(spec: &Spec, axis: &str, found: &[Found]) -> String {
+fn points(spec: &Spec, axis: &GridAxis, found: &[Found]) -> String {
+    let (name, span) = (spec.inputs[axis.input].name.as_str(), axis.span());
     let shown = found.iter().filter(|f| f.point.stable || found.len() <= ROWS_SHOWN);
     let row = |found: &Found| {
-        let at = format!("{:.*e}", DIGITS - 1, found.point.at);
+        let at = format!("{:.*e}", DIGITS - 1, found.point.rounded(span));
         let at = match at.parse::<f64>() {
-            Ok(rounded) if (1e-4..1e7).contains(&rounded.abs()) => rounded.to_string(),
+            Ok(rounded) if rounded == 0.0 || (1e-4..1e7).contains(&rounded.abs()) => {
+                rounded.to_string()
+            }
             _ => at,
         };
         let kind = found.point.kind.label().into();
         vec![at, kind, survivors(spec, found), yes_or_no(found.point.stable)]
     };
     listing(
-        &[axis, "kind", "survivors", "involves_stable"],
+        &[name, "kind", "survivors", "involves_stable"],
         shown.map(row).collect(),
         found.len(),
         4,

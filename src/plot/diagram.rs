@@ -51,7 +51,8 @@ pub(super) fn draw(
     if has_variables {
         entries.extend(marks(&branches, scope, oscillates.then_some((is_flow, orbits))));
     }
-    let points = Points::new(&branches.bifurcations, view.bifurcations);
+    let swept = x.swept();
+    let points = Points::new(&branches.bifurcations, view.bifurcations, swept.high - swept.low);
     entries.extend(points.entries());
     let caption = match slice.len() == slice.axis(x.column).map_or(0, |axis| axis.points.len()) {
         true => Text::default(),

@@ -35,11 +35,12 @@ pub(super) struct Points<'a> {
 }
 
 impl<'a> Points<'a> {
-    pub(super) fn new(found: &'a [Bifurcation], scope: Option<Scope>) -> Self {
+    /// `span` is the length of the axis.
+    pub(super) fn new(found: &'a [Bifurcation], scope: Option<Scope>, span: f64) -> Self {
         let marked = |point: &&Bifurcation| scope.is_some_and(|s| s == Scope::All || point.stable);
         let all: Vec<_> = found.iter().filter(marked).collect();
         let name = |point: &Bifurcation| {
-            Text::plain(kind_name(point.kind)).words(" ").then(number(point.at, 4))
+            Text::plain(kind_name(point.kind)).words(" ").then(number(point.rounded(span), 4))
         };
         let mut seen = BTreeSet::new();
         let named = all.iter().map(|&point| (point, name(point)));

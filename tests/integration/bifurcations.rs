@@ -207,3 +207,117 @@ fn runs_that_cannot_be_searched_are_refused_with_the_reason() {
         assert!(!scratch.path("out/bifurcations.parquet").exists());
     }
 }
+
+fn signed(names: &str, spec: &str) -> String {
+    format!("signed = {:?}\n{spec}", names.split(' ').collect::<Vec<_>>())
+}
+
+pub const ALLEE: &str = "N' = N*(N/A - 1)*(1 - N/K)";
+
+#[test]
+fn equilibria_with_the_same_survivors_swap_stability() {
+    for equation in [
+        ALLEE,
+        // Both branches move, in opposite directions or in the same. Multiplied out, rounding is worst.
+        "N' = N*(A*K - N)*(N - K/A)/K^2",
+        "N' = N*(-N^2 + (A + A^2)*K*N - A^3*K^2)/K^2",
+        "N(t+1) = N*exp(0.1*(N/K - A)*(1 - N/K))",
+    ] {
+        for (count, unit) in [(20, 1.0), (7, 1e-6), (96, 1e9), (381, 1.0)] {
+            let equation = equation.replace("N/A", "N/(A*K)");
+            let values = format!("K = {unit:e}; {}", grid("A", 0.1, 2.0, count));
+            let found = points(&spec(&equation, &values, "\"0.8*K\""), "A", true);
+            assert_points(&found, &[(1.0, "transcritical N")], 2e-8);
+        }
+    }
+}
+
+#[test]
+fn a_swap_of_stability_forms_a_curve() {
+    let axes = format!("{}; {}", grid("A", 0.1, 2.0, 8), grid("K", 0.13, 1.9, 8));
+    let (table, _) = search(&spec(ALLEE, &axes, "0.8"));
+    assert_eq!(table.len(), 8 + 6);
+    for (a, k) in table.numbers("A").into_iter().zip(table.numbers("K")) {
+        assert!((a.unwrap() - k.unwrap()).abs() < 2e-8);
+    }
+    assert!(table.labels("kind").iter().all(|kind| kind.as_deref() == Some("transcritical")));
+}
+
+#[test]
+fn branches_that_only_come_close_do_not_swap() {
+    let near_miss = spec("N' = 1e-6 + (a - 1)^2 - (N - 2)^2", &grid("a", 0.5, 1.6, 12), "2");
+    assert_points(&points(&near_miss, "a", true), &[], 0.0);
+    let gap = near_miss.replace("1e-6", "-1e-4");
+    assert_points(&points(&gap, "a", true), &[(0.99, "fold N"), (1.01, "fold N")], 2e-8);
+}
+
+#[test]
+fn normal_forms_get_their_own_names() {
+    for (equation, expected) in [
+        ("x' = r*x - x^2", "transcritical extinct"),
+        ("x' = r*x - x^3", "pitchfork extinct"),
+        ("x' = r*x + x^3", "pitchfork extinct"),
+        ("x' = r*(x - 3) - (x - 3)^2", "transcritical x"),
+        ("x' = r*(x - 3) - (x - 3)^3", "pitchfork x"),
+        ("x(t+1) = x + r*x - x^2", "transcritical extinct"),
+        ("x(t+1) = (1 + r/2)*tanh(x)", "pitchfork extinct"),
+    ] {
+        for count in [21, 20] {
+            let spec = signed("x", &spec(equation, &grid("r", -0.9, 0.9, count), "0.1"));
+            assert_points(&points(&spec, "r", true), &[(0.0, expected)], 2e-8);
+        }
+    }
+}
+
+#[test]
+fn broken_symmetry_between_populations_is_a_pitchfork() {
+    let toggle = "x' = a*K/(1 + (y/L)^2) - x\ny' = a*L/(1 + (x/K)^2) - y\nL = 2*K";
+    for (count, unit) in [(50, 1.0), (37, 1e6), (400, 1e-4)] {
+        let values = format!("K = {unit:e}; {}", grid("a", 0.5, 4.1, count));
+        let found = points(&spec(toggle, &values, "\"K\""), "a", true);
+        assert_points(&found, &[(2.0, "pitchfork x+y")], 4e-8);
+    }
+    let patches = "x' = x*(x - 0.3)*(1 - x) + d*(y - x)\ny' = y*(y - 0.3)*(1 - y) + d*(x - y)";
+    let patches = spec(patches, &grid("d", 0.001, 0.15, 40), "0.05").replace("\"*\"", "x = 1\ny");
+    let mut found = points(&patches, "d", true);
+    found.retain(|point| point.0 > 0.05);
+    assert_points(&found, &[(0.105, "pitchfork x+y")], 2e-9);
+}
+
+/// Coexistence of x and y ends at a = 1, and z can invade x alone from a = 1.0001.
+pub const BRIEF: &str = "x' = x*(1 - x)\ny' = y*(x - a - y)\nz' = z*(a - 1.0001*x - 9*y + z)";
+
+#[test]
+fn a_state_that_is_stable_only_between_two_grid_points_is_found() {
+    let found = points(&spec(BRIEF, &grid("a", 0.52, 1.5, 8), "0.1"), "a", false);
+    assert_points(&found, &[(1.0, "transcritical x"), (1.0001, "transcritical x")], 1e-8);
+}
+
+#[test]
+fn a_point_at_zero_is_printed_as_zero_and_a_small_one_is_not() {
+    let (_, printed) = search(&spec("N' = N*(r - N)", &grid("r", -1.0, 1.3, 41), "1"));
+    assert_contains(&printed, "\n0  transcritical");
+    let log = "r = { from = 1e-12, to = 1e3, points = 40, scale = \"log\" }";
+    assert_contains(&search(&spec("N' = N*(r - 2e-10 - N)", log, "1")).1, "\n2.000000e-10 ");
+}
+
+#[test]
+fn a_conserved_total_gets_a_notice_whose_advice_works() {
+    let sirs = "S' = -b*S*I + 0.1*R\nI' = b*S*I - I\nR' = I - 0.1*R";
+    let reduced = sirs.replace("R' = I - 0.1*R", "R = 1 - S - I");
+    for (equations, start, is_conserved) in
+        [(sirs, "0.3", true), (&reduced, "0.3", false), (&reduced, "1e-12", false)]
+    {
+        let scratch = Scratch::with_spec(&spec(equations, &grid("b", 0.15, 3.0, 8), start));
+        scratch.run("out", &["--set", "solver.t_max=1"]);
+        let ended = scratch.ok(&["bifurcations", "out"]);
+        if is_conserved {
+            assert_contains(&ended.stderr, "a total of S, I and R is conserved");
+            assert_contains(&ended.stderr, "Eliminate one variable");
+            assert!(!ended.stdout.contains("changes stability"));
+        } else {
+            assert_eq!(ended.stderr, "");
+            assert!(start != "0.3" || ended.stdout.contains("\n1  transcritical"));
+        }
+    }
+}
