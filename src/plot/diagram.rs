@@ -23,6 +23,8 @@ const UNSTABLE: Stroke = Stroke { color: FAINT_INK, width: 0.8, dashes: "4 3" };
 const STRIP_HEIGHT: f64 = 9.0;
 /// More species than this have so many unstable equilibria that they hide everything else.
 const MAX_UNSTABLE_VARIABLES: usize = 5;
+/// A grid with more than this many times the points that a smooth line needs is thinned, for speed.
+const MAX_REFINEMENT: usize = 3;
 /// Beside a pole, a panel ends at this many times the value that most samples stay under.
 const HEADROOM: f64 = 1.5;
 const MOST_SAMPLES: f64 = 0.9;
@@ -68,9 +70,16 @@ pub(super) fn draw(
     });
     let (axes, layout): (Vec<_>, _) = (axes.collect(), Layout { columns, ..Layout::SINGLE });
     // The names decide how much height is left, and the panels' width decides where the names go.
-    let names = points.names(&layout.panels(&canvas, free, axes.clone())[0]);
-    free.top += names.height() + STRIP_HEIGHT + GAP / 2.0;
-    let panels = layout.panels(&canvas, free, axes);
+    let mut reserved = 0.0;
+    let (panels, names) = loop {
+        let top = free.top + reserved + STRIP_HEIGHT + GAP / 2.0;
+        let panels = layout.panels(&canvas, Rect { top, ..free }, axes.clone());
+        let names = points.names(&panels[0]);
+        if names.height() <= reserved {
+            break (panels, names);
+        }
+        reserved = names.height();
+    };
 
     let profile = |panel| Profile::new(&canvas, panel, x, slice.len());
     let mut profiles: Vec<Profile> = panels.iter().map(profile).collect();
@@ -87,7 +96,7 @@ pub(super) fn draw(
         panel.draw_axes(&mut canvas);
     }
     for panel in panels.iter().take(columns) {
-        let bottom = panel.area.top - GAP / 2.0;
+        let bottom = panel.area.top - panel.heading_height() - GAP / 2.0;
         let strip = canvas.snapped(Rect { top: bottom - STRIP_HEIGHT, bottom, ..panel.area });
         fill_stacked(&mut canvas, strip, view, x, &key)?;
         canvas.rect(strip, None, Some(RULE));
@@ -121,13 +130,30 @@ fn trace(view: &View, x: &Dimension, scope: Scope) -> Result<Branches, PlotError
     };
     // A few pixels apart, or as near as is quick where each has thousands of equilibria.
     let steps = if spec.variables.len() <= 8 { 400 } else { 60 };
-    let swept = x.swept();
-    let values: Vec<f64> =
-        (0..=steps).map(|i| swept.value(f64::from(i) / f64::from(steps))).collect();
+    let values = stations(x, steps);
+    if values.len() < 2 {
+        return Ok(Branches::default());
+    }
     let model = (spec, &view.engine()?, &slice.grid);
     let mut traced = Branches::trace(model, (slice.first_sample(), axis.input), &values, scope);
     traced.branches.retain(|branch| branch.stable || scope == Scope::All);
     Ok(traced)
+}
+
+/// About `steps` values along `x`, or more. They include the sweep's own points, so that the diagram
+/// sees what `ecosweep bifurcations` does.
+fn stations(x: &Dimension, steps: usize) -> Vec<f64> {
+    let (swept, every) = (x.swept(), x.points.len().div_ceil(MAX_REFINEMENT * steps).max(1));
+    let mut points: Vec<f64> =
+        x.points.iter().step_by(every).chain(x.points.last()).copied().collect();
+    points.dedup();
+    let divided = |ends: &[f64]| {
+        let (first, from, to) = (ends[0], swept.share(ends[0]), swept.share(ends[1]));
+        let parts = ((to - from) * steps as f64).round() as usize;
+        let value = move |part| swept.value(from + (to - from) * part as f64 / parts as f64);
+        [first].into_iter().chain((1..parts).map(value))
+    };
+    points.windows(2).flat_map(divided).chain(points.last().copied()).collect()
 }
 
 /// The legend's entries for what the panels hold. `cycles` says whether they are of a flow, and

@@ -9,6 +9,9 @@ use super::text::Text;
 pub(super) const SMALL_TEXT: f64 = 11.0;
 pub(super) const TEXT: f64 = 12.0;
 const NAME_TEXT: f64 = 14.0;
+const SMALLEST_NAME: f64 = 9.0;
+/// Of a name that stands above its panel.
+const LEVEL_NAME: f64 = 10.0;
 const TITLE_TEXT: f64 = 16.0;
 /// The distance between lines of text, in ems.
 pub(super) const LEADING: f64 = 1.35;
@@ -47,7 +50,12 @@ pub(super) struct Axis {
 impl Axis {
     /// Ticks for an upright axis of this length.
     pub(super) fn upright_ticks(&self, length: f64) -> Vec<Tick> {
-        self.spaced_ticks(length, |_| 2.2 * SMALL_TEXT)
+        let airy = self.spaced_ticks(length, |_| 2.2 * SMALL_TEXT);
+        // One label gives no scale, so a low panel has them as close as lines of text.
+        match airy.iter().filter(|tick| tick.label.is_some()).count() {
+            ..2 => self.spaced_ticks(length, |_| LEADING * SMALL_TEXT),
+            _ => airy,
+        }
     }
 
     fn level_ticks(&self, length: f64) -> Vec<Tick> {
@@ -101,8 +109,19 @@ impl Layout {
         let height = (area.height() - below + between_rows) / rows as f64 - between_rows;
         let height = height - self.headroom;
 
-        let labels = axes.iter().map(|(_, y)| widest_label(&y.upright_ticks(height)));
-        let beside = TICK + GAP + labels.fold(0.0, f64::max) + LEADING * NAME_TEXT + GAP / 2.0;
+        // Names that are too long to stand beside the panels go above them, where there is more room.
+        let are_level =
+            !self.shared_y && axes.iter().any(|(_, y)| y.name.width(SMALLEST_NAME) > height);
+        let name_room = if are_level { 0.0 } else { LEADING * NAME_TEXT };
+        // At least half of the height stays with the panel.
+        let most_lines = ((height / 2.0 / (LEADING * LEVEL_NAME)) as usize).max(1);
+        // The ticks depend on how many lines the names take, which depends on the width.
+        let lines = if are_level { 1..=most_lines.min(HEADING_LINES) } else { 0..=0 };
+        let heights = lines.clone().map(|lines| height - lines as f64 * LEADING * LEVEL_NAME);
+        let labels = heights.flat_map(|height| {
+            axes.iter().map(move |(_, y)| widest_label(&y.upright_ticks(height)))
+        });
+        let beside = TICK + GAP + labels.fold(0.0, f64::max) + name_room + GAP / 2.0;
         // The last label of an x axis may hang over the end.
         let labels = axes.iter().map(|(x, _)| widest_label(&x.level_ticks(area.width())));
         let overhang = labels.fold(0.0, f64::max) / 2.0;
@@ -110,14 +129,27 @@ impl Layout {
         let width = (area.width() - beside - overhang + between_columns) / columns as f64;
         let width = width - between_columns;
 
+        let heading = |y: &Axis| match are_level {
+            true => y.name.wrapped(LEVEL_NAME, width, *lines.end()),
+            false => Vec::new(),
+        };
+        let lines = axes.iter().map(|(_, y)| heading(y).len()).max().unwrap_or(0);
+        let above = lines as f64 * LEADING * LEVEL_NAME;
+
         let panel = |(index, (x, y)): (usize, (Axis, Axis))| {
             let (row, column) = (index / columns, index % columns);
             let left = area.left + beside + column as f64 * (width + between_columns);
             let top =
                 area.top + self.headroom + row as f64 * (height + self.headroom + between_rows);
             Panel {
-                area: canvas.snapped(Rect { left, top, right: left + width, bottom: top + height }),
-                ticks: (x.level_ticks(width), y.upright_ticks(height)),
+                area: canvas.snapped(Rect {
+                    left,
+                    top: top + above,
+                    right: left + width,
+                    bottom: top + height,
+                }),
+                ticks: (x.level_ticks(width), y.upright_ticks(height - above)),
+                heading: heading(&y),
                 labelled: (
                     !self.shared_x || index + columns >= count,
                     !self.shared_y || column == 0,
@@ -143,9 +175,15 @@ pub(super) struct Panel {
     labelled: (bool, bool),
     /// The room on the left for the y axis's labels and name.
     beside: f64,
+    /// The lines of the y axis's name, if it stands above the panel.
+    heading: Vec<Text>,
 }
 
 impl Panel {
+    pub(super) fn heading_height(&self) -> f64 {
+        self.heading.len() as f64 * LEADING * LEVEL_NAME
+    }
+
     /// Where a pair of values lies on the page.
     pub(super) fn at(&self, x: f64, y: f64) -> Point {
         self.at_shares(self.x.scale.share(x), self.y.scale.share(y))
@@ -188,7 +226,11 @@ impl Panel {
             let at = (middle_x, labels_y + LEADING * (SMALL_TEXT + NAME_TEXT) / 2.0);
             draw_name(canvas, &self.x.name, at, area.width(), 0.0);
         }
-        if self.labelled.1 {
+        for (line, text) in self.heading.iter().enumerate() {
+            let y = area.top - self.heading_height() + (line as f64 + 0.5) * LEADING * LEVEL_NAME;
+            canvas.text(text, (area.left, y), Pen::new(LEVEL_NAME, Anchor::Start));
+        }
+        if self.labelled.1 && self.heading.is_empty() {
             let at = (area.left - self.beside + NAME_TEXT / 2.0, middle_y);
             draw_name(canvas, &self.y.name, at, area.height(), -90.0);
         }
@@ -197,8 +239,7 @@ impl Panel {
 
 /// An axis's name, made smaller before it is cut to `room`.
 pub(super) fn draw_name(canvas: &mut Canvas, name: &Text, at: Point, room: f64, angle: f64) {
-    const SMALLEST: f64 = 9.0;
-    let size = (room / name.width(1.0)).floor().clamp(SMALLEST, NAME_TEXT);
+    let size = (room / name.width(1.0)).floor().clamp(SMALLEST_NAME, NAME_TEXT);
     canvas.text(&name.fitted(size, room), at, Pen { angle, ..Pen::new(size, Anchor::Middle) });
 }
 

@@ -5,7 +5,7 @@ use super::bins::Dimension;
 use super::canvas::{Anchor, Canvas, Pen, Rect};
 use super::figure::{self, Axis, GAP, LEADING, Layout, TEXT};
 use super::labels::Key;
-use super::legend::{ColorBar, Entry, Mark, draw_legend};
+use super::legend::{ColorBar, Entry, Mark, draw_legend, full_height};
 use super::palette::{self, Ramp};
 use super::scale::{Scale, percent};
 use super::slice::numbers;
@@ -19,6 +19,9 @@ const SAMPLES_IN_A_BIN: f64 = 50.0;
 const BINS: (f64, f64) = (5.0, 256.0);
 /// Labels with a panel of their own. Those that are no answer come on top.
 const MAX_PANELS: usize = 8;
+/// The longest label, in ems, that fits above a small map, and the size to which it may shrink.
+const TITLE_EMS: f64 = 14.0;
+const SMALLEST_TITLE: f64 = 8.0;
 
 /// How many bins each side gets. A grid axis keeps its points, and the others share the samples.
 pub(super) fn bin_counts<const N: usize>(samples: u64, sides: [&Dimension; N]) -> [usize; N] {
@@ -33,7 +36,8 @@ pub(super) fn bin_counts<const N: usize>(samples: u64, sides: [&Dimension; N]) -
 /// A small map for each label.
 pub(super) fn draw_maps(map: &Map) -> Result<Canvas, PlotError> {
     let view = map.view;
-    let key = Key::new(view, view.color, MAX_PANELS)?;
+    let mut key = Key::new(view, view.color, MAX_PANELS)?;
+    key.shorten_beyond(view, TITLE_EMS);
     let classes = key.classes.len();
     let caption = Text::plain("Fraction with each ").then(Text::name(view.color)).words(" ");
     let room = (classes as f64 / 6.0).clamp(1.0, 1.6);
@@ -42,7 +46,14 @@ pub(super) fn draw_maps(map: &Map) -> Result<Canvas, PlotError> {
     let bar = ColorBar { axis, ramp: Ramp::Sequential, exceeded: [false; 2], whole_numbers: false };
     // Set apart from the colour bar, or a rare label's panel would look empty.
     let none = Entry::new(Mark::Patch(palette::NO_VALUE, None), "none");
-    bar.draw(&mut canvas, &mut free, &[none]);
+    let mut species = key.species_entries();
+    // A long key would leave the bar no height, so it gets a column of its own.
+    if full_height(&species, free) > free.height() / 2.0 {
+        draw_legend(&mut canvas, &mut free, &std::mem::take(&mut species));
+        free.right -= 2.0 * GAP;
+    }
+    let entries: Vec<Entry> = [none].into_iter().chain(species).collect();
+    bar.draw(&mut canvas, &mut free, &entries);
 
     let side = |columns: &usize| {
         (free.width() / *columns as f64).min(free.height() / classes.div_ceil(*columns) as f64)
@@ -75,9 +86,13 @@ pub(super) fn draw_maps(map: &Map) -> Result<Canvas, PlotError> {
 
         let (area, share) = (panel.area, Text::plain(&percent(class.count, key.total)));
         let y = area.top - LEADING * TEXT / 2.0 - 1.0;
-        let (name, room) = (class.label.text(), area.width() - share.width(TEXT) - GAP);
-        let size = (room / name.width(1.0)).floor().clamp(8.0, TEXT);
-        canvas.text(&name.fitted(size, room), (area.left, y), Pen::new(size, Anchor::Start));
+        let (name, room) = (key.text(place), area.width() - share.width(TEXT) - GAP);
+        let size = (room / name.width(1.0)).floor().clamp(SMALLEST_TITLE, TEXT);
+        // Two lines of the smallest text fit where one of the largest does.
+        for (line, text) in name.wrapped(size, room, 2).iter().rev().enumerate() {
+            let at = (area.left, y - line as f64 * (size + 1.0));
+            canvas.text(text, at, Pen::new(size, Anchor::Start));
+        }
         let pen = Pen { color: palette::FAINT_INK, ..Pen::new(TEXT, Anchor::End) };
         canvas.text(&share, (area.right, y), pen);
     }

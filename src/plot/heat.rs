@@ -92,7 +92,10 @@ fn color_bar(map: &Map, mut values: Vec<f64>, extent: Extent) -> ColorBar {
     let (slice, column) = (&map.view.slice, map.view.color);
     values.sort_by(f64::total_cmp);
     let whole_numbers = slice.columns.data_type(column).is_some_and(DataType::is_integer);
-    let (ramp, scale) = if SIGNED.contains(&column) {
+    let has_one_sign = (extent.low < 0.0) != (extent.high > 0.0);
+    let (ramp, scale) = if SIGNED.contains(&column) && has_one_sign {
+        (Ramp::Diverging, Scale::new(trimmed(&values, extent), false))
+    } else if SIGNED.contains(&column) {
         let (below, above) = values.split_at(values.partition_point(|&value| value < 0.0));
         let low = trimmed(below, Extent::of([extent.low.min(0.0), 0.0])).low;
         let high = trimmed(above, Extent::of([extent.high.max(0.0), 0.0])).high;

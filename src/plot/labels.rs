@@ -9,6 +9,7 @@ use super::PlotError;
 use super::columns::FATE;
 use super::legend::{Entry, Mark};
 use super::palette::{self, Color};
+use super::roster::Roster;
 use super::scale::percent;
 use super::text::Text;
 use super::view::View;
@@ -20,6 +21,8 @@ const MAX_LABELS: usize = 1 << 16;
 /// What a null is called.
 pub(super) const NO_VALUE: &str = "no value";
 const OTHER: &str = "other";
+/// The longest label, in ems, that fits on a line of a legend.
+const LEGEND_EMS: f64 = 24.0;
 
 /// A species may be called `failed`, so an outcome is not told from other labels by its text.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -42,7 +45,7 @@ impl Label {
         }
     }
 
-    pub(super) fn text(&self) -> Text {
+    fn text(&self) -> Text {
         match self {
             Self::Value(value) => Text::label(value),
             Self::Outcome(outcome) => Text::plain(outcome.label()),
@@ -65,12 +68,15 @@ pub(super) struct Key<'a> {
     pub(super) classes: Vec<Class>,
     pub(super) total: u64,
     places: HashMap<Label, usize>,
+    /// Present where species go by number.
+    roster: Option<Roster>,
 }
 
 impl<'a> Key<'a> {
     /// Counts the labels of `column`. The rarest beyond `most` become one class.
     pub(super) fn new(view: &View, column: &'a str, most: usize) -> Result<Self, PlotError> {
-        let mut key = Self { column, classes: Vec::new(), total: 0, places: HashMap::new() };
+        let mut key =
+            Self { column, classes: Vec::new(), total: 0, places: HashMap::new(), roster: None };
         let (mut places, mut counts) = (HashMap::new(), Vec::new());
         view.scan(Table::Samples, &key.columns(), |batch| {
             let rows = key.read(batch, 0, |label| {
@@ -100,7 +106,29 @@ impl<'a> Key<'a> {
             key.total += count;
         }
         key.choose_colors();
+        key.shorten_beyond(view, LEGEND_EMS);
         Ok(key)
+    }
+
+    /// Numbers the species if any list of them is longer than `ems`.
+    pub(super) fn shorten_beyond(&mut self, view: &View, ems: f64) {
+        let values = self.classes.iter().filter_map(|class| match &class.label {
+            Label::Value(value) => Some(value.as_str()),
+            _ => None,
+        });
+        self.roster = Roster::if_longer(view.slice.columns.spec, values, ems);
+    }
+
+    pub(super) fn text(&self, class: usize) -> Text {
+        match (&self.classes[class].label, &self.roster) {
+            (Label::Value(value), Some(roster)) => roster.text(value),
+            (label, _) => label.text(),
+        }
+    }
+
+    /// What the species' numbers stand for, if they are used.
+    pub(super) fn species_entries(&self) -> Vec<Entry> {
+        self.roster.as_ref().map(Roster::entries).unwrap_or_default()
     }
 
     /// Outcomes keep their colour from picture to picture. The rest go by rank.
@@ -175,9 +203,9 @@ impl<'a> Key<'a> {
     }
 
     pub(super) fn entry(&self, class: usize) -> Entry {
-        let Class { label, count, color } = &self.classes[class];
+        let Class { count, color, .. } = &self.classes[class];
         let mark = Mark::Patch(*color, self.number(class));
-        Entry { mark, label: label.text(), share: percent(*count, self.total) }
+        Entry { mark, label: self.text(class), share: percent(*count, self.total) }
     }
 
     pub(super) fn entries(&self) -> Vec<Entry> {
@@ -185,6 +213,7 @@ impl<'a> Key<'a> {
         [heading]
             .into_iter()
             .chain((0..self.classes.len()).map(|class| self.entry(class)))
+            .chain(self.species_entries())
             .collect()
     }
 

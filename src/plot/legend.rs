@@ -13,6 +13,11 @@ const SMALLEST_TEXT: f64 = 8.5;
 /// The height of a row, and the width of its mark, in ems.
 const ROW: f64 = 1.55;
 const MARK: f64 = 1.9;
+/// The distance between the lines of one label, in ems.
+const LINE: f64 = 1.2;
+/// Text shrinks by this much at a time, and not below the second size, until the legend fits.
+const SHRINK: f64 = 0.25;
+const TINY_TEXT: f64 = 2.0;
 const BAR_WIDTH: f64 = 14.0;
 
 #[derive(Clone, Copy, Debug)]
@@ -27,6 +32,8 @@ pub(super) enum Mark {
     Ring(Color),
     Square(Color),
     Letters(&'static str),
+    /// That stands for a species in other entries.
+    Number(usize),
 }
 
 impl Mark {
@@ -56,6 +63,10 @@ impl Mark {
             }
             Self::Letters(letters) => {
                 canvas.text(&Text::plain(letters), at, Pen::new(size, Anchor::Middle));
+            }
+            Self::Number(number) => {
+                let at = (patch.right, y);
+                canvas.text(&Text::plain(&number.to_string()), at, Pen::new(size, Anchor::End));
             }
             Self::Line(stroke) => canvas.line(&[(patch.left, y), (patch.right, y)], stroke),
             Self::Dot(color) => {
@@ -94,6 +105,11 @@ impl Entry {
     }
 }
 
+/// Of `entries` as one column of full-sized text in `free`.
+pub(super) fn full_height(entries: &[Entry], free: Rect) -> f64 {
+    arranged(entries, usize::MAX, TEXT, MAX_WIDTH_SHARE * free.width() - 2.0 * GAP).1
+}
+
 /// Draws `entries` down the right of `free`, and takes their room from it. Returns their area.
 pub(super) fn draw_legend(canvas: &mut Canvas, free: &mut Rect, entries: &[Entry]) -> Rect {
     if entries.is_empty() {
@@ -101,22 +117,21 @@ pub(super) fn draw_legend(canvas: &mut Canvas, free: &mut Rect, entries: &[Entry
     }
     let columns = (entries.len() as f64 * ROW * SMALLEST_TEXT / free.height()).ceil().max(1.0);
     let rows = entries.len().div_ceil(columns as usize);
-    // How many rows down its column an entry stands. A heading has some room above it.
-    let depth = |index: usize| {
-        let above = &entries[index - index % rows..=index][1..];
-        let headings = above.iter().filter(|entry| matches!(entry.mark, Mark::Heading)).count();
-        above.len() as f64 + 0.5 * headings as f64
-    };
-    let height = (0..entries.len()).map(depth).fold(0.0, f64::max) + 1.3;
     let ems = entries.iter().map(|e| e.label.width(1.0) + e.trimmings()).fold(0.0, f64::max);
     let room = MAX_WIDTH_SHARE * free.width() / columns - 2.0 * GAP;
-    let size = (room / ems).clamp(SMALLEST_TEXT, TEXT).min(free.height() / (height * ROW));
-    let size = (size * 4.0).floor() / 4.0;
-    let width = (ems * size + 0.1).min(room);
+    let mut size = ((room / ems).clamp(SMALLEST_TEXT, TEXT) / SHRINK).floor() * SHRINK;
+    let (width, (placed, height)) = loop {
+        let width = (ems * size + 0.1).min(room);
+        let arranged = arranged(entries, rows, size, width);
+        if arranged.1 <= free.height() || size <= TINY_TEXT {
+            break (width, arranged);
+        }
+        size -= SHRINK;
+    };
     let left = free.right - columns * (width + 2.0 * GAP) + 2.0 * GAP;
-    for (index, entry) in entries.iter().enumerate() {
+    for (index, (entry, (depth, lines))) in entries.iter().zip(placed).enumerate() {
         let mut x = left + (index / rows) as f64 * (width + 2.0 * GAP);
-        let y = free.top + (depth(index) + 0.8) * ROW * size;
+        let y = free.top + depth;
         if !entry.share.is_empty() {
             let pen = Pen { color: FAINT_INK, ..Pen::new(size, Anchor::End) };
             canvas.text(&Text::plain(&entry.share), (x + width, y), pen);
@@ -126,14 +141,32 @@ pub(super) fn draw_legend(canvas: &mut Canvas, free: &mut Rect, entries: &[Entry
         x += if heading { 0.0 } else { (MARK + 0.5) * size };
         let pen =
             Pen { color: if heading { FAINT_INK } else { INK }, ..Pen::new(size, Anchor::Start) };
-        let label = entry.label.fitted(size, width - entry.trimmings() * size);
-        if !label.is_empty() {
-            canvas.text(&label, (x, y), pen);
+        for (line, text) in lines.iter().filter(|text| !text.is_empty()).enumerate() {
+            canvas.text(text, (x, y + line as f64 * LINE * size), pen);
         }
     }
-    let area = Rect { left, bottom: free.top + (height + 0.5) * ROW * size, ..*free };
+    let area = Rect { left, bottom: free.top + height + 0.5 * ROW * size, ..*free };
     free.right = left - GAP;
     area
+}
+
+/// How far down its column each entry stands, with the lines of its label; and the height of all.
+fn arranged(entries: &[Entry], rows: usize, size: f64, width: f64) -> (Vec<(f64, Vec<Text>)>, f64) {
+    let (mut placed, mut height) = (Vec::new(), 0.0_f64);
+    for column in entries.chunks(rows) {
+        let mut depth = 0.8 * ROW * size;
+        for (row, entry) in column.iter().enumerate() {
+            if row > 0 && matches!(entry.mark, Mark::Heading) {
+                depth += 0.5 * ROW * size;
+            }
+            let lines = entry.label.wrapped(size, width - entry.trimmings() * size, usize::MAX);
+            let further = lines.len().saturating_sub(1) as f64;
+            placed.push((depth, lines));
+            depth += (ROW + further * LINE) * size;
+        }
+        height = height.max(depth - 0.5 * ROW * size);
+    }
+    (placed, height)
 }
 
 pub(super) struct ColorBar {
@@ -145,23 +178,38 @@ pub(super) struct ColorBar {
 }
 
 impl ColorBar {
-    /// Where `value` lies along the bar. A diverging bar has zero in the middle, and a scale of its
+    fn has_both_halves(&self) -> bool {
+        self.ramp == Ramp::Diverging && self.axis.scale.low < 0.0 && self.axis.scale.high > 0.0
+    }
+
+    /// Where `value` lies along the ramp. A diverging one has zero in the middle, and a scale of its
     /// own for each half: the unstable side is often far the shorter.
-    fn share(&self, value: f64) -> f64 {
+    fn shade(&self, value: f64) -> f64 {
         let scale = self.axis.scale;
         match self.ramp {
             Ramp::Diverging if value < 0.0 => 0.5 - 0.5 * value / scale.low,
-            Ramp::Diverging => 0.5 + 0.5 * value / scale.high,
+            Ramp::Diverging if value > 0.0 => 0.5 + 0.5 * value / scale.high,
+            Ramp::Diverging => 0.5,
             Ramp::Sequential => scale.share(value),
         }
     }
 
+    /// Where `value` lies along the bar, which shows only the part of the ramp that is in use.
+    fn share(&self, value: f64) -> f64 {
+        if self.has_both_halves() { self.shade(value) } else { self.axis.scale.share(value) }
+    }
+
     pub(super) fn color(&self, value: f64) -> Color {
-        self.ramp.color(self.share(value))
+        self.ramp.color(self.shade(value))
+    }
+
+    fn color_at_share(&self, share: f64) -> Color {
+        let [low, high] = [self.axis.scale.low, self.axis.scale.high].map(|end| self.shade(end));
+        self.ramp.color(low + share * (high - low))
     }
 
     fn ticks(&self, length: f64) -> Vec<Tick> {
-        let mut ticks = if self.ramp == Ramp::Diverging {
+        let mut ticks = if self.has_both_halves() {
             let (mut below, mut above) = (self.axis.clone(), self.axis.clone());
             (below.scale.high, above.scale.low) = (0.0, 0.0);
             let below = below.upright_ticks(length / 3.0).into_iter().filter(|t| t.value < 0.0);
@@ -184,12 +232,12 @@ impl ColorBar {
         let left = legend.left.min(legend.right - labels - GAP - LEADING * TEXT);
         let bar = canvas.snapped(Rect { left, top, right: left + BAR_WIDTH, bottom });
         let rows = canvas.pixels(bar.height()) as f64;
-        canvas.raster(bar, |_, row| self.ramp.color(1.0 - (row as f64 + 0.5) / rows));
+        canvas.raster(bar, |_, row| self.color_at_share(1.0 - (row as f64 + 0.5) / rows));
         let (middle_x, middle_y) = bar.centre();
         let ends = [(bar.bottom, 0.0, 0.8), (bar.top, 1.0, -0.8)];
         for ((y, share, reach), _) in ends.into_iter().zip(self.exceeded).filter(|end| end.1) {
             let corners = [(bar.left, y), (middle_x, y + reach * BAR_WIDTH), (bar.right, y)];
-            canvas.polygon(&corners, self.ramp.color(share));
+            canvas.polygon(&corners, self.color_at_share(share));
         }
         canvas.rect(bar, None, Some(RULE));
         for Tick { value, label } in &ticks {

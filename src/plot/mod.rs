@@ -19,6 +19,7 @@ mod palette;
 mod points;
 mod profile;
 mod regions;
+mod roster;
 mod scale;
 mod slice;
 mod subset;

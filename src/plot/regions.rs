@@ -31,7 +31,11 @@ pub(super) fn draw(map: &Map) -> Result<Canvas, PlotError> {
     }
     if bistable > 0 {
         let share = percent(bistable, key.total);
-        entries.push(Entry { share, ..Entry::new(Mark::Hatching, "bistable") });
+        // Under the heading and the classes, and above any key to the species.
+        entries.insert(
+            1 + key.classes.len(),
+            Entry { share, ..Entry::new(Mark::Hatching, "bistable") },
+        );
     }
     let curves = Curves::of(map)?;
     entries.extend(curves.entries());

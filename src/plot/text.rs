@@ -132,21 +132,19 @@ impl Text {
         Self { runs, spelling: self.spelling.clone() }
     }
 
-    /// Broken at spaces into at most `lines` lines, each within `width`.
+    /// Broken into at most `lines` lines, each within `width`: at spaces, and inside a word only if
+    /// it is longer than a line.
     pub(super) fn wrapped(&self, size: f64, width: f64, lines: usize) -> Vec<Self> {
         if self.width(size) <= width {
             return vec![self.clone()];
         }
-        let mut words = vec![Self::default()];
-        for (role, run) in &self.runs {
-            for piece in run.split_inclusive(' ') {
-                let word = words.last_mut().expect("starts with one");
-                word.runs.push((*role, piece.into()));
-                word.spelling += piece;
-                if piece.ends_with(' ') {
-                    words.push(Self::default());
-                }
-            }
+        let mut words = vec![self.clone()];
+        for ends_piece in [|c| c == ' ', |c| matches!(c, '_' | ','), |_| true] {
+            let pieces = |word: Self| match word.width(size) <= width {
+                true => vec![word],
+                false => word.split_after(ends_piece),
+            };
+            words = words.into_iter().flat_map(pieces).collect();
         }
         let mut wrapped: Vec<Self> = Vec::new();
         for word in words {
@@ -157,6 +155,22 @@ impl Text {
             }
         }
         wrapped.iter().map(|line| line.fitted(size, width)).collect()
+    }
+
+    fn split_after(&self, ends_piece: fn(char) -> bool) -> Vec<Self> {
+        let mut pieces = vec![Self::default()];
+        for (role, run) in &self.runs {
+            for part in run.split_inclusive(ends_piece) {
+                let piece = pieces.last_mut().expect("starts with one");
+                piece.runs.push((*role, part.into()));
+                piece.spelling += part;
+                if part.ends_with(ends_piece) {
+                    pieces.push(Self::default());
+                }
+            }
+        }
+        pieces.retain(|piece| !piece.is_empty());
+        pieces
     }
 
     /// The content of an SVG `<text>` element.

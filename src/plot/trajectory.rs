@@ -14,8 +14,10 @@ use crate::trajectory::Trace;
 
 /// The page of a time series with phase planes beside it.
 pub(super) const WIDE: Size = Size { width: 2000, height: 1100 };
-/// The phase planes are those among this many variables, the ones that move the most.
+/// The phase planes are those among this many variables: survivors first, then by movement.
 const PLANE_VARIABLES: usize = 3;
+/// A variable is dying out if it stays below this share of its peak after the share `LATE` of the time.
+const FADED: f64 = 0.01;
 /// An oscillation crosses again and again. The first few are the ones that papers report.
 const MAX_CROSSINGS: usize = 8;
 const CROSSING_TEXT: f64 = 9.5;
@@ -130,7 +132,17 @@ impl Plot<'_> {
             if high > low { (high - low) / high.abs().max(low.abs()) } else { 0.0 }
         };
         let mut chosen: Vec<usize> = (0..self.spec.variables.len()).collect();
-        chosen.sort_by(|a, b| movement(b).total_cmp(&movement(a)));
+        let times = &self.trace.times;
+        let late = times.last().map_or(0, |end| times.partition_point(|&t| t < LATE * end));
+        let persistence = |variable: &usize| {
+            let peak = |from| {
+                self.trace.states[*variable].iter().skip(from).fold(0.0, |a: f64, x| a.max(x.abs()))
+            };
+            if peak(0) > 0.0 { (peak(late) / peak(0)).min(FADED) } else { 0.0 }
+        };
+        chosen.sort_by(|a, b| {
+            persistence(b).total_cmp(&persistence(a)).then(movement(b).total_cmp(&movement(a)))
+        });
         chosen.truncate(PLANE_VARIABLES);
         chosen.sort_unstable();
         match chosen[..] {

@@ -2,8 +2,8 @@
 
 use std::collections::HashSet;
 
-use crate::bifurcations::{ENRICHMENT, grid, spec};
-use crate::picture::{Picture, Rgb, WHITE};
+use crate::bifurcations::{ALLEE, BRIEF, ENRICHMENT, grid, spec};
+use crate::picture::{Element, Picture, Rgb, WHITE};
 use crate::support::{Scratch, assert_contains, files_in};
 
 /// u persists where a > 1, and v where b > 2.
@@ -318,5 +318,105 @@ fn fold_curves_reach_into_the_cusp() {
 fn a_blow_up_gets_a_log_axis() {
     for equation in ["dN/dt = r*N^2", "dN/dt = r*N"] {
         assert_contains(&draw(&run(&spec(equation, "r = 1", "1")), &[]).words(), "\n10^0\n");
+    }
+}
+
+#[test]
+fn a_map_draws_the_curve_where_two_states_swap_stability() {
+    let axes = format!("{}; {}", grid("A", 0.1, 2.0, 8), grid("K", 0.13, 1.9, 8));
+    assert_contains(&draw(&run(&spec(ALLEE, &axes, "0.8")), &[]).words(), "transcritical");
+}
+
+#[test]
+fn a_diagram_names_a_subcritical_pitchfork_at_zero() {
+    let model = spec("x' = r*x + x^3", &grid("r", -1.0, 1.3, 9), "0.01");
+    let diagram = draw(&run(&format!("signed = [\"x\"]\n{model}")), &[]);
+    assert_contains(&diagram.words(), "pitchfork 0\n");
+}
+
+#[test]
+fn a_diagram_of_many_species_marks_stability_that_is_brief() {
+    // With these the diagram has stable branches only.
+    let others = "\nu' = u*(-1 - u)\nv' = v*(-1 - v)\nw' = w*(-1 - w)";
+    // Here x alone is stable from 1.0004 to 1.0006, and no other stable state leads to it.
+    let window = "x' = x*(1 - x)\ny' = y*(1.0004*x - a + y)\nz' = z*(a - 1.0006*x + z)
+        q' = q*(a - 1.0008*x + q)";
+    for equations in [BRIEF, window] {
+        let scratch = run(&spec(&format!("{equations}{others}"), &grid("a", 0.52, 1.5, 8), "0.1"));
+        let diagram = draw(&scratch, &["--y", "x"]);
+        let (x, y) = diagram.place(0, (1.0, 1.0), |x| x);
+        let is_there = |c: &&Element| (c.number("cx") - x).hypot(c.number("cy") - y) < 1.0;
+        assert_eq!(diagram.all("circle").filter(is_there).count(), 2, "{equations}");
+    }
+}
+
+const GUT: [&str; 6] = [
+    "Barnesiella_intestinihominis",
+    "unclassified_Lachnospiraceae_A",
+    "unclassified_Lachnospiraceae_B",
+    "unclassified_Lachnospiraceae_C",
+    "Clostridium_difficile",
+    "Akkermansia_muciniphila",
+];
+
+/// Each species of `GUT` grows at its rate, whatever the others do.
+fn gut(rates: [&str; 6], parameters: &str) -> String {
+    let equation = |(name, rate)| format!("{name}' = {name}*({rate} - {name})\n");
+    spec(&GUT.into_iter().zip(rates).map(equation).collect::<String>(), parameters, "0.5")
+}
+
+#[test]
+fn long_lists_of_species_can_be_told_apart() {
+    let scratch = run(&gut(["1", "1", "1", "c", "a", "b"], "a = [-1, 1]; b = [-1, 1]; c = [1, 2]"));
+    let flags = ["--bifurcations", "none", "--where", "c=1", "--where", "b=1"];
+    let [fractions, map, diagram] = [2, 4, 6].map(|count| draw(&scratch, &flags[..count]));
+    assert_eq!([map.at(0, -1.0, 0.9), map.at(0, 0.9, 0.9)], [map.key("1–4, 6"), map.key("1–6")]);
+    for picture in [&fractions, &map, &diagram] {
+        assert!(picture.all("text").all(|text| !text.content.contains('…')));
+        assert_contains(&picture.words(), "\n1–4, 6\n");
+        assert_contains(&picture.words(), "\n5\nClostridium_difficile\n");
+    }
+    assert_eq!(diagram.words().matches(GUT[2]).count(), 2, "in the key and on its panel");
+    for [left, top, _, bottom] in diagram.panels() {
+        let is_beside = |text: &&Element| {
+            (left - 10.0..left).contains(&text.number("x"))
+                && (top..bottom + 5.0).contains(&text.number("y"))
+        };
+        assert!(diagram.all("text").filter(is_beside).count() > 1, "a scale needs two labels");
+    }
+}
+
+#[test]
+fn a_name_longer_than_the_legend_is_wrapped() {
+    let name = "Bacteroides_thetaiotaomicron_VPI_5482_from_the_second_mouse_of_cage_";
+    let equations = format!("{name}A' = -r*{name}A\n{name}B' = -{name}B");
+    let series = draw(&run(&spec(&equations, "r = 2", "1")), &[]);
+    let shown: String = series.all("text").map(|text| text.content.as_str()).collect();
+    assert_contains(&shown, &format!("{name}A{name}B"));
+}
+
+#[test]
+fn phase_planes_are_those_of_the_survivors() {
+    let equations = "a' = -a\nb' = -2*b\nc' = -r*c\nu' = u*(1 - u)\nv' = v*(2 - v)\nw' = w*(3 - w)";
+    let scratch = Scratch::with_spec(&spec(equations, "r = 3", "0.5"));
+    for file in ["p.png", "p.svg"] {
+        scratch.ok(&["inspect", "s.toml", "--plot", file]);
+    }
+    let words = Picture::read(&scratch).words();
+    let counts = ["a", "b", "c", "u", "v", "w"].map(|v| words.lines().filter(|l| *l == v).count());
+    assert_eq!(counts, [1, 1, 1, 3, 3, 3], "once in the legend, and twice on an axis");
+}
+
+#[test]
+fn a_colour_bar_of_one_sign_has_only_that_half() {
+    let axes = format!("{}; b = [1, 2]", grid("a", 0.1, 3.0, 10));
+    for (equation, stable) in [("u' = a*b*u*(1 - u)", true), ("u' = a*b*u*(u - 1)", false)] {
+        let map = draw(&run(&spec(equation, &axes, "0.5")), &["--color", "coexistence_re"]);
+        let is_red = |[red, _, blue]: Rgb| is_blue([blue, 0, red]);
+        let bar: Vec<Rgb> = map.pixels_in([map.panels()[0][2], 0.0, 719.0, 539.0]).collect();
+        let has = |test: &dyn Fn(Rgb) -> bool| bar.iter().any(|&pixel| test(pixel));
+        assert_eq!((has(&is_blue), has(&is_red)), (stable, !stable));
+        assert_eq!(is_blue(map.at(0, 2.0, 2.0)), stable);
+        assert!(map.at(0, 0.1, 1.0).iter().all(|&channel| channel > 230), "pale near zero");
     }
 }
