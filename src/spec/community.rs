@@ -38,7 +38,8 @@ impl Community {
         }
         let known = matrix.column_labels.as_ref().or(matrix.row_labels.as_ref());
         let known = known.filter(|labels| !merely_count(labels)).map_or(&[][..], Vec::as_slice);
-        let block = Block::read(growth, growth_path, Shape::Vector(known), notices)?;
+        let shape = Shape::Vector { count, labels: known };
+        let block = Block::read(growth, growth_path, shape, notices)?;
         let (growth, growth_labels) = match (block.numbers.len(), block.numbers[0].len()) {
             (1, 1) => (block.numbers.concat(), None),
             (1, _) => (block.numbers.concat(), block.column_labels),

@@ -142,8 +142,10 @@ fn dialect(separator: u8) -> ReaderBuilder {
     builder
 }
 
+/// The comma of `1, 2` separates, although `1,` alone would parse.
 fn is_number(cell: &str) -> bool {
-    numerals::parse(clean(cell)).is_some()
+    let cell = clean(cell);
+    !cell.ends_with(',') && numerals::parse(cell).is_some()
 }
 
 /// The separator under which the most text reads as numbers.

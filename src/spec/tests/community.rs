@@ -53,6 +53,8 @@ fn every_layout_of_the_matrix_is_the_same_community() {
         "Bär,-1,-0.5,0\nE. coli,0.25,-2,-3\nC,4,1.5,-0.125",
         "\"\",Bär,E. coli,C\n\"1\",-1,-0.5,0\n\"2\",0.25,-2,-3\n\"3\",4,1.5,-0.125",
         ",0,1,2\n0,-1,-0.5,0\n1,0.25,-2,-3\n2,4,1.5,-0.125",
+        "\"\",species,Bär,E. coli,C\n\"1\",Bär,-1,-0.5,0\n\"2\",E. coli,0.25,-2,-3\n\"3\",C,4,1.5,-0.125",
+        "species Bär E.coli C\n7 C 4 1.5 -0.125\n2 Bär -1 -0.5 0\n3 E.coli 0.25 -2 -3",
         "0,1,2\n-1,-0.5,0\n0.25,-2,-3\n4,1.5,-0.125",
         "V1,V2,V3\n-1,-0.5,0\n0.25,-2,-3\n4,1.5,-0.125",
         "  -1   -0.5  0\n0.25 -2 -3\n 4 1.5e0 -1.25D-1",
@@ -80,6 +82,12 @@ fn every_layout_of_the_growth_rates_is_the_same_community() {
         "C;-1\nE. coli;0,25\nBär;1,5",
         "\"\",\"x\"\n\"1\",1.5\n\"2\",0.25\n\"3\",-1",
         "c,BÄR,e. coli\n-1,1.5,0.25",
+        ",species,r\n0,C,-1\n1,E. coli,0.25\n2,Bär,1.5",
+        "Rates\n,Unnamed: 0,species,r\n,4,C,-1\n,1,E. coli,0.25\n,9,Bär,1.5",
+        ",0,1\n0,C,-1\n1,E. coli,0.25\n2,Bär,1.5",
+        "0\n1.5\n0.25\n-1.0",
+        "0,1.5\n1,0.25\n2,-1",
+        "0, 1.5\n1, 0.25\n2, -1",
         "1.5,0.25,-1",
         "1.5\n0.25\n-1",
         "Growth rates 2024\n\nr\n1.5\n0.25\n-1",
@@ -87,6 +95,46 @@ fn every_layout_of_the_growth_rates_is_the_same_community() {
     ] {
         assert_clean(folder(growth, MATRIX).load(&[]), SPECIES, growth);
     }
+}
+
+#[test]
+fn a_comma_that_may_be_a_decimal_mark_or_a_separator_is_refused() {
+    const PAIR: &str = "a,b\n-1,0\n0,-1";
+    for (growth, matrix) in [
+        ("1,2\n2,5\n3,1", MATRIX),
+        ("0,5\n1,3", PAIR),
+        ("1,5\n-0,3", PAIR),
+        ("0,1\n2,5", PAIR),
+        ("0,5\n1\n2,25", MATRIX),
+    ] {
+        assert_refused(folder(growth, matrix).load(&[]), "r.csv, row 1: `");
+        assert_refused(folder(growth, matrix).load(&[]), "is ambiguous");
+    }
+    let second = |growth: &str| column(&folder(growth, PAIR).load(&[]).unwrap(), "r_b");
+    assert_eq!(second("r\n0,5\n1,3"), [1.3]);
+    assert_eq!(second(",r\n0,5\n1,3"), [3.0]);
+    assert_eq!(second(",0\n0,5\n1,3"), [3.0]);
+    assert_eq!(second("1,3"), [3.0]);
+}
+
+#[test]
+fn a_leading_zero_is_a_header_only_above_a_rate_for_each_species() {
+    let spec = folder("0\n1\n2\n3", MATRIX).load(&[]).unwrap();
+    assert!(spec.notices[0].ends_with("is taken for the header that pandas writes"));
+    assert!(folder(",0\n0,1\n1,2\n2,3", MATRIX).load(&[]).unwrap().notices.is_empty());
+    assert_eq!(column(&folder("0\n1\n2", MATRIX).load(&[]).unwrap(), "r_Bär"), [0.0]);
+    for growth in ["r\n0\n1\n2\n3", "0.0\n1\n2\n3", "1\n1\n2\n3"] {
+        assert_refused(folder(growth, MATRIX).load(&[]), "4 growth rates");
+    }
+}
+
+#[test]
+fn a_list_of_pairs_is_told_to_become_a_matrix() {
+    for matrix in ["from,to,a\nx,x,-1\nx,y,0.2\ny,x,-0.5", ",from,to,a\n0,x,y,0.2\n1,y,x,-0.5"] {
+        assert_refused(folder("1,2", matrix).load(&[]), "must be a square matrix");
+    }
+    let gaps = folder("1,2", ",x,y\nx,NA,1\ny,NA,2").load(&[]).unwrap_err();
+    assert!(!gaps.to_string().contains("pairs"), "{gaps}");
 }
 
 #[test]
@@ -118,6 +166,8 @@ fn a_doubtful_file_is_refused_with_its_cause() {
     }
     for (growth, words) in [
         ("species,r\nC,NA\nBär,1\nE. coli,2", "row 2, column 2 (`r`): `NA`"),
+        (",species,r\n0,C,1\n1,Bär,NA\n2,E. coli,2", "row 3, column 3 (`r`): `NA`"),
+        ("r,species,K\n1,C,5\n2,Bär,5\n3,E. coli,5", "`C` is not a finite number"),
         ("C,1\nBär,1\nE. coli,", "row 3, column 2: the cell is empty"),
     ] {
         assert_refused(folder(growth, MATRIX).load(&[]), words);

@@ -1,5 +1,7 @@
 //! Finds the block of numbers in a small CSV file, and the labels around it.
 
+mod layouts;
+
 use std::path::Path;
 
 use super::numerals::{self, Numerals};
@@ -9,8 +11,11 @@ use crate::expr::parse::Mistake;
 #[derive(Clone, Copy)]
 pub(super) enum Shape<'a> {
     Square,
-    /// One row or one column, for the species with these labels, if they are known.
-    Vector(&'a [String]),
+    /// One row or one column, for `count` species. `labels` is empty if they have none.
+    Vector {
+        count: usize,
+        labels: &'a [String],
+    },
 }
 
 pub(super) struct Block {
@@ -26,13 +31,22 @@ struct Line {
 }
 
 impl Line {
+    fn indent(&self) -> usize {
+        self.cells.iter().take_while(|cell| cell.is_empty()).count()
+    }
+
+    /// The cells after the empty ones at the start.
+    fn content(&self) -> &[String] {
+        &self.cells[self.indent()..]
+    }
+
     fn filled(&self) -> usize {
         self.cells.iter().filter(|cell| !cell.is_empty()).count()
     }
 
     /// Whether this is one species' line in a column of values, even if its value is no number.
     fn belongs_to_a_species(&self, shape: Shape) -> bool {
-        let Shape::Vector(species @ [_, _, ..]) = shape else { return false };
+        let Shape::Vector { labels: species @ [_, _, ..], .. } = shape else { return false };
         self.cells.len() <= 2
             && species.contains(&self.cells[0])
             && self.cells[1..].iter().all(|cell| !species.contains(cell))
@@ -63,14 +77,30 @@ impl Block {
         let mut sheet = Sheet::open(bytes, path, notices)?;
         let mut lines = lines(&mut sheet)?;
         drop_notes(&mut lines, shape);
-        let Some(start) = body_start(&lines, shape) else {
+        match shape {
+            Shape::Square => layouts::refuse_edge_list(&lines, path)?,
+            Shape::Vector { .. } if sheet.separator == b',' => {
+                layouts::refuse_doubtful_commas(&lines, path)?;
+            }
+            Shape::Vector { .. } => {}
+        }
+        let index_columns = usize::from(layouts::drop_index(&mut lines));
+        let start = if layouts::has_unnamed_header(&lines, shape) {
+            let (row, header) = (lines[0].number, lines[0].content().join(","));
+            notices.push(format!(
+                "{file}, row {row}: `{header}` is taken for the header that pandas writes"
+            ));
+            Some(1)
+        } else {
+            body_start(&lines, shape)
+        };
+        let Some(start) = start else {
             return Err(Mistake::new(format!("{file} has no rows of numbers"))
                 .help("separate the cells with commas, semicolons or tabs"));
         };
-        let indent = |line: &Line| line.cells.iter().take_while(|cell| cell.is_empty()).count();
-        let margin = lines[start..].iter().map(indent).min().unwrap_or(0);
+        let margin = lines[start..].iter().map(Line::indent).min().unwrap_or(0);
         for line in &mut lines {
-            line.cells.drain(..margin.min(indent(line)));
+            line.cells.drain(..margin.min(line.indent()));
         }
         let (above, body) = lines.split_at(start);
         let width = body.iter().map(|line| line.cells.len()).max().unwrap_or(0);
@@ -101,7 +131,8 @@ impl Block {
                 column_labels.as_ref().map(|labels| format!(" (`{}`)", labels[column - skip]));
             let place = || {
                 let label = label.as_deref().unwrap_or("");
-                format!("{file}, row {}, column {}{label}", line.number, margin + column + 1)
+                let column = margin + index_columns + column + 1;
+                format!("{file}, row {}, column {column}{label}", line.number)
             };
             numerals.read(line.cells.get(column).map_or("", String::as_str), place)
         };
@@ -158,7 +189,7 @@ fn body_start(lines: &[Line], shape: Shape) -> Option<usize> {
         Shape::Square => {
             below.len() == line.numbers() && merely_count(&cells[cells.len() - line.numbers()..])
         }
-        Shape::Vector(_) => below.len() == 1 && cells.len() > 1 && merely_count(cells),
+        Shape::Vector { .. } => below.len() == 1 && cells.len() > 1 && merely_count(cells),
     };
     Some(first + usize::from(!has_header && (empty_corner || is_spare)))
 }
@@ -169,7 +200,7 @@ fn has_row_labels(header: Option<&Line>, body: &[Line], width: usize, shape: Sha
     let header_len = header.map(|header| header.cells.len());
     let spare_column = match shape {
         Shape::Square => body.len() + 1 == width,
-        Shape::Vector(_) => body.len() > 1 || header_len == Some(width - 1),
+        Shape::Vector { .. } => body.len() > 1 || header_len == Some(width - 1),
     };
     let corner = header.is_some_and(|header| header.cells[0].is_empty());
     let same_as_header = header.is_some_and(|header| {
