@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use super::{Input, Value, show};
-use crate::expr::parse::{Formula, Mistake, Role, Span, Token, fold_name};
+use crate::expr::parse::{Formula, Mistake, Role, Span, Token, as_product, fold_name};
 use crate::expr::{Graph, Id, Node};
 
 /// Twice the coefficients of the largest community.
@@ -327,11 +327,8 @@ impl Names {
     fn unknown(&self, text: &str, span: &Span) -> Mistake {
         let mistake = Mistake::at(span, format!("`{text}` is not defined"));
         let otherwise = "give it a value under [parameters]";
-        let declared = |part: &str| self.get(part).is_some();
-        let mut halves = text.char_indices().map(|(at, _)| text.split_at(at));
-        if let Some((left, right)) = halves.find(|(left, right)| declared(left) && declared(right))
-        {
-            mistake.help(format!("did you mean `{left}*{right}`? If not, {otherwise}"))
+        if let Some(product) = as_product(text, |part| self.get(part).is_some()) {
+            mistake.help(format!("did you mean `{product}`? If not, {otherwise}"))
         } else if text == "e" {
             mistake.help(format!("write e^x as `exp(x)`, or {otherwise}"))
         } else if Formula::is_function(text) {

@@ -3,7 +3,7 @@
 use toml_edit::{DocumentMut, Item, TableLike, Value};
 
 use super::settings::{TABLES, TOP_KEYS};
-use super::source::{Source, mend};
+use super::source::{BareList, Source, mend};
 use crate::expr::parse::{Mistake, fold_name};
 
 /// `parameters.a.points` is the longest path that means anything.
@@ -35,6 +35,18 @@ pub(super) fn apply(source: &mut Source, overrides: &[&str]) -> Result<Vec<Overr
             return Err(refuse("it is not NAME=VALUE").help("for example, `--set a1=2.5`"));
         };
         let path = path(&document, name);
+        let is_input =
+            matches!(&path[..], [table, _] if table == "parameters" || table == "initial");
+        if let Some(BareList { bracketed, decimal }) =
+            BareList::of(text.trim()).filter(|_| is_input)
+        {
+            return Err(match decimal {
+                Some(number) => refuse("this is a decimal comma, or a list without brackets")
+                    .help(format!("write `{number}` for one number, or `{bracketed}` for two")),
+                None => refuse("a list needs brackets")
+                    .help(format!("write --set '{name}={bracketed}'")),
+            });
+        }
         let value = value(text.trim(), path == ["title"]).map_err(|why| {
             refuse(&why).help("quote it for the shell: --set 'a={ from = 0, to = 1, points = 11 }'")
         })?;

@@ -48,6 +48,8 @@ impl Source {
             "equations go between the triple quotes of `equations = \"\"\" ... \"\"\"`".into()
         } else if value.starts_with('"') && value.contains('\\') {
             "write a path with `/`, or in single quotes: 'C:\\data\\r.csv'".into()
+        } else if let Some(list) = BareList::of(value).filter(|list| list.decimal.is_none()) {
+            format!("a list goes in brackets: `{}`", list.bracketed)
         } else if value.as_bytes().windows(3).any(tight_comma) && !value.contains('.') {
             "write decimals with a point, not a comma, and thousands with no separator".into()
         } else if ["true", "false"].iter().any(|word| value.eq_ignore_ascii_case(word)) {
@@ -60,6 +62,27 @@ impl Source {
             "a spec is TOML; `ecosweep example two_predators` prints one to start from".into()
         };
         Mistake::at(&span, message.trim()).help(help)
+    }
+}
+
+/// Numbers with commas between them, and no brackets round them.
+pub(super) struct BareList {
+    pub(super) bracketed: String,
+    /// The one number that they are if the comma is a decimal mark, as it may be in `0,5`.
+    pub(super) decimal: Option<String>,
+}
+
+impl BareList {
+    pub(super) fn of(text: &str) -> Option<Self> {
+        let is_number = |item: &str| item.parse::<f64>().is_ok_and(f64::is_finite);
+        // The `000` of `1,000,000` is a group of digits, and no item.
+        let is_padded = |item: &str| matches!(item.as_bytes(), [b'0', b'0'..=b'9', ..]);
+        let items: Vec<&str> = text.split(',').map(str::trim).collect();
+        let is_list = items.len() > 1 && items.iter().all(|it| is_number(it) && !is_padded(it));
+        is_list.then(|| Self {
+            bracketed: format!("[{}]", items.join(", ")),
+            decimal: Some(text.replace(',', ".")).filter(|number| is_number(number)),
+        })
     }
 }
 

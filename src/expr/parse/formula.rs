@@ -2,7 +2,7 @@
 //! that nothing after the parser recurses.
 
 use super::lexer::{Kind, MAX_NESTING, Token, too_deep};
-use super::{Mistake, Span, fold_name};
+use super::{Mistake, Span, as_product, fold_name};
 use crate::expr::{Binary, Graph, Id, Unary};
 
 const FUNCTIONS: [(&str, Function); 11] = [
@@ -214,8 +214,14 @@ impl<'a> Parser<'a> {
                         names.join(" ")
                     ),
                 };
-                let message = format!("`{name}` is not a function");
-                return Err(Mistake::at(span, message).suggest(name, names, otherwise));
+                let mistake = Mistake::at(span, format!("`{name}` is not a function"));
+                return Err(match as_product(name, |part| (self.role)(part).is_some()) {
+                    Some(product) => mistake.help(format!(
+                        "did you mean `{product}*(...)`? If not, the functions are {}",
+                        names.join(" ")
+                    )),
+                    None => mistake.suggest(name, names, otherwise),
+                });
             }
             (Some(_), Some(_)) if called => {
                 let message =

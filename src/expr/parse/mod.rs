@@ -69,3 +69,21 @@ pub(crate) fn nearest<'a>(
         })
         .map(|(_, candidate)| candidate)
 }
+
+/// `word` as a product of the fewest `declared` names, such as `r*N` for `rN`.
+pub(crate) fn as_product(word: &str, declared: impl Fn(&str) -> bool) -> Option<String> {
+    /// Bytes. Nobody runs more names together, and the search grows with the cube of the length.
+    const LONGEST: usize = 64;
+    if word.len() > LONGEST {
+        return None;
+    }
+    // Each start of `word` that is a product: its length, and its factors.
+    let mut products: Vec<(usize, Vec<&str>)> = vec![(0, Vec::new())];
+    for end in word.char_indices().map(|(at, c)| at + c.len_utf8()) {
+        let before = products.iter().filter(|(len, _)| declared(&word[*len..end]));
+        if let Some((len, factors)) = before.min_by_key(|(_, factors)| factors.len()) {
+            products.push((end, [factors, &[&word[*len..end]][..]].concat()));
+        }
+    }
+    products.pop().filter(|(len, _)| *len == word.len()).map(|(_, factors)| factors.join("*"))
+}
