@@ -21,8 +21,8 @@ use std::process::ExitCode;
 use clap::{Parser, Subcommand, ValueEnum};
 
 use crate::kernel::Backend;
-use crate::spec::{Spec, SpecError};
-use crate::store::StoreError;
+use crate::spec::{Spec, SpecError, hush_contained_panics};
+use crate::store::{SPEC_FILE, StoreError};
 use crate::sweep::{Sweep, SweepError};
 
 /// Parameter sweeps for ecological models: typed equations in, labelled maps and Parquet out.
@@ -59,6 +59,7 @@ enum Command {
 
 /// Runs the command that the process was started with.
 pub fn main() -> ExitCode {
+    hush_contained_panics();
     let result = match Cli::parse().command {
         Command::Run(args) => run::execute(&args),
         Command::Check(args) => check::execute(&args),
@@ -156,6 +157,9 @@ impl From<BackendName> for Backend {
 
 impl SpecArgs {
     fn compile(&self) -> Result<Sweep, Failure> {
+        if self.spec.is_dir() {
+            return Err(folder_for_a_spec(&self.spec));
+        }
         let overrides: Vec<&str> = self.set.iter().map(String::as_str).collect();
         let spec = Spec::load(&self.spec, &overrides)?;
         Sweep::on(spec, self.backend.into()).map_err(Failure::Usage)
@@ -174,6 +178,17 @@ impl SpecArgs {
         let named = || Path::new("results").join(self.spec.file_stem().unwrap_or_default());
         asked.map_or_else(named, Path::to_path_buf)
     }
+}
+
+fn folder_for_a_spec(dir: &Path) -> Failure {
+    let saved = dir.join(SPEC_FILE);
+    let fix = if saved.is_file() {
+        let (saved, dir) = (text::shell_word(&saved), text::shell_word(dir));
+        format!("Give {saved} instead. To resume a run there, add -o {dir}")
+    } else {
+        "Give the sweep's TOML file".into()
+    };
+    Failure::Usage(format!("{} is a folder, not a spec. {fix}", dir.display()))
 }
 
 /// Writes a result to standard output. A reader that has seen enough, as `head` has, is no error.

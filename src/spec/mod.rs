@@ -3,6 +3,7 @@
 mod axis;
 mod block;
 mod community;
+mod contain;
 mod encoding;
 mod field;
 mod names;
@@ -22,6 +23,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 pub(crate) use axis::Axis;
+pub(crate) use contain::{contain_panic, hush_contained_panics};
 pub(crate) use settings::{Output, PlotDefaults, Solver};
 pub(crate) use value::Distribution;
 

@@ -76,6 +76,12 @@ pub(crate) enum StoreError {
     Refused(String),
     #[error("cannot read {}: {cause}", path.display())]
     Read { path: PathBuf, cause: io::Error },
+    /// The part's footer is sound, so a survey does not find the damage.
+    #[error(
+        "{} is damaged: {cause}\nDelete it, and repeat `ecosweep run` to compute it again.",
+        path.display()
+    )]
+    Damaged { path: PathBuf, cause: String },
     #[error("cannot write {}: {cause}{}", path.display(), remedy(cause))]
     Write { path: PathBuf, cause: io::Error },
 }

@@ -18,6 +18,7 @@ use super::files::{Draft, names_in};
 use super::{
     AtPath, Encoder, FORMAT_VERSION, Manifest, RowGroup, StoreError, Table, Tables, Tally,
 };
+use crate::spec::contain_panic;
 
 /// The footer key of [`Footer`], as JSON.
 const PART_KEY: &str = "ecosweep.part";
@@ -42,7 +43,9 @@ impl Footer {
             Err(error) if error.kind() == ErrorKind::NotFound => return Ok(None),
             file => file.reading(path)?,
         };
-        match ParquetMetaDataReader::new().parse_and_finish(&file).reading(path) {
+        let parse = || ParquetMetaDataReader::new().parse_and_finish(&file);
+        let Some(parsed) = contain_panic(parse) else { return Ok(None) };
+        match parsed.reading(path) {
             Ok(metadata) => {
                 let mut pairs = metadata.file_metadata().key_value_metadata().into_iter().flatten();
                 let json = pairs.find(|pair| pair.key == PART_KEY).and_then(|p| p.value.as_ref());

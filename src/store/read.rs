@@ -1,16 +1,17 @@
 //! Reads a run folder back, finished or not.
 
 use std::fs::File;
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 
-use arrow::array::RecordBatch;
-use arrow::datatypes::SchemaRef;
+use arrow::array::{AsArray, RecordBatch};
+use arrow::datatypes::{Int64Type, SchemaRef};
 use parquet::arrow::ProjectionMask;
 use parquet::arrow::arrow_reader::ParquetRecordBatchReaderBuilder;
 use parquet::errors::ParquetError;
 
 use super::{AtPath, Manifest, SPEC_FILE, Shard, StoreError, Survey, Table, Tables};
-use crate::spec::Spec;
+use crate::spec::{Spec, contain_panic};
 
 /// Rows decoded at a time: a few columns of them fit in the cache.
 const BATCH_ROWS: usize = 8192;
@@ -78,20 +79,64 @@ impl Run {
             let message = format!("{} has no table `{}`", self.dir.display(), table.name());
             return Err(StoreError::Refused(message));
         }
-        let path = table.part_path(&self.dir, self.survey.parts[part].start);
+        let samples = &self.survey.parts[part];
+        let path = table.part_path(&self.dir, samples.start);
         let file = File::open(&path).reading(&path)?;
-        let scan = || -> Result<(), ParquetError> {
-            let builder = ParquetRecordBatchReaderBuilder::try_new(file)?;
-            let places = |schema: &SchemaRef| {
-                columns.iter().map(|name| schema.index_of(name)).collect::<Result<Vec<_>, _>>()
-            };
-            let mask = ProjectionMask::roots(builder.parquet_schema(), places(builder.schema())?);
-            for batch in builder.with_projection(mask).with_batch_size(BATCH_ROWS).build()? {
-                let batch = batch?;
-                visit(&batch.project(&places(batch.schema_ref())?)?);
-            }
-            Ok(())
+        let places = |schema: &SchemaRef| {
+            columns.iter().map(|name| schema.index_of(name)).collect::<Result<Vec<_>, _>>()
         };
-        scan().reading(&path)
+        let mut reader = decode(&path, || {
+            let builder = ParquetRecordBatchReaderBuilder::try_new(file)?;
+            let mask = ProjectionMask::roots(builder.parquet_schema(), places(builder.schema())?);
+            builder.with_projection(mask).with_batch_size(BATCH_ROWS).build()
+        })?;
+        let mut next = || {
+            let Some(batch) = reader.next().transpose()? else { return Ok(None) };
+            self.check(table, samples, &batch)?;
+            Ok(Some(batch.project(&places(batch.schema_ref())?)?))
+        };
+        while let Some(batch) = decode(&path, &mut next)? {
+            visit(&batch);
+        }
+        Ok(())
+    }
+
+    /// Damage can decode without an error, so this checks what readers take for granted.
+    fn check(
+        &self,
+        table: Table,
+        samples: &Range<u64>,
+        batch: &RecordBatch,
+    ) -> Result<(), ParquetError> {
+        let schema = self.tables.schemas().iter().find(|(known, _)| *known == table);
+        for (field, column) in batch.schema_ref().fields().iter().zip(batch.columns()) {
+            let name = field.name();
+            let expected = schema.and_then(|(_, schema)| schema.field_with_name(name).ok());
+            let is_inside = |&sample: &i64| samples.contains(&(sample as u64));
+            let is_sound = expected.is_none_or(|it| it.data_type() == column.data_type())
+                && match name.as_str() {
+                    "sample" => (column.as_primitive_opt::<Int64Type>())
+                        .is_some_and(|column| column.values().iter().all(is_inside)),
+                    "outcome" => column.null_count() == 0,
+                    "variable" if table == Table::Orbits => column.null_count() == 0,
+                    _ => true,
+                };
+            if !is_sound {
+                return Err(ParquetError::General(format!("`{name}` has impossible values")));
+            }
+        }
+        Ok(())
+    }
+}
+
+/// One step of reading a part. Any failure but the system's own means that the part is damaged.
+fn decode<T>(path: &Path, step: impl FnOnce() -> Result<T, ParquetError>) -> Result<T, StoreError> {
+    let damaged = |cause: String| StoreError::Damaged { path: path.into(), cause };
+    match contain_panic(step).map(|result| result.reading(path)) {
+        None => Err(damaged("its data cannot be decoded".into())),
+        Some(Err(StoreError::Read { cause, .. })) if cause.raw_os_error().is_none() => {
+            Err(damaged(cause.to_string()))
+        }
+        Some(result) => result,
     }
 }

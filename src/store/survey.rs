@@ -71,7 +71,7 @@ impl Survey {
         for &start in starts {
             match sound_footer(dir, manifest, start)? {
                 Some(Footer { end, tally: Some(tally), .. })
-                    if start >= next && end <= block.end =>
+                    if start >= next && end <= block.end && tally.samples == end - start =>
                 {
                     survey.gaps.extend((start > next).then_some(next..start));
                     survey.parts.push(start..end);

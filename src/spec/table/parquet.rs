@@ -1,7 +1,6 @@
 //! Sampling tables in Parquet.
 
 use std::fs::File;
-use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::Path;
 
 use arrow::array::{Array, AsArray};
@@ -9,9 +8,12 @@ use arrow::compute::cast;
 use arrow::datatypes::{DataType, Float64Type};
 use parquet::arrow::ProjectionMask;
 use parquet::arrow::arrow_reader::{ArrowReaderOptions, ParquetRecordBatchReaderBuilder};
+use parquet::basic::Compression;
+use parquet::file::metadata::ParquetMetaData;
 
 use super::{Chosen, choose};
 use crate::expr::parse::Mistake;
+use crate::spec::contain_panic;
 use crate::spec::encoding::unreadable;
 use crate::spec::numerals::{Numerals, not_a_number};
 
@@ -22,9 +24,30 @@ pub(super) fn read(
     notices: &mut Vec<String>,
     keep: &mut impl FnMut(f64) -> Result<(), Mistake>,
 ) -> Result<Vec<Chosen>, Mistake> {
-    // The Parquet library panics on some damaged pages.
-    catch_unwind(AssertUnwindSafe(|| read_batches(file, path, inputs, notices, keep)))
-        .unwrap_or_else(|_| Err(unreadable(path, "the file is damaged")))
+    contain_panic(|| read_batches(file, path, inputs, notices, keep))
+        .unwrap_or_else(|| Err(damaged(path, "its data cannot be decoded")))
+}
+
+fn damaged(path: &Path, error: impl std::fmt::Display) -> Mistake {
+    unreadable(path, error).help("the file may be damaged or cut short: save or copy it again")
+}
+
+/// Refuses the codecs that are not built in, if a column in use has one.
+fn check_codecs(file: &ParquetMetaData, used: &ProjectionMask, path: &Path) -> Result<(), Mistake> {
+    let chunks = file.row_groups().iter().flat_map(|group| group.columns().iter().enumerate());
+    for (_, chunk) in chunks.filter(|(leaf, _)| used.leaf_included(*leaf)) {
+        let codec = match chunk.compression() {
+            Compression::BROTLI(_) => "Brotli",
+            Compression::LZO => "LZO",
+            _ => continue,
+        };
+        let file = path.display();
+        return Err(Mistake::new(format!(
+            "{file} is compressed with {codec}, which ecosweep cannot read"
+        ))
+        .help("save it with snappy or zstd: in pandas, `to_parquet(path, compression=\"zstd\")`"));
+    }
+    Ok(())
 }
 
 fn read_batches(
@@ -37,15 +60,16 @@ fn read_batches(
     // The columns' plain Parquet types are enough, and a damaged Arrow schema would panic.
     let options = ArrowReaderOptions::new().with_skip_arrow_metadata(true);
     let builder = ParquetRecordBatchReaderBuilder::try_new_with_options(file, options)
-        .map_err(|e| unreadable(path, e))?;
+        .map_err(|e| damaged(path, e))?;
     let header: Vec<String> = builder.schema().fields().iter().map(|f| f.name().clone()).collect();
     let chosen = choose(&header, path, inputs, notices)?;
     let mask = ProjectionMask::roots(builder.parquet_schema(), chosen.iter().map(|c| c.place));
-    let batches = builder.with_projection(mask).build().map_err(|e| unreadable(path, e))?;
+    check_codecs(builder.metadata(), &mask, path)?;
+    let batches = builder.with_projection(mask).build().map_err(|e| damaged(path, e))?;
     let mut numerals = Numerals::default();
     let mut rows_before = 0;
     for batch in batches {
-        let batch = batch.map_err(|error| unreadable(path, error))?;
+        let batch = batch.map_err(|error| damaged(path, error))?;
         let columns = (chosen.iter())
             .map(|Chosen { place, input }| {
                 let column =

@@ -2,6 +2,8 @@ use std::sync::Arc;
 
 use arrow::array::{ArrayRef, Float64Array, Int32Array, RecordBatch, StringArray};
 use parquet::arrow::ArrowWriter;
+use parquet::basic::Compression;
+use parquet::file::metadata::{ParquetMetaDataReader, ParquetMetaDataWriter};
 use parquet::file::properties::WriterProperties;
 
 use super::{Folder, assert_refused, column, rows, saved_forms};
@@ -121,6 +123,22 @@ fn a_doubtful_table_is_refused_with_its_cause() {
     assert_refused(folder(TABLE).load(&["sampling.draws=2"]), "cannot be combined");
     let swept = Folder::new(SPEC.replace("b = 2", "b = 2\nparameters.a = [1]")).with("rows", TABLE);
     assert_refused(swept.load(&[]), "both a grid axis and a column");
+}
+
+#[test]
+fn a_codec_that_is_not_built_in_is_named_with_the_fix() {
+    // Nothing here can compress with Brotli, so the file gets a second footer that claims it.
+    let mut file = parquet([Some(1.0); 3]);
+    let footer = ParquetMetaDataReader::new().parse_and_finish(&bytes::Bytes::from(file.clone()));
+    let mut footer = footer.unwrap().into_builder();
+    let mut groups = footer.take_row_groups();
+    for chunk in groups.iter_mut().flat_map(|group| group.columns_mut()) {
+        let brotli = Compression::BROTLI(Default::default());
+        *chunk = chunk.clone().into_builder().set_compression(brotli).build().unwrap();
+    }
+    ParquetMetaDataWriter::new(&mut file, &footer.set_row_groups(groups).build()).finish().unwrap();
+    assert_refused(folder(&file).load(&[]), "is compressed with Brotli");
+    assert_refused(folder(&file).load(&[]), "snappy or zstd");
 }
 
 #[test]
