@@ -17,6 +17,9 @@ use crate::store::{Folder, SLURM_FOLDER, SLURM_SCRIPT, SPEC_FILE, SUMMARY_FILE, 
 /// The script's argument in the job that follows the array.
 const FINISH: &str = "finish";
 
+/// Tells a job script that may be replaced from one of the user's.
+const SIGNATURE: &str = "# `ecosweep submit` wrote this";
+
 #[derive(clap::Args)]
 pub(super) struct Args {
     #[command(flatten)]
@@ -45,6 +48,7 @@ pub(super) fn execute(args: &Args) -> Result<(), Failure> {
     let sweep = args.spec.load()?;
     let dir = absolute(&args.spec.folder(args.output.as_deref()))?;
     let mut folder = Folder::examine(&dir, &sweep.manifest(), Shard::WHOLE, args.force)?;
+    spare_users_script(&dir)?;
     let survey = folder.survey(Shard::WHOLE)?;
     if survey.is_complete() && dir.join(SUMMARY_FILE).exists() {
         return print(&format!("{} is complete, so there is nothing to submit.\n", dir.display()));
@@ -86,6 +90,19 @@ pub(super) fn execute(args: &Args) -> Result<(), Failure> {
     print(&report)
 }
 
+fn spare_users_script(dir: &Path) -> Result<(), Failure> {
+    let path = dir.join(SLURM_SCRIPT);
+    let is_ours = || std::fs::read_to_string(&path).is_ok_and(|text| text.contains(SIGNATURE));
+    if !path.exists() || is_ours() {
+        return Ok(());
+    }
+    Err(Failure::Usage(format!(
+        "submitting would overwrite {}, which ecosweep did not write. Move it away, or choose \
+         another folder with -o.",
+        path.display()
+    )))
+}
+
 fn unfinished_shards(folder: &Folder, survey: &Survey, shards: u64) -> Vec<u64> {
     let layout = folder.manifest().layout();
     let starts = survey.gaps.iter().map(|gap| gap.start).chain(survey.damaged.iter().copied());
@@ -122,7 +139,7 @@ fn script(args: &Args, dir: &Path, shards: u64, tasks: &[u64]) -> Result<String,
 #SBATCH --ntasks=1
 #SBATCH --requeue
 #SBATCH --open-mode=append
-# `ecosweep submit` wrote this, and submits it twice: with --array={array}, and then with
+{SIGNATURE}, and submits it twice: with --array={array}, and then with
 # --dependency=afterany:JOB and the argument `{FINISH}`. A requeued task resumes its shard.
 set -eu
 ecosweep={program}

@@ -44,6 +44,13 @@ impl Folder {
         shard: Shard,
         force: bool,
     ) -> Result<Self, StoreError> {
+        let folder = Self::judge(dir, wanted, shard, force)?;
+        folder.spare_additions(wanted)?;
+        Ok(folder)
+    }
+
+    /// Decides what becomes of the run that `dir` holds, if any.
+    fn judge(dir: &Path, wanted: &Manifest, shard: Shard, force: bool) -> Result<Self, StoreError> {
         if dir.exists() && !dir.is_dir() {
             return Err(refusal(dir, "is a file. Choose a folder with -o."));
         }
@@ -117,6 +124,40 @@ impl Folder {
             }
             found => Ok(found),
         }
+    }
+
+    /// A run folder may hold files of the user's under names that only the wanted run needs.
+    fn spare_additions(&self, wanted: &Manifest) -> Result<(), StoreError> {
+        let exists = |name: &&str| self.dir.join(name).symlink_metadata().is_ok();
+        let inputs = || wanted.inputs.iter().map(String::as_str);
+        let mut clashes: Vec<&str> = inputs().filter(exists).collect();
+        if !clashes.is_empty() {
+            // Read second, because a shard that started meanwhile writes its manifest first.
+            let own = self.own_inputs()?;
+            clashes.retain(|name| !own.iter().any(|own| own == name));
+        }
+        let folders = inputs().filter_map(|name| Some(name.rsplit_once('/')?.0));
+        let folders = folders.chain(wanted.tables.iter().map(|table| table.name()));
+        clashes.extend(folders.filter(|name| exists(name) && !self.dir.join(name).is_dir()));
+        clashes.dedup();
+        if clashes.is_empty() {
+            return Ok(());
+        }
+        let fault = format!(
+            "holds more than a run, and this run would overwrite its {}. Move that away, or choose \
+             another folder with -o: not even --force removes what ecosweep did not write.",
+            clashes.join(", ")
+        );
+        Err(refusal(&self.dir, &fault))
+    }
+
+    /// The copies of tables that the run in the folder made. Without its manifest, its spec tells.
+    fn own_inputs(&self) -> Result<Vec<String>, StoreError> {
+        if let Some(manifest) = Manifest::read(&self.dir)? {
+            return Ok(manifest.inputs);
+        }
+        let files = Spec::load_saved(self.dir.join(SPEC_FILE)).map(|spec| spec.saved().1);
+        Ok(files.into_iter().flatten().map(|(name, _)| name).collect())
     }
 
     pub(crate) fn dir(&self) -> &Path {
@@ -196,7 +237,7 @@ impl Folder {
 
     /// Leaves the old manifest, so that the folder is still known as ours after a crash.
     fn clear(&self) -> Result<(), StoreError> {
-        let inputs = Manifest::read(&self.dir)?.map(|old| old.inputs).unwrap_or_default();
+        let inputs = self.own_inputs()?;
         let is_inside = |name: &&String| {
             Path::new(name).components().all(|step| matches!(step, Component::Normal(_)))
         };

@@ -240,6 +240,60 @@ fn not_even_force_overwrites_a_file_of_the_users() {
 }
 
 #[test]
+fn force_spares_a_file_of_the_users_that_only_the_new_run_would_write() {
+    const COMMUNITY: [&str; 6] = ["run", "c.toml", "-o", "out", "--force", "--no-plot"];
+    for (mine, loses_manifest) in
+        [("out/inputs/growth.csv", false), ("out/inputs/growth.csv", true), ("out/inputs", false)]
+    {
+        let scratch = Scratch::with_spec(&flagship(5));
+        let spec = "community = { growth = 'r.csv', interactions = 'A.csv' }\ninitial.x1 = 1";
+        scratch.write("c.toml", spec);
+        scratch.write("r.csv", "1");
+        scratch.write("A.csv", "-1");
+        scratch.write(mine, "mine");
+        let rows = scratch.run("out", &[]);
+        let lose_manifest = || {
+            if loses_manifest {
+                fs::remove_file(scratch.path("out/run.json")).unwrap();
+            }
+        };
+        lose_manifest();
+        assert_contains(&scratch.exits(2, &COMMUNITY).stderr, "would overwrite its inputs");
+        assert_eq!(scratch.read(mine), "mine");
+        assert!(scratch.table("out/samples") == rows);
+
+        // The copies that a run makes are its own to replace.
+        fs::remove_file(scratch.path(mine)).unwrap();
+        scratch.ok(&COMMUNITY);
+        lose_manifest();
+        scratch.write("r.csv", "2");
+        scratch.ok(&COMMUNITY);
+        assert_eq!(scratch.read("out/inputs/growth.csv"), "2");
+    }
+}
+
+#[test]
+fn submit_spares_a_job_script_of_the_users() {
+    let scratch = Scratch::with_spec(&flagship(5));
+    let submit = ["submit", "s.toml", "--shards", "1", "-o", "out", "--force", "--dry-run"];
+    scratch.write("out/slurm/job.sh", scratch.ok(&submit).stdout);
+    scratch.ok(&submit);
+    scratch.write("out/slurm/job.sh", "#!/bin/sh\necho mine\n");
+    assert_contains(&scratch.exits(2, &submit).stderr, "slurm/job.sh");
+}
+
+#[test]
+fn a_run_folder_in_place_of_a_spec_points_to_its_spec() {
+    let scratch = Scratch::with_spec(&flagship(5));
+    scratch.run("out", &[]);
+    for command in [&["run"][..], &["check"], &["inspect"], &["submit", "--shards=2", "--dry-run"]]
+    {
+        assert_contains(&scratch.exits(2, &[command, &["out"]].concat()).stderr, "out/spec.toml");
+    }
+    assert_contains(&scratch.exits(2, &["check", "out/samples"]).stderr, "is a folder");
+}
+
+#[test]
 fn a_closed_pipe_is_not_an_error() {
     let (reader, writer) = std::io::pipe().unwrap();
     drop(reader);
