@@ -10,7 +10,7 @@ use std::time::{Duration, Instant};
 use rayon::ThreadPool;
 
 use super::assemble::{Assembler, lock};
-use super::schedule::{Batch, PATIENCE, Schedule};
+use super::schedule::{Batch, Schedule};
 use super::{Sweep, SweepError};
 use crate::store::{Encoder, Folder, PartFormat, Tally};
 
@@ -42,9 +42,15 @@ struct Pass<'a> {
 
 struct State {
     schedule: Schedule,
-    /// What each worker is doing, and since when.
-    running: Vec<Option<(Batch, Instant)>>,
+    /// For each worker that has a batch.
+    running: Vec<Option<Running>>,
     stopping: bool,
+}
+
+#[derive(Clone, Copy)]
+struct Running {
+    /// When the batch is given up, if it can be split.
+    deadline: Option<Instant>,
 }
 
 impl Sweep {
@@ -145,7 +151,8 @@ impl Pass<'_> {
         while !state.stopping {
             if let Some(batch) = state.schedule.next() {
                 self.give_up[worker].store(false, Relaxed);
-                state.running[worker] = Some((batch.clone(), Instant::now()));
+                let deadline = state.schedule.patience(&batch).map(|time| Instant::now() + time);
+                state.running[worker] = Some(Running { deadline });
                 return Some(batch);
             }
             if state.running.iter().all(Option::is_none) {
@@ -168,8 +175,8 @@ impl Pass<'_> {
         let mut state = lock(&self.state);
         state.stopping |= stop;
         for (running, give_up) in state.running.iter().zip(&self.give_up) {
-            let Some((batch, since)) = running else { continue };
-            if state.stopping || (batch.can_split() && since.elapsed() > PATIENCE) {
+            let Some(Running { deadline }) = running else { continue };
+            if state.stopping || deadline.is_some_and(|deadline| Instant::now() > deadline) {
                 give_up.store(true, Relaxed);
             }
         }

@@ -8,16 +8,25 @@ use std::collections::VecDeque;
 use std::ops::Range;
 use std::time::{Duration, Instant};
 
+use crate::kernel::LANES;
+
 /// Below this the engine spends a good share of a batch waiting for its slowest lanes.
 pub(super) const EFFICIENT_BATCH: u64 = 256;
-/// A few vectors' worth. Fewer samples would take hardly less time.
-const SMALLEST_BATCH: u64 = 32;
 /// A batch aims to take this many seconds.
 const AIM: f64 = 0.25;
 /// An efficient batch may take this many seconds. Beyond that, being saved matters more.
 const TOLERATED: f64 = 3.0;
-/// A batch that takes longer has run into a slow region, and is given up and split.
-pub(super) const PATIENCE: Duration = Duration::from_secs(6);
+/// Where one sample takes seconds, a batch may take this many times as long. So batches grow for as
+/// long as further samples only fill idle lanes.
+const TOLERATED_SAMPLES: f64 = 2.0;
+/// What is left of a slow sample's time after each quicker batch. Slow samples come mixed with
+/// quick ones, so one quick batch does not show that they are over.
+const FADING: f64 = 0.9;
+/// A batch that takes this many times the tolerated time has run into a slow region, and is given
+/// up and split.
+const PATIENCE: f64 = 2.0;
+/// The pieces of a split. Two splits lead from an efficient batch to a single sample.
+const PIECES: u64 = 16;
 /// After a split, batches stay smaller for this long, which bounds the work given up to a tenth.
 const CAUTION: Duration = Duration::from_secs(60);
 /// Sharing out a batch of fewer seconds than this costs more than it gains.
@@ -38,10 +47,6 @@ impl Batch {
     pub(super) fn len(&self) -> u64 {
         self.samples.end - self.samples.start
     }
-
-    pub(super) fn can_split(&self) -> bool {
-        self.len() >= 2 * SMALLEST_BATCH
-    }
 }
 
 pub(super) struct Schedule {
@@ -50,6 +55,8 @@ pub(super) struct Schedule {
     threads: u64,
     size: u64,
     seconds_per_sample: f64,
+    /// The seconds that a slow sample has lately taken in a batch of its own.
+    slowest: f64,
     /// Half the size of the last batch that was given up, and when that was.
     ceiling: Option<(u64, Instant)>,
 }
@@ -62,16 +69,19 @@ impl Schedule {
             queued: queue.iter().map(Batch::len).sum(),
             queue,
             threads: threads as u64,
-            size: EFFICIENT_BATCH,
+            // Nothing is known of the cost yet. After one cheap sample, batches are efficient.
+            size: 1,
             seconds_per_sample: f64::INFINITY,
+            slowest: 0.0,
             ceiling: None,
         }
     }
 
     pub(super) fn next(&mut self) -> Option<Batch> {
-        // Batches shrink towards the end, so that the threads finish together.
+        // Batches shrink towards the end, so that the threads finish together, but a part of
+        // a vector is not worth sharing.
         let fair = (self.queued / self.threads).max(self.samples_in(WORTH_SHARING));
-        let size = self.size.min(fair).max(SMALLEST_BATCH);
+        let size = self.size.min(fair.max(LANES as u64));
         let front = self.queue.front_mut()?;
         let pieces = ((front.len() + size / 2) / size).max(1);
         let samples = front.samples.start..front.samples.start + front.len().div_ceil(pieces);
@@ -82,25 +92,43 @@ impl Schedule {
         Some(batch)
     }
 
+    /// How long `batch` may run before it is given up. A single sample cannot be split.
+    pub(super) fn patience(&self, batch: &Batch) -> Option<Duration> {
+        (batch.len() > 1).then(|| Duration::from_secs_f64(PATIENCE * self.tolerated()))
+    }
+
     /// Learns from a batch that gave `values` numbers in all its tables.
     pub(super) fn finished(&mut self, batch: &Batch, took: Duration, values: u64) {
         self.seconds_per_sample = took.as_secs_f64() / batch.len() as f64;
+        let slowest = took.as_secs_f64().max(FADING * self.slowest);
+        // A longer batch gives only an upper bound on the time of its slowest sample.
+        self.slowest = if batch.len() == 1 { slowest } else { slowest.min(self.slowest) };
         let room = BATCH_VALUES.min(POOL_VALUES / self.threads) * batch.len() / values.max(1);
         self.ceiling.take_if(|(_, since)| since.elapsed() > CAUTION);
         let ceiling = self.ceiling.map_or(u64::MAX, |(size, _)| size);
         let wanted = self.samples_in(AIM).min(room).min(ceiling).min(2 * self.size);
-        let efficient = EFFICIENT_BATCH.min(self.samples_in(TOLERATED));
-        self.size = wanted.max(efficient).max(SMALLEST_BATCH);
+        let efficient = EFFICIENT_BATCH.min(self.samples_in(self.tolerated()));
+        self.size = wanted.max(efficient).max(1);
     }
 
-    /// Takes back a batch that outlasted [`PATIENCE`].
+    /// Takes back a batch that outlasted its [`Self::patience`].
     pub(super) fn split(&mut self, batch: Batch) {
         self.ceiling = Some((batch.len() / 2, Instant::now()));
-        self.size = (batch.len() / 4).clamp(SMALLEST_BATCH, EFFICIENT_BATCH);
+        let size = batch.len().div_ceil(PIECES);
+        self.size = size.min(EFFICIENT_BATCH);
         self.queued += batch.len();
         // Earlier samples go first, because a part cannot be saved before its predecessor.
         let place = self.queue.partition_point(|other| other.samples.start < batch.samples.start);
-        self.queue.insert(place, batch);
+        // Cut now, or a quick first piece would have the slow rest handed out whole again.
+        let Batch { gap, samples } = batch;
+        for (piece, start) in samples.clone().step_by(size as usize).enumerate() {
+            let samples = start..samples.end.min(start + size);
+            self.queue.insert(place + piece, Batch { gap, samples });
+        }
+    }
+
+    fn tolerated(&self) -> f64 {
+        TOLERATED.max(TOLERATED_SAMPLES * self.slowest)
     }
 
     fn samples_in(&self, seconds: f64) -> u64 {
@@ -123,8 +151,7 @@ mod tests {
         loop {
             while let Some(batch) = (running.len() < threads).then(|| schedule.next()).flatten() {
                 let needs: f64 = batch.samples.clone().map(cost).sum();
-                let takes =
-                    if batch.can_split() { needs.min(PATIENCE.as_secs_f64()) } else { needs };
+                let takes = schedule.patience(&batch).map_or(needs, |p| needs.min(p.as_secs_f64()));
                 running.push((now + takes, batch, needs, takes));
             }
             running.sort_by(|a, b| b.0.total_cmp(&a.0));
@@ -153,6 +180,31 @@ mod tests {
     }
 
     #[test]
+    fn very_slow_samples_are_finished_one_or_two_at_a_time() {
+        const SECONDS: f64 = 2.0;
+        let (batches, took) = play(1_000, 2, |_| SECONDS);
+        assert_eq!(batches[0].1, SECONDS);
+        assert!(batches.iter().all(|(_, seconds)| *seconds <= 2.0 * SECONDS));
+        assert!(took < 1.02 * 500.0 * SECONDS, "work was given up");
+
+        let (batches, took) = play(1_000, 1, |sample| if sample < 500 { 1e-6 } else { SECONDS });
+        assert!(batches.iter().all(|(_, seconds)| *seconds <= 3.0 * SECONDS));
+        assert!(took < 1.05 * 500.0 * SECONDS, "much work was given up");
+    }
+
+    #[test]
+    fn slow_batches_grow_while_more_samples_take_no_longer() {
+        let mut schedule = Schedule::new(std::slice::from_ref(&(0..100_000)), 1);
+        let mut finish_one = || {
+            let batch = schedule.next().unwrap();
+            schedule.finished(&batch, Duration::from_secs(20), batch.len());
+            batch.len()
+        };
+        let sizes = [(); 6].map(|()| finish_one());
+        assert!(sizes[0] == 1 && sizes[5] >= 32, "{sizes:?}");
+    }
+
+    #[test]
     fn threads_finish_together_when_the_cost_varies_a_hundredfold() {
         assert!(speedup(40_000, 2, |sample| if sample < 25_000 { 5e-5 } else { 5e-3 }) > 1.98);
         assert!(speedup(40_000, 2, |sample| if sample % 200 < 90 { 5e-5 } else { 5e-3 }) > 1.98);
@@ -164,6 +216,6 @@ mod tests {
         let cost = |sample| if sample % 100_000 < 90_000 { 5e-7 } else { 5e-3 };
         assert!(speedup(1_000_000, 2, cost) > 1.8);
         let (batches, _) = play(2_000, 1, |_| 0.1);
-        assert!(batches.iter().all(|(_, seconds)| *seconds <= PATIENCE.as_secs_f64()));
+        assert!(batches.iter().all(|(_, seconds)| *seconds <= PATIENCE * TOLERATED));
     }
 }
