@@ -67,18 +67,33 @@ pub(super) fn expand(
     }
     let spread =
         |moved: Species, _| moved | set_of(n, |i| members(moved).any(|j| jacobian[(i, j)] != 0.0));
-    let linearisation = Linearisation {
-        jacobian,
-        dynamics,
-        displacement: DVector::from_fn(n, |i, _| (start[i] - state[i]).into()),
-        sizes: (0..n).map(|i| start[i].abs().max(state[i].abs())).collect(),
-        moved: (0..n).fold(set_of(n, |i| start[i] != state[i]), spread),
-    };
     // Loops of one or two variables give rates even where all eigenvalues are zero.
     let loops = (jacobian.component_mul(&jacobian.transpose())).amax().sqrt();
     let fastest = eigenvalues.iter().map(|value| value.l1_norm()).fold(loops, f64::max);
     let fastest = if fastest > 0.0 { fastest } else { 1.0 };
+    let linearisation = Linearisation {
+        jacobian,
+        dynamics,
+        displacement: DVector::from_fn(n, |i, _| (start[i] - state[i]).into()),
+        sizes: sizes(jacobian, start, state, fastest),
+        moved: (0..n).fold(set_of(n, |i| start[i] != state[i]), spread),
+    };
     CLOSENESS.iter().find_map(|share| linearisation.modes(&clusters(eigenvalues, *share, fastest)))
+}
+
+/// Each variable's start or equilibrium value, or else how far the others move it at once. One that
+/// starts tiny and is fed by others has modes of that larger size, and they round accordingly.
+fn sizes(jacobian: &DMatrix<f64>, start: &[f64], state: &[f64], fastest: f64) -> Vec<f64> {
+    let n = start.len();
+    let pass_on = |moves: Vec<f64>, _| {
+        let push = |i: usize, j: usize| jacobian[(i, j)].abs() / fastest * moves[j];
+        (0..n)
+            .map(|i| (0..n).filter(|&j| j != i).map(|j| push(i, j)).fold(moves[i], f64::max))
+            .collect()
+    };
+    let moves = (1..n).fold((0..n).map(|i| (start[i] - state[i]).abs()).collect(), pass_on);
+    let own = (0..n).map(|i| start[i].abs().max(state[i].abs()));
+    own.zip(moves).map(|(own, moved)| if own > 0.0 { own.max(moved) } else { 0.0 }).collect()
 }
 
 /// Leaves out those below the real axis, which mirror the ones above it.
@@ -171,5 +186,56 @@ impl Linearisation<'_> {
             *part = Complex64::new(clean(part.re), clean(part.im));
         }
         Some(moments)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::equilibria::jacobian;
+    use crate::{Spec, Sweep};
+
+    /// Random communities of `n` species, whose starts span many orders of magnitude. `inflow`
+    /// is the rate at which each is fed by the next.
+    fn communities(n: usize, inflow: &str, draws: u64) -> Sweep {
+        let (mut equations, mut parameters) = (String::new(), String::new());
+        for i in 0..n {
+            let effects: String = (0..n).map(|j| format!(" + a{i}_{j}*x{j}")).collect();
+            equations += &format!("x{i}' = x{i}*(r{i}{effects}) + m{i}*x{}\n", (i + 1) % n);
+            parameters += &format!("r{i} = {{ normal = [0.5, 1] }}\nm{i} = {inflow}\n");
+            for j in 0..n {
+                let law = if i == j { "uniform = [-1, -0.01]" } else { "normal = [-0.1, 0.5]" };
+                parameters += &format!("a{i}_{j} = {{ {law} }}\n");
+            }
+        }
+        let text = format!(
+            "equations = \"\"\"\n{equations}\"\"\"\nsampling.draws = {draws}\n\
+             initial.'*' = {{ log_uniform = [1e-12, 100] }}\n[parameters]\n{parameters}"
+        );
+        Sweep::new(Spec::parse(&text, &[]).unwrap())
+    }
+
+    #[test]
+    fn a_variable_that_starts_tiny_beside_the_others_still_has_modes() {
+        const DRAWS: u64 = 15;
+        /// Of each sample, evenly spread over its list.
+        const EQUILIBRIA: usize = 3;
+        let mut refused = Vec::new();
+        for (n, inflow) in (2..=8).flat_map(|n| [(n, "0"), (n, "{ log_uniform = [1e-9, 0.1] }")]) {
+            let sweep = communities(n, inflow, DRAWS);
+            for sample in 0..DRAWS {
+                let inputs = sweep.design.inputs(sample..sample + 1).unwrap().row(0);
+                let system = sweep.engine.system(&inputs);
+                let all = sweep.engine.equilibria(&inputs).unwrap();
+                for equilibrium in all.iter().rev().step_by(all.len().div_ceil(EQUILIBRIA)) {
+                    let entries = jacobian(&system, &equilibrium.state, 0.0);
+                    let matrix = DMatrix::from_fn(n, n, |i, j| entries[i * n + j].value);
+                    if expand(&matrix, equilibrium, &system.start, Dynamics::Flow).is_none() {
+                        refused.push((n, inflow, sample, equilibrium.survivors));
+                    }
+                }
+            }
+        }
+        assert_eq!(refused, []);
     }
 }
