@@ -65,7 +65,12 @@ fn status(done: u64, total: u64, fresh: u64, elapsed: Duration) -> String {
     }
     let rate = fresh as f64 / elapsed.as_secs_f64();
     let left = duration((total.saturating_sub(done) as f64 / rate).ceil().max(1.0));
-    format!("{counts}, {}/s, {left} left", grouped(rate.ceil() as u64))
+    let pace = if rate < 1.0 {
+        format!("one every {}", duration(1.0 / rate))
+    } else {
+        format!("{}/s", grouped(rate.ceil() as u64))
+    };
+    format!("{counts}, {pace}, {left} left")
 }
 
 #[cfg(test)]
@@ -76,5 +81,11 @@ mod tests {
     fn the_rate_leaves_out_what_an_earlier_run_did() {
         let line = status(6_000, 10_000, 1_000, Duration::from_secs(10));
         assert_eq!(line, "60%, 6,000 of 10,000 samples, 100/s, 40 s left");
+    }
+
+    #[test]
+    fn a_slow_rate_is_not_rounded_up_to_one_a_second() {
+        let line = status(2, 4, 2, Duration::from_secs(40));
+        assert_eq!(line, "50%, 2 of 4 samples, one every 20 s, 40 s left");
     }
 }
