@@ -27,8 +27,10 @@ const WIDE: f64 = 1e4;
 /// The second starts up to this factor beyond the roots found, to find those between them.
 const NARROW: f64 = 8.0;
 /// Starts on a face in each round: a fixed number, and more for each variable on it.
-const STARTS: [(usize, usize); 2] = [(8, 2), (8, 3)];
+const STARTS: [(usize, usize); 2] = [(10, 2), (10, 3)];
 
+/// Two starts lie half the range beyond it, for the roots that a rare start gives no hint of.
+const FAR: [f64; 2] = [1.5, -0.5];
 /// How far from one root to another a start lies, in the first half of the variables and in the
 /// second. Half way is the saddle between two stable states, whose own basin may be narrow. To the
 /// side are the states in which two like patches or species differ.
@@ -202,6 +204,7 @@ impl Search {
     /// variables in proportion, as the stages of one species are.
     fn place_start(&self, tile: &mut Tile, model: &Model, face: &Face, start: usize) {
         let Face { present, linear: is_linear } = *face;
+        let is_far = (1..=FAR.len()).contains(&start);
         const PRIMES: [f64; MOST_VARIABLES] =
             [5., 2., 3., 7., 11., 13., 17., 19., 23., 29., 31., 37.];
         tile.splat(self.lanes.per_capita, f64::from(!is_linear && start.is_multiple_of(2)));
@@ -210,7 +213,7 @@ impl Search {
             let turns = 0.5 + start as f64 * (prime.sqrt() - 1.0) / 2.0;
             let negative = contains(model.signed, i) && (start >> (i % 3)) & 1 == 1;
             let sign = if negative { -1.0 } else { f64::from(contains(present, i)) };
-            tile.splat(self.lanes.place.at(i), turns.fract());
+            tile.splat(self.lanes.place.at(i), if is_far { FAR[start - 1] } else { turns.fract() });
             tile.splat(self.lanes.sign.at(i), sign);
         }
     }

@@ -39,6 +39,13 @@ impl Graph {
         self.reachable(roots).into_iter().any(|id| leaf(self.node(id)))
     }
 
+    /// The sums and differences within `roots`.
+    pub(crate) fn sums(&self, roots: &[Id]) -> Vec<Id> {
+        let mut sums = self.reachable(roots);
+        sums.retain(|&id| matches!(self.node(id), Node::Binary(Add | Sub, ..)));
+        sums
+    }
+
     /// Whether `roots` stay the same along a trajectory.
     pub(crate) fn is_fixed(&self, roots: &[Id]) -> bool {
         !self.mentions(roots, |node| matches!(node, Node::Variable(_) | Node::Time))

@@ -18,7 +18,8 @@ impl From<f64> for Interval {
 
 impl Interval {
     /// Also stands for "may be no number".
-    const EVERYTHING: Self = Self { low: f64::NEG_INFINITY, high: f64::INFINITY };
+    pub(crate) const EVERYTHING: Self = Self { low: f64::NEG_INFINITY, high: f64::INFINITY };
+    pub(crate) const NOT_NEGATIVE: Self = Self { low: 0.0, high: f64::INFINITY };
 
     pub(crate) fn new(low: f64, high: f64) -> Self {
         if low <= high { Self { low, high } } else { Self::EVERYTHING }

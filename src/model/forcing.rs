@@ -1,39 +1,24 @@
 //! How equations with `t` in them depend on it.
 
-use std::f64::consts::TAU;
-
 use super::{Model, System, generic};
 use crate::expr::{Balance, Binary, Formula, Graph, Id, Interval, Node, Unary};
 
 /// A change in a rate below this share of its terms counts as none.
-const UNCHANGED: f64 = 1e-9;
+pub(super) const UNCHANGED: f64 = 1e-9;
 /// "From now on" ends at this multiple of the present time. A true infinity would leave
 /// `t * exp(-t)` unbounded.
 const FORESIGHT: f64 = 1e12;
-/// Two seasons that do not line up within this many of one are taken as incommensurate.
-const LONGEST_COMMON_PERIOD: u32 = 24;
-/// `sin^2` and products of sines repeat sooner than their clocks, by factors of these.
-const HARMONICS: [f64; 4] = [2.0, 3.0, 5.0, 7.0];
-/// A bound on how often that can happen, for equations in which the clock has no effect.
-const MOST_HARMONICS: usize = 8;
 
 /// The sines and cosines whose angle grows evenly with time.
 pub(crate) struct Clocks {
-    frequencies: Formula,
+    /// The frequency and the phase of each.
+    pub(super) angles: Formula,
+    /// For each, the field's derivative by it. Their values follow the variables.
+    pub(super) effects: Formula,
     /// The field with every clock stopped, if `t` is still in it then.
     trend: Option<Formula>,
     /// The times `T` of the trend's terms `t - T`, around which it may change abruptly.
     pub(crate) moments: Vec<Id>,
-}
-
-/// One sample's periodic forcing.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Forcing {
-    /// The time after which the equations repeat, or else the period of the slowest clock.
-    pub(crate) period: f64,
-    pub(crate) repeats: bool,
-    /// The angular frequency of the fastest clock.
-    pub(crate) fastest: f64,
 }
 
 impl Clocks {
@@ -43,19 +28,27 @@ impl Clocks {
         if !has_time(graph, field) {
             return None;
         }
-        let mut frequencies = Vec::new();
-        let stopped = graph.rewrite(field, |graph, _, id| {
-            let Node::Unary(Unary::Sin | Unary::Cos, angle) = graph.node(id) else { return id };
+        let (mut angles, mut clocks) = (Vec::new(), Vec::new());
+        let opened = graph.rewrite(field, |graph, old, id| {
+            let Node::Unary(Unary::Sin | Unary::Cos, angle) = graph.node(old) else { return id };
             let frequency = graph.partial(&[angle], Node::Time)[0];
             if graph.is_zero(frequency) || !graph.is_fixed(&[frequency]) {
                 return id;
             }
-            frequencies.push(frequency);
-            graph.constant(generic(frequencies.len()) / 2.0)
+            angles.extend([frequency, angle]);
+            clocks.push(field.len() + clocks.len());
+            graph.variable(clocks[clocks.len() - 1])
+        });
+        let effects: Vec<Id> =
+            clocks.iter().flat_map(|&k| graph.partial(&opened, Node::Variable(k))).collect();
+        let stopped = graph.rewrite(&opened, |graph, _, id| match graph.node(id) {
+            Node::Variable(k) if k >= field.len() => graph.constant(generic(k) / 2.0),
+            _ => id,
         });
         Some(Self {
             moments: moments(graph, &stopped),
-            frequencies: Formula::new(graph, &frequencies),
+            angles: Formula::new(graph, &angles),
+            effects: Formula::new(graph, &effects),
             trend: has_time(graph, &stopped).then(|| Formula::new(graph, &stopped)),
         })
     }
@@ -63,8 +56,7 @@ impl Clocks {
 
 /// When each sum in `roots` that grows evenly with time passes through zero.
 fn moments(graph: &mut Graph, roots: &[Id]) -> Vec<Id> {
-    let mut sums = graph.reachable(roots);
-    sums.retain(|&id| matches!(graph.node(id), Node::Binary(Binary::Add | Binary::Sub, ..)));
+    let sums = graph.sums(roots);
     let slopes = graph.partial(&sums, Node::Time);
     let at_start =
         graph.rewrite(
@@ -116,46 +108,6 @@ impl System<'_> {
         trend.is_some_and(|trend| {
             let bounds = trend.evaluate(&self.coefficients, x, from_now_on(t));
             !is_constant(&bounds, &trend.evaluate(&self.coefficients, x, t))
-        })
-    }
-
-    pub(crate) fn forcing(&self) -> Option<Forcing> {
-        let formula = &self.model.clocks.as_ref()?.frequencies;
-        let frequencies: Vec<f64> = formula.evaluate(&self.coefficients, &self.start, 0.0);
-        let mut periods: Vec<f64> =
-            frequencies.iter().map(|w| TAU / w.abs()).filter(|period| period.is_normal()).collect();
-        periods.sort_by(|a, b| b.total_cmp(a));
-        let (&slowest, fastest) = (periods.first()?, TAU / periods.last()?);
-        let mut multiples = periods
-            .iter()
-            .flat_map(|period| (1..=LONGEST_COMMON_PERIOD).map(move |q| period * f64::from(q)));
-        let Some(mut period) = multiples.find(|&period| self.repeats_after(period)) else {
-            return Some(Forcing { period: slowest, repeats: false, fastest });
-        };
-        for _ in 0..MOST_HARMONICS {
-            match HARMONICS.iter().find(|&&factor| self.repeats_after(period / factor)) {
-                Some(factor) => period /= factor,
-                None => break,
-            }
-        }
-        Some(Forcing { period, repeats: true, fastest })
-    }
-
-    fn repeats_after(&self, period: f64) -> bool {
-        /// Enough phases to meet a season that lasts a small part of the year.
-        const PHASES: usize = 24;
-        /// Late enough for a passing trend to have faded.
-        const PERIODS_LATER: f64 = 1000.0;
-        let size = |x: f64| if x == 0.0 { 1.0 } else { x };
-        let x: Vec<f64> =
-            self.start.iter().enumerate().map(|(i, &x)| size(x) * generic(i)).collect();
-        (0..PHASES).all(|phase| {
-            let t = period * (PERIODS_LATER + generic(phase) * phase as f64);
-            let (now, later): (Vec<Balance>, Vec<f64>) =
-                (self.field(&x, t), self.field(&x, t + period));
-            now.iter()
-                .zip(later)
-                .all(|(now, later)| (now.value - later).abs() <= UNCHANGED * now.terms)
         })
     }
 }

@@ -3,15 +3,18 @@
 mod coefficients;
 mod forcing;
 mod remainders;
+mod seasons;
 mod system;
 #[cfg(test)]
 mod tests;
 
 pub(crate) use coefficients::{Coefficients, Loader};
-pub(crate) use forcing::{Clocks, Forcing};
+pub(crate) use forcing::Clocks;
+pub(crate) use remainders::Remainder;
+pub(crate) use seasons::Forcing;
 pub(crate) use system::System;
 
-use crate::expr::{Binary, Formula, Graph, Id, Node};
+use crate::expr::{Binary, Formula, Graph, Id, Interval, Node};
 use crate::kernel::{Value, lower};
 use crate::rows::Species;
 use crate::spec::{self, Dynamics, Spec};
@@ -80,7 +83,7 @@ pub(crate) struct Model {
     linearisation_formula: Formula,
     /// For each variable, the terms of its equation that it is no factor of.
     exchange_formulas: Vec<Formula>,
-    remainder_formula: Option<Formula>,
+    remainder_formula: Formula,
 }
 
 impl Model {
@@ -120,7 +123,7 @@ impl Model {
             at_zero,
             clocks: Clocks::find(&mut graph, &field),
             exchange_formulas: (0..n).map(|i| exchange(&mut graph, field[i], i)).collect(),
-            remainder_formula: None,
+            remainder_formula: Formula::default(),
             field_formula: Formula::new(&graph, &field),
             residual_formula: Formula::new(&graph, &residual[..n]),
             linearisation_formula: Formula::new(&graph, &residual),
@@ -141,6 +144,11 @@ impl Model {
 
     pub(crate) fn is_flow(&self) -> bool {
         self.dynamics == Dynamics::Flow
+    }
+
+    /// All the values that the variable `i` can take.
+    fn range(&self, i: usize) -> Interval {
+        if contains(self.signed, i) { Interval::EVERYTHING } else { Interval::NOT_NEGATIVE }
     }
 
     /// Records `roots` on the tape of these arguments.

@@ -61,11 +61,6 @@ impl System<'_> {
         self.model.exchange_formulas[i].evaluate::<Balance>(&self.coefficients, x, t)[0].terms
     }
 
-    /// The values at `x` of the shares that are written as what the variables leave over, if any.
-    pub(crate) fn remainders<N: Number>(&self, x: &[impl Into<N> + Copy]) -> Option<Vec<N>> {
-        Some(self.model.remainder_formula.as_ref()?.evaluate(&self.coefficients, x, 0.0))
-    }
-
     /// Everyone but the variables that are zero in `x` and stay so.
     pub(crate) fn live(&self, x: &[f64]) -> Species {
         let everyone = self.model.everyone();
@@ -77,13 +72,10 @@ impl System<'_> {
     pub(crate) fn stay_zero(&self, mut set: Species, live: Species) -> Species {
         let model = self.model;
         while set & !model.multiplicative != 0 {
-            let range = |i: usize| match () {
-                () if !contains(live & !set, i) => 0.0.into(),
-                () if contains(model.signed, i) => Interval::new(f64::NEG_INFINITY, f64::INFINITY),
-                () => Interval::new(0.0, f64::INFINITY),
-            };
+            let range =
+                |i: usize| if contains(live & !set, i) { model.range(i) } else { 0.0.into() };
             let region: Vec<Interval> = (0..model.n).map(range).collect();
-            let bounds: Vec<Interval> = self.field(&region, Interval::new(0.0, f64::INFINITY));
+            let bounds: Vec<Interval> = self.field(&region, Interval::NOT_NEGATIVE);
             let fed =
                 set & !model.multiplicative & set_of(model.n, |i| bounds[i].magnitude() != 0.0);
             if fed == 0 {

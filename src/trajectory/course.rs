@@ -5,7 +5,7 @@ use std::f64::consts::LN_2;
 use super::sinking::{LEVEL, SMALLEST};
 use super::stepper::{QUIETEST, StepSlots, seed};
 use crate::kernel::Lane;
-use crate::model::{Forcing, System, contains, members, set_of};
+use crate::model::{Forcing, Remainder, System, contains, members, set_of};
 use crate::rows::Species;
 
 /// Growth by this factor is growth without limit. No carrying capacity is so far off, and powers
@@ -98,6 +98,7 @@ pub(super) struct Course<'a> {
     pub(super) slots: &'a StepSlots,
     pub(super) system: System<'a>,
     pub(super) forcing: Option<Forcing>,
+    pub(super) remainders: Vec<Remainder>,
     pub(super) at: Position,
     /// What happened since the last visit.
     pub(super) leg: Tally,
@@ -120,6 +121,7 @@ pub(super) struct Course<'a> {
     floors: Vec<f64>,
     initial_rate: f64,
     dt: Option<f64>,
+    step_cap: f64,
     block: f64,
     countdown: f64,
     tangent_length: f64,
@@ -137,6 +139,8 @@ impl<'a> Course<'a> {
         Self {
             slots,
             forcing: system.forcing(),
+            remainders: system.remainders(),
+            step_cap: f64::MAX,
             at: Position { x: system.start.clone(), depth: vec![0.0; n], t: 0.0 },
             leg: Tally::new(n),
             moving: 0,
@@ -165,6 +169,7 @@ impl<'a> Course<'a> {
         self.at = Position { x: x.to_vec(), depth: vec![0.0; x.len()], t };
         (self.live, self.steps, self.stretch) = (self.system.live(x), 0.0, 0.0);
         (self.watched, self.vanished, self.reseeded) = (self.live, 0, 0);
+        self.step_cap = self.dt.unwrap_or(f64::MAX);
         self.largest.clone_from(&self.scale);
         lane.write(slots.coefficients, self.system.coefficients.iter().copied());
         lane.write(slots.track.x, x.iter().copied());
@@ -193,7 +198,13 @@ impl<'a> Course<'a> {
     pub(super) fn set_pace(&self, lane: &mut Lane, pace: f64) {
         let season = self.forcing.map_or(f64::MAX, |forcing| SEASON_STEP * pace / forcing.fastest);
         lane[self.slots.pace] = pace;
-        lane[self.slots.largest_step] = self.dt.map_or(season, |dt| dt.min(season));
+        lane[self.slots.largest_step] = season.min(self.step_cap);
+    }
+
+    /// Keeps all further steps below `step`, whatever the pace.
+    pub(super) fn cap_step(&mut self, lane: &mut Lane, step: f64) {
+        self.step_cap = self.step_cap.min(step);
+        self.set_pace(lane, lane[self.slots.pace]);
     }
 
     /// What is added to a variable's size wherever a change is weighed against it.
@@ -226,7 +237,13 @@ impl<'a> Course<'a> {
     }
 
     fn set_floor(&mut self, lane: &mut Lane, i: usize) {
+        let before = self.size(i, self.at.x[i]);
         self.floors[i] = self.floor(i);
+        // A variable that was far below its floor had no tangent to speak of.
+        let shrinkage = self.size(i, self.at.x[i]) / before;
+        if shrinkage * NEAR_FLOOR < 1.0 {
+            lane[self.slots.track.tangent.at(i)] *= shrinkage;
+        }
         lane[self.slots.floor.at(i)] = self.floors[i];
     }
 

@@ -4,7 +4,7 @@ use super::course::{Course, Position, Tally};
 use super::escape::{self, Escape};
 use super::follow::Watcher;
 use super::recurrence::{Recurrence, error_per_radian};
-use super::remainder::Remainders;
+use super::remainder::LostRemainders;
 use super::rest::Rest;
 use super::section::Section;
 use super::shortcut::Shortcut;
@@ -60,7 +60,7 @@ pub(crate) struct Judge<'a> {
     has_escaped: bool,
     section: Section,
     recurrence: Recurrence,
-    remainders: Remainders,
+    lost: LostRemainders,
     rest: Rest,
     shortcut: Shortcut,
 
@@ -125,7 +125,7 @@ impl<'a> Judge<'a> {
             budget: 0.0,
             has_escaped: false,
             section: Section::None,
-            remainders: Remainders::default(),
+            lost: LostRemainders::default(),
             rest: Rest::default(),
             shortcut: Shortcut::default(),
         }
@@ -161,7 +161,7 @@ impl<'a> Judge<'a> {
         if let (true, Section::Level(variable, _)) = (arrived, self.section) {
             course.project_tangent(lane, variable);
         }
-        if self.remainders.has_returned(course) {
+        if self.lost.has_one_returned(course) {
             return Some(Fate::unknown(Reason::Remainder));
         } else if let Some(fate) = course.mend(lane) {
             return Some(fate);
@@ -408,7 +408,7 @@ impl Watcher for Judge<'_> {
             self.recurrence = Recurrence::new(&self.course, pace, self.survey.weakest_focus);
             (self.window, self.rest) = (Window::new(&self.course), Rest::default());
             (self.section, self.has_escaped) = (Section::None, false);
-            (self.shortcut, self.remainders) = (Shortcut::default(), Remainders::default());
+            (self.shortcut, self.lost) = (Shortcut::default(), LostRemainders::default());
         }
     }
 
@@ -422,7 +422,7 @@ impl Watcher for Judge<'_> {
         if fate.last.is_empty() {
             fate.last = course.at.state();
         }
-        if fate.reason == Some(Reason::Sensitive) && self.remainders.is_any_lost() {
+        if fate.reason == Some(Reason::Sensitive) && !self.lost.is_empty() {
             fate.reason = Some(Reason::Remainder);
         } else if fate.reason == Some(Reason::Sensitive) && course.vanished != 0 {
             fate.reason = Some(Reason::Underflow);

@@ -1,43 +1,49 @@
 //! Notices when a remainder such as `1 - x` is lost in rounding, and the trajectory then depends on it.
 
 use super::course::Course;
-use crate::expr::{Balance, Interval};
+use crate::model::{members, set_of};
+use crate::rows::Species;
 
 /// Below this share of its terms a remainder has too few digits to say when it will return.
 const LOST: f64 = 1e-12;
-/// Above this share it matters again.
-const BACK: f64 = 1e-6;
+/// It matters again above the first of these shares while it grows, and above the second in any
+/// case. The integrator's error reaches neither.
+const BACK: (f64, f64) = (1e-6, 1e-2);
 
-#[derive(Default)]
-pub(super) struct Remainders {
-    /// For each: its value at the start, and whether it has been lost.
-    history: Vec<(f64, bool)>,
+/// Sets of remainders, by their place in [`Course::remainders`].
+#[derive(Clone, Copy, Default)]
+pub(super) struct LostRemainders {
+    lost: Species,
+    /// Those that the equations turn out to move from zero, so that rounding does not matter.
+    pushed: Species,
 }
 
-impl Remainders {
-    pub(super) fn is_any_lost(&self) -> bool {
-        self.history.iter().any(|&(_, was_lost)| was_lost)
+impl LostRemainders {
+    pub(super) fn is_empty(self) -> bool {
+        self.lost & !self.pushed == 0
     }
 
     /// Takes note of the last leg. True if a remainder has come back from rounding alone.
-    pub(super) fn has_returned(&mut self, course: &Course) -> bool {
-        let (system, leg) = (&course.system, &course.leg);
-        let Some(now) = system.remainders::<Balance>(&course.at.x) else { return false };
-        if self.history.is_empty() {
-            let start = system.remainders::<f64>(&system.start).into_iter().flatten();
-            self.history = start.map(|value| (value, false)).collect();
-        }
-        let swept: Vec<Interval> =
-            leg.low.iter().zip(&leg.high).map(|(&low, &high)| Interval::new(low, high)).collect();
-        let bounds = system.remainders::<Interval>(&swept).into_iter().flatten();
-        let mut has_returned = false;
-        for ((now, bounds), (start, was_lost)) in now.iter().zip(bounds).zip(&mut self.history) {
-            let nearest = now.value.abs().min(bounds.low.abs()).min(bounds.high.abs());
+    pub(super) fn has_one_returned(&mut self, course: &Course) -> bool {
+        let (system, at, leg) = (&course.system, &course.at, &course.leg);
+        let is_flow = system.model.is_flow();
+        self.lost |= set_of(course.remainders.len().min(Species::BITS as usize), |k| {
+            let remainder = &course.remainders[k];
             // The true flow cannot cross a plane on which it stays.
-            let has_crossed = system.model.is_flow() && now.value * *start < 0.0;
-            *was_lost |= has_crossed || nearest <= LOST * now.terms;
-            has_returned |= *was_lost && !now.cancels(BACK);
-        }
-        has_returned
+            (is_flow && remainder.at(&at.x).value * remainder.at(&system.start).value < 0.0)
+                || [&at.x, &leg.low, &leg.high].iter().any(|x| remainder.at(x).cancels(LOST))
+        });
+        members(self.lost & !self.pushed).any(|k| {
+            let remainder = &course.remainders[k];
+            let now = remainder.at(&at.x);
+            let grows = || {
+                let ratio = remainder.field(system, &at.x, at.t).value / now.value;
+                if is_flow { ratio > 0.0 } else { ratio.abs() > 1.0 }
+            };
+            let is_back = !now.cancels(BACK.1) || (!now.cancels(BACK.0) && grows());
+            let is_pushed = is_back && !remainder.is_held(system, &at.x, &course.largest, at.t);
+            self.pushed |= Species::from(is_pushed) << k;
+            is_back && !is_pushed
+        })
     }
 }

@@ -211,9 +211,10 @@ impl Shortcut {
         let mut laps = libm::floor(wanted.min(time_left / duration - 2.0));
         let mut is_final = is_straight;
         let exhausts_remainder = |sum: f64| {
-            let [now, last] =
-                [now, last].map(|x| course.system.remainders::<f64>(&x[..n]).into_iter().flatten());
-            now.zip(last).any(|(now, last)| now * (now + sum * (now - last)) < 0.0)
+            course.remainders.iter().any(|remainder| {
+                let [now, last] = [now, last].map(|x| remainder.at(&x[..n]).value);
+                now * (now + sum * (now - last)) < 0.0
+            })
         };
         let is_too_far =
             |sum: f64| sum * drift > reach || sum * slowing > SLOWING || exhausts_remainder(sum);

@@ -81,7 +81,7 @@ pub(super) struct StepSlots {
     pub(super) least: Slots,
     pub(super) most: Slots,
     /// A flow's section is `normal · x + clock · t = level`. A map calls when the sum of
-    /// `(normal (x - anchor))²` is below `level`.
+    /// `(normal (x - anchor))²` is below `level`, and at the time `clock`.
     pub(super) normal: Slots,
     pub(super) anchor: Slots,
     pub(super) clock: Slot,
@@ -411,7 +411,10 @@ impl StepSlots {
         let offset =
             |i: usize| (x[i] - tape.load(self.anchor.at(i))) * tape.load(self.normal.at(i));
         let offset: Vec<Value> = (0..n).map(offset).collect();
-        let arrived = dot(0.0, &offset, &offset).lt(tape.load(self.level));
+        let mut arrived = dot(0.0, &offset, &offset).lt(tape.load(self.level));
+        if model.clocks.is_some() {
+            arrived = arrived | t.equals(tape.load(self.clock));
+        }
         tape.store(self.arrived, arrived.count());
         tape.store(
             self.rejections,

@@ -236,7 +236,8 @@ impl<'a> Tracer<'a> {
         if runs_on && is_picture {
             t >= self.fate.t_end
         } else {
-            now < ARRIVED && !self.pairs.iter().any(is_closing)
+            let may_be_shaken = self.course.system.model.has_trend() && t < self.fate.t_end;
+            now < ARRIVED && !may_be_shaken && !self.pairs.iter().any(is_closing)
         }
     }
 

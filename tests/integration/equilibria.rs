@@ -18,6 +18,7 @@ fn the_search_finds_every_root_from_any_start() {
             9.0,
         ),
         ("N' = N*(1 - N/K) - (1 - exp(-N))*P; P' = P*(0.7 - exp(-N))", "K = [3, 30]", 3.0),
+        ("N' = N*(N/20 - 1)*(1 - N/K)", "K = [100, 1e5, 1e6]", 3.0),
         ("N(t+1) = 3*N/(1 + N^b)", "b = [2, 40, 100]", 2.0),
     ] {
         let found = run(equations, &format!("{starts}; {parameters}; [solver]; t_max = 1"));

@@ -341,6 +341,7 @@ fn epidemics_burn_out_onto_a_line_of_equilibria() {
             "S = 6e7; E = 0; I = 1; R = 0; [parameters]; b = [0.1, 0.5]",
             "equilibrium S+R, equilibrium S+R",
         ),
+        ("S' = -3*S*I; I' = 3*S*I - I; R' = I", "S = 1; I = 1e-30; R = 0", "equilibrium S+R"),
         (
             "S' = -0.5*S*I + R; I' = 0.5*S*I - I; R' = I - R",
             "S = 0.9; I = 0.1; R = 0",
@@ -431,16 +432,6 @@ fn a_limit_cycle_whose_laps_differ_by_chance_is_not_heteroclinic() {
 }
 
 #[test]
-fn a_short_shock_is_not_stepped_over() {
-    assert_fates(&[(
-        "x' = x*(x - 0.3)*(1 - x) - k*x*exp(-((t - 500)/0.01)^2)/0.01",
-        "x = 0.8; [parameters]; k = [0.6, 0.75]",
-        // It leaves exp(-k sqrt(pi)) of the population, which is 0.345 and 0.265.
-        "equilibrium x, equilibrium extinct",
-    )]);
-}
-
-#[test]
 fn a_cycle_with_complex_multipliers_has_their_exponent() {
     // The multipliers' product is exp of the trace's integral, in which I's own part cancels.
     let epidemic = "S' = 0.02*(1 - S) - b*S*I; I' = b*S*I - 100*I; b = 1700*(1 + s*cos(2*pi*t))";
@@ -470,4 +461,16 @@ fn a_cycle_that_a_slow_variable_is_changing_is_not_the_attractor() {
             "periodic N+P+q",
         ),
     ]);
+}
+
+#[test]
+fn chatter_beside_a_line_of_equilibria_is_no_cycle() {
+    let strains = "S' = I + J - 2*S*I - c*S*J; I' = 2*S*I - I; J' = c*S*J - J";
+    let found = run(
+        strains,
+        "S = 10; I = 0.01; J = 0.1; [parameters]; c = { from = 1.9, to = 1.99, points = 400 }",
+    );
+    let others: Vec<String> =
+        found.fates().into_iter().filter(|it| it != "equilibrium S+I").collect();
+    assert!(others.is_empty(), "{others:?}");
 }

@@ -19,6 +19,7 @@ mod reference;
 
 mod equilibria;
 mod fates;
+mod forcing;
 mod inspect;
 mod papers;
 mod rarity;

@@ -114,6 +114,12 @@ fn a_share_written_as_a_remainder_is_not_followed_below_rounding() {
             "h = 0.6; p = 0.5",
             "undecided remainder",
         ),
+        // Nor is one that the equations themselves bring back.
+        (
+            "N' = N*(1 - N) - N*max(0, P - 4)/10; P' = P*(1 - P/5 - Q/(1 + P)); Q' = Q*(P/(1 + P) - 0.4)",
+            "N = 1; P = 1; Q = 1",
+            "periodic N+P+Q",
+        ),
         // A remainder that goes to zero and stays there is no trouble.
         ("x' = x*(1 - x)*(1 + y^2); y' = y*(x - y^2)", "x = 0.1; y = 0.1", "equilibrium x+y"),
     ]);

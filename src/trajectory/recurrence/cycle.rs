@@ -14,6 +14,9 @@ use crate::trajectory::section::Section;
 const ARRIVED: f64 = 3e-4;
 /// An orbit that stays on a repelling cycle for so many periods is held there by rounding.
 const MOST_PERIODS: f64 = 400.0;
+/// A step at the edge of stability can keep a fast variable chattering by this share, while the
+/// error allowed follows a slow one.
+const CHATTER: f64 = 1e-4;
 /// Returns that differ by less than this differ by rounding.
 const ROUNDING: f64 = 1e-13;
 /// A cycle must close this much better than the weakest known focus changes in one period.
@@ -94,6 +97,9 @@ impl Recurrence {
         if is_flow && lane[course.slots.pace] > CONFIRMING_PACE * self.first_pace {
             course.set_pace(lane, CONFIRMING_PACE * self.first_pace);
             self.streak.periods = 0.0;
+        } else if is_flow && !self.is_calmed && self.amplitude(course) < CHATTER {
+            course.cap_step(lane, self.epoch.duration / self.epoch.steps / 2.0);
+            (self.is_calmed, self.streak.periods) = (true, 0.0);
         } else if is_flow && self.rivals_focus(lane[course.slots.pace]) {
             course.set_pace(lane, (lane[course.slots.pace] / 2.0).max(FINEST_PACE));
             self.streak.periods = 0.0;

@@ -17,7 +17,7 @@ use super::section::Section;
 use super::shortcut::{Noise, Skip};
 use crate::expr::Balance;
 use crate::kernel::Lane;
-use crate::model::{contains, members};
+use crate::model::{Forcing, contains, members};
 use crate::rows::{Outcome, Species};
 
 /// Thresholds that differ between flows and maps, whose returns are exact and cost far less.
@@ -109,6 +109,8 @@ pub(super) struct Recurrence {
     /// The returns have been seen to spread apart, as under chaos.
     pub(super) was_irregular: bool,
     anchor: Option<Position>,
+    /// The iterations after which the forcing of a map repeats.
+    season: Option<f64>,
     /// Counted in returns.
     age: f64,
     skipped: f64,
@@ -129,6 +131,8 @@ pub(super) struct Recurrence {
     /// The pace was just halved to see whether that closes the orbit, which is tried only for
     /// returns closer than `worth_refining`.
     is_refined: bool,
+    /// The step was halved to see whether a faint oscillation is its own.
+    is_calmed: bool,
     worth_refining: f64,
     /// By how much the integrator's error makes the laps of a cycle differ, once that is known.
     jitter: f64,
@@ -145,6 +149,7 @@ impl Recurrence {
             fading: 0,
             fallback: None,
             anchor: None,
+            season: None,
             age: 0.0,
             skipped: 0.0,
             began: 0.0,
@@ -160,6 +165,7 @@ impl Recurrence {
             streak: Streak::default(),
             launch: 0.0,
             is_refined: false,
+            is_calmed: false,
             worth_refining: NEARLY_CLOSED,
             jitter: 0.0,
 
@@ -245,9 +251,18 @@ impl Recurrence {
             } else {
                 self.closest
             };
-            lane[course.slots.level] = (best.distance * best.distance / 4.0).min(1.0);
+            self.await_return(course, lane, (best.distance / 2.0).min(1.0));
         }
         None
+    }
+
+    /// Has a map's lane call at the next whole season, or else when it is within `radius` of the anchor.
+    fn await_return(&self, course: &Course, lane: &mut Lane, radius: f64) {
+        let next = |season: f64| {
+            self.began + season * (libm::floor((self.age - self.began) / season) + 1.0)
+        };
+        (lane[course.slots.clock], lane[course.slots.level]) =
+            self.season.map_or((0.0, radius * radius), |season| (next(season), 0.0));
     }
 
     fn begin_epoch(&mut self, course: &mut Course, lane: &mut Lane) {
@@ -273,7 +288,10 @@ impl Recurrence {
                 slots.normal,
                 (0..course.at.x.len()).map(|i| self.weight(course, i, course.at.x[i])),
             );
-            lane[slots.level] = if course.live & !self.fading == 0 { 0.0 } else { 1.0 };
+            let has_residents = course.live & !self.fading != 0;
+            let is_forced = has_residents && course.system.is_forced(&course.at.x, course.at.t);
+            self.season = course.forcing.filter(|_| is_forced).and_then(Forcing::whole_period);
+            self.await_return(course, lane, f64::from(has_residents));
         }
     }
 
