@@ -4,6 +4,7 @@ mod certificate;
 mod linear;
 mod lotka_volterra;
 mod newton;
+mod newton_lanes;
 mod search;
 mod small;
 mod spectrum;

@@ -1,10 +1,10 @@
 //! Equilibria of general models: Newton's method from many starts on every face, a sample a lane.
 
-use super::linear::ROUNDING;
 use super::newton::{VANISHED, is_isolated, stays_on_face};
+use super::newton_lanes::{FOUND, LOST, NewtonSlots, SEARCHING};
 use super::{Roots, is_same_state};
 use crate::expr::Id;
-use crate::kernel::{Backend, Layout, Mask, Program, Slot, Slots, Tape, Tile, Value};
+use crate::kernel::{Backend, Layout, Program, Tile};
 use crate::model::{Model, System, contains, members, support};
 use crate::rows::Species;
 
@@ -12,16 +12,10 @@ use crate::rows::Species;
 const MOST_POPULATIONS: u32 = 8;
 /// The elimination's code grows with the cube of this.
 const MOST_VARIABLES: usize = 12;
-/// Enough to cross `REACH` at full stride and then converge.
+/// Enough to cross twelve powers of ten at full stride and then converge.
 const ITERATIONS: usize = 36;
 /// How many iterations run between looks at the lanes.
 const BURST: usize = 3;
-/// One step changes a population by at most this factor, which keeps it positive.
-const STRIDE: f64 = 6.0;
-/// A step below this share of each variable leaves an error near its square.
-const CONVERGED: f64 = 1e-9;
-/// An iterate this many times larger or smaller than its start is leaving the face.
-const REACH: f64 = 1e12;
 /// The first round starts up to this factor away from the initial values, to find the scale.
 const WIDE: f64 = 1e4;
 /// The second starts up to this factor beyond the roots found, to find those between them.
@@ -33,14 +27,11 @@ const STARTS: [(usize, usize); 2] = [(10, 2), (10, 3)];
 const FAR: [f64; 2] = [1.5, -0.5];
 /// How far from one root to another a start lies, in the first half of the variables and in the
 /// second. Half way is the saddle between two stable states, whose own basin may be narrow. To the
-/// side are the states in which two like patches or species differ.
-const BLENDS: [[f64; 2]; 3] = [[0.5, 0.5], [0.3, 0.7], [0.7, 0.3]];
+/// side are the states in which two like patches or species differ, and beyond either end is the
+/// mirror image of such a state.
+const BLENDS: [[f64; 2]; 5] = [[0.5, 0.5], [0.3, 0.7], [0.7, 0.3], [2.0, 2.0], [-1.0, -1.0]];
 /// The most pairs of roots that a sample is searched between.
 const MOST_PAIRS: usize = 64;
-
-const SEARCHING: f64 = 0.0;
-const FOUND: f64 = 1.0;
-const LOST: f64 = 2.0;
 
 struct Face {
     present: Species,
@@ -50,29 +41,10 @@ struct Face {
 
 pub(crate) struct Search {
     layout: Layout,
-    lanes: SearchSlots,
+    lanes: NewtonSlots,
     faces: Vec<Face>,
     begin: Program,
     iterate: Program,
-}
-
-#[derive(Clone, Copy)]
-struct SearchSlots {
-    coefficients: Slots,
-    /// The range of the starts: its low end, and the logarithm of its width.
-    low: Slots,
-    spread: Slots,
-    /// Where in that range this start lies, and its sign, which is 0 off the face.
-    place: Slots,
-    sign: Slots,
-    size: Slots,
-    x: Slots,
-    /// The factor that a step may span, and by how much the last one had to be cut.
-    stride: Slots,
-    excess: Slots,
-    /// 1 to solve for every population's per-capita rate, or else 0. Each way finds other roots.
-    per_capita: Slot,
-    status: Slot,
 }
 
 impl Search {
@@ -83,22 +55,7 @@ impl Search {
             return None;
         }
         let mut layout = Layout::default();
-        let [low, spread, place, sign, size, x, stride, excess] = [(); 8].map(|()| layout.slots(n));
-        let (coefficients, status) = (layout.slots(model.coefficients.len()), layout.slot());
-        let per_capita = layout.slot();
-        let lanes = SearchSlots {
-            coefficients,
-            low,
-            spread,
-            place,
-            sign,
-            size,
-            x,
-            stride,
-            excess,
-            per_capita,
-            status,
-        };
+        let lanes = NewtonSlots::new(&mut layout, model);
         let mut graph = model.graph.clone();
         let faces = (0..1 << n).filter(|face| face & model.signed == model.signed).map(|present| {
             let entries =
@@ -166,8 +123,13 @@ impl Search {
                 is_any_left |= pair.is_some();
                 for (i, (a, b)) in pair.into_iter().flat_map(|(a, b)| a.iter().zip(b)).enumerate() {
                     let is_present = contains(model.signed, i) || a + b > 0.0;
-                    (lane[self.lanes.x.at(i)], lane[self.lanes.sign.at(i)]) =
-                        (a + (b - a) * blend[i * 2 / model.n], f64::from(is_present));
+                    let (share, is_signed) = (blend[i * 2 / model.n], contains(model.signed, i));
+                    lane[self.lanes.x.at(i)] = match is_signed {
+                        false if a * b > 0.0 => a * libm::pow(b / a, share),
+                        false => (a + (b - a) * share).abs(),
+                        true => a + (b - a) * share,
+                    };
+                    lane[self.lanes.sign.at(i)] = f64::from(is_present);
                     lane[self.lanes.size.at(i)] = a.abs().max(b.abs());
                 }
             }
@@ -219,8 +181,7 @@ impl Search {
     }
 
     fn converge(&self, tile: &mut Tile, lanes: usize) {
-        self.lanes.stride.iter().for_each(|slot| tile.splat(slot, STRIDE));
-        self.lanes.excess.iter().for_each(|slot| tile.splat(slot, 0.0));
+        self.lanes.reset_strides(tile);
         for _ in 0..ITERATIONS / BURST {
             self.iterate.run(tile, lanes, BURST);
             if tile.flagged(self.lanes.status, lanes).count_ones() as usize == lanes {
@@ -250,99 +211,4 @@ impl Search {
             }
         }
     }
-}
-
-impl SearchSlots {
-    fn begin(self, tape: &Tape, n: usize) {
-        for i in 0..n {
-            let [low, spread, place, sign] =
-                [self.low, self.spread, self.place, self.sign].map(|s| tape.load(s.at(i)));
-            let size = low * (spread * place).exp();
-            tape.store(self.size.at(i), size);
-            tape.store(self.x.at(i), size * sign);
-        }
-        tape.store(self.status, SEARCHING);
-    }
-
-    /// Keeps a population's step within its stride. That shrinks while the steps bounce to and fro
-    /// across a steep response, as in bisection.
-    fn limit<'t>(self, tape: &'t Tape, i: usize, x: Value<'t>, free: Value<'t>) -> Value<'t> {
-        let (stride, last_excess) = (tape.load(self.stride.at(i)), tape.load(self.excess.at(i)));
-        let bounces = (last_excess * (free - x)).lt(0.0);
-        let stride = bounces.select(stride.sqrt(), (stride * stride.sqrt()).min(STRIDE));
-        let next = (x * stride).min((x / stride).max(free));
-        tape.store(self.stride.at(i), stride);
-        tape.store(self.excess.at(i), free - next);
-        next
-    }
-
-    /// One Newton step. A lane that has finished stays as it is, whatever its neighbours need.
-    fn iterate(self, tape: &Tape, model: &Model) {
-        let (n, x, size) = (model.n, tape.load_all(self.x), tape.load_all(self.size));
-        let local =
-            model.record(&model.residual, &tape.load_all(self.coefficients), &x, Value::ZERO);
-        let absent: Vec<Mask> = self.sign.iter().map(|sign| tape.load(sign).equals(0.0)).collect();
-        let row = |i: usize| {
-            // Dividing a rate by its population keeps Newton's method from being drawn to zero.
-            let is_divided = !contains(model.signed | model.multiplicative, i);
-            let slope = |j: usize| match local[n + i * n + j] {
-                slope if i == j && is_divided => {
-                    slope - local[i] / x[i] * tape.load(self.per_capita)
-                }
-                slope => slope,
-            };
-            let entry = |j: usize| (absent[i] | absent[j]).select(f64::from(i == j), slope(j));
-            (0..n).map(entry).chain([absent[i].select(0.0, -local[i])]).collect()
-        };
-        let (step, regular) = solve((0..n).map(row).collect());
-        let searching = tape.load(self.status).equals(SEARCHING);
-        let (mut converged, mut in_reach) = (Mask::TRUE, regular);
-        for i in 0..n {
-            let (free, signed) = (x[i] + step[i], contains(model.signed, i));
-            let next = if signed { free } else { self.limit(tape, i, x[i], free) };
-            let scale = if signed { x[i].abs() + size[i] * (ROUNDING / CONVERGED) } else { x[i] };
-            converged = converged & step[i].abs().le(scale * CONVERGED);
-            in_reach = in_reach & next.abs().le(size[i] * REACH);
-            if !signed {
-                in_reach = in_reach & (absent[i] | (next * REACH).ge(size[i]));
-            }
-            tape.store(self.x.at(i), searching.select(next, x[i]));
-        }
-        let status = in_reach.select(converged.select(FOUND, SEARCHING), LOST);
-        tape.store(self.status, searching.select(status, tape.load(self.status)));
-    }
-}
-
-/// Gaussian elimination on rows that end with their right-hand side. Also tells where no pivot
-/// was lost to cancellation.
-fn solve<'t>(mut rows: Vec<Vec<Value<'t>>>) -> (Vec<Value<'t>>, Mask<'t>) {
-    let n = rows.len();
-    let (mut regular, mut terms) = (Mask::TRUE, vec![Value::ZERO; n]);
-    for step in 0..n {
-        for other in step + 1..n {
-            let swap = rows[other][step].abs().gt(rows[step][step].abs());
-            let (upper, lower) = rows.split_at_mut(other);
-            for (a, b) in upper[step].iter_mut().zip(&mut lower[0]).skip(step) {
-                (*a, *b) = (swap.select(*b, *a), swap.select(*a, *b));
-            }
-        }
-        regular = regular & rows[step][step].abs().gt(terms[step] * ROUNDING);
-        let reciprocal = 1.0 / rows[step][step];
-        let pivot_row: Vec<Value> = rows[step].iter().map(|&entry| entry * reciprocal).collect();
-        for row in &mut rows[step + 1..] {
-            for column in step + 1..=n {
-                let change = row[step] * pivot_row[column];
-                row[column] = row[column] - change;
-                if column == n - 1 {
-                    terms[column] = terms[column].max(change.abs());
-                }
-            }
-        }
-        rows[step] = pivot_row;
-    }
-    let mut x = vec![Value::ZERO; n];
-    for step in (0..n).rev() {
-        x[step] = (step + 1..n).fold(rows[step][n], |rest, j| rest - rows[step][j] * x[j]);
-    }
-    (x, regular)
 }

@@ -29,13 +29,13 @@ impl Clocks {
             return None;
         }
         let (mut angles, mut clocks) = (Vec::new(), Vec::new());
-        let opened = graph.rewrite(field, |graph, old, id| {
-            let Node::Unary(Unary::Sin | Unary::Cos, angle) = graph.node(old) else { return id };
+        let opened = graph.rewrite(field, |graph, _, id| {
+            let Node::Unary(Unary::Sin | Unary::Cos, angle) = graph.node(id) else { return id };
             let frequency = graph.partial(&[angle], Node::Time)[0];
             if graph.is_zero(frequency) || !graph.is_fixed(&[frequency]) {
                 return id;
             }
-            angles.extend([frequency, angle]);
+            angles.extend([frequency, graph.with_zeros(&[angle], |_| true)[0]]);
             clocks.push(field.len() + clocks.len());
             graph.variable(clocks[clocks.len() - 1])
         });

@@ -87,11 +87,14 @@ impl Remainder {
     pub(crate) fn is_held(&self, system: &System, x: &[f64], largest: &[f64], t: f64) -> bool {
         /// Enough to meet a short season, or a narrow range of another variable.
         const PROBES: u32 = 2048;
-        let mut shocks = system.model.clocks.iter().flat_map(|clocks| {
+        /// A shock may begin or end at its moment, so it is sought this share to either side.
+        const ASIDE: f64 = 1e-6;
+        let around = |moment: f64| [-ASIDE, ASIDE].map(|by| moment * (1.0 + by));
+        let shocks = system.model.clocks.iter().flat_map(|clocks| {
             Formula::new(&system.model.graph, &clocks.moments).evaluate(&system.coefficients, x, t)
         });
         let is_still = |change: Balance| change.value.is_nan() || change.cancels(ROUNDING);
-        shocks.all(|moment: f64| is_still(self.field_beside(system, x, moment)))
+        shocks.flat_map(around).all(|moment| is_still(self.field_beside(system, x, moment)))
             && (0..PROBES).all(|probe| {
                 let place = |axis: usize| (f64::from(probe) * libm::sqrt(generic(axis))).fract();
                 let value = |i: usize| {

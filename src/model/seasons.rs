@@ -115,7 +115,7 @@ impl System<'_> {
     /// there as a bump that gets no lower when it is measured over a shorter time.
     fn sharpness(&self, clock: &Clock) -> f64 {
         /// The spans tried, as halvings of the period.
-        const HALVINGS: std::ops::Range<i32> = 4..18;
+        const HALVINGS: std::ops::Range<i32> = 3..18;
         /// With half the span, a smooth bump keeps a quarter of its height, and a corner half.
         const UNRESOLVED: f64 = 0.8;
         /// The radians of a sine that are as long as half a season.
@@ -126,13 +126,16 @@ impl System<'_> {
             let moment = first.rem_euclid(clock.period()) + clock.period();
             let (centre, mut wider): (Vec<Balance>, Vec<f64>) =
                 (self.field(&x, moment), Vec::new());
+            let mut was_hidden = false;
             for span in HALVINGS.map(|halvings| libm::ldexp(clock.period(), -halvings)) {
                 let [before, after] = [-span, span].map(|by| self.field::<f64>(&x, moment + by));
                 let height = |i: usize| (centre[i].value - (before[i] + after[i]) / 2.0).abs();
                 let is_hidden = |(i, wider): (usize, &f64)| {
                     height(i) > (UNRESOLVED * wider).max(UNCHANGED * centre[i].terms)
                 };
-                if wider.iter().enumerate().any(is_hidden) {
+                // One height can be small by chance, so it takes two halvings in a row.
+                let is_hidden = wider.iter().enumerate().any(is_hidden);
+                if std::mem::replace(&mut was_hidden, is_hidden) && is_hidden {
                     sharpness = sharpness.max(2.0 * HALF_SEASON / span);
                 }
                 wider = (0..x.len()).map(height).collect();

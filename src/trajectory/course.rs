@@ -239,9 +239,9 @@ impl<'a> Course<'a> {
     fn set_floor(&mut self, lane: &mut Lane, i: usize) {
         let before = self.size(i, self.at.x[i]);
         self.floors[i] = self.floor(i);
-        // A variable that was far below its floor had no tangent to speak of.
+        // In a flow only a variable that was zero can be far below its floor, and its tangent was a guess.
         let shrinkage = self.size(i, self.at.x[i]) / before;
-        if shrinkage * NEAR_FLOOR < 1.0 {
+        if self.system.model.is_flow() && shrinkage * NEAR_FLOOR < 1.0 {
             lane[self.slots.track.tangent.at(i)] *= shrinkage;
         }
         lane[self.slots.floor.at(i)] = self.floors[i];

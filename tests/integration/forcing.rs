@@ -34,6 +34,12 @@ fn a_clock_without_amplitude_sets_no_period() {
 }
 
 #[test]
+fn a_season_that_bends_its_own_clock_still_repeats() {
+    let row = run("N' = N*(1 + 0.5*sin(2*pi*(t + 0.1*sin(2*pi*t))) - N)", "N = 1");
+    assert_close(row.number("period"), 1.0, 1e-9);
+}
+
+#[test]
 fn a_population_has_not_settled_while_a_shock_is_to_come() {
     let row = run("N' = N*(1 - N - exp(-((t - 50)/3)^2))", "N = 1; [output]; transients = true");
     // From SciPy.
@@ -42,6 +48,8 @@ fn a_population_has_not_settled_while_a_shock_is_to_come() {
 
 #[test]
 fn a_short_shock_is_not_stepped_over() {
+    let cull = "N' = N*(N - 0.3)*(1 - N) - 30*N*max(0, min(1, 100*(t - 50), 100*(50.1 - t)))";
+    assert_fates(&[(cull, "N = 1", "equilibrium extinct")]);
     assert_fates(&[(
         "x' = x*(x - 0.3)*(1 - x) - k*x*exp(-((t - 500)/0.01)^2)/0.01",
         "x = 0.8; [parameters]; k = [0.6, 0.75]",

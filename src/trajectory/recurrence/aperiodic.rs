@@ -82,7 +82,7 @@ impl Recurrence {
 
         let spread = if course.system.model.is_flow() { self.farthest } else { amplitude };
         let drifts = course.forcing.is_some_and(|forcing| {
-            !forcing.repeats || (section == Section::None && forcing.period.fract() != 0.0)
+            !forcing.repeats || (!course.system.model.is_flow() && forcing.whole_period().is_none())
         });
         let closest_lag = self.length * self.closest.steps / epoch.steps;
         let closeness = self.late.distance / spread;

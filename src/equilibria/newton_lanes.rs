@@ -1,0 +1,146 @@
+//! Newton's method on the lanes, from starts that may be far from any root.
+
+use super::linear::ROUNDING;
+use crate::kernel::{Layout, Mask, Slot, Slots, Tape, Tile, Value};
+use crate::model::{Model, contains};
+
+/// One step changes a population by at most this factor, which keeps it positive.
+const STRIDE: f64 = 6.0;
+/// A step below this share of each variable leaves an error near its square.
+const CONVERGED: f64 = 1e-9;
+/// An iterate this many times larger or smaller than its start is leaving the face.
+const REACH: f64 = 1e12;
+
+/// Values of `status`.
+pub(super) const SEARCHING: f64 = 0.0;
+pub(super) const FOUND: f64 = 1.0;
+pub(super) const LOST: f64 = 2.0;
+
+#[derive(Clone, Copy)]
+pub(super) struct NewtonSlots {
+    pub(super) coefficients: Slots,
+    /// The range of the starts: its low end, and the logarithm of its width.
+    pub(super) low: Slots,
+    pub(super) spread: Slots,
+    /// Where in that range this start lies, and its sign, which is 0 off the face.
+    pub(super) place: Slots,
+    pub(super) sign: Slots,
+    pub(super) size: Slots,
+    pub(super) x: Slots,
+    /// The factor that a step may span, and by how much the last one had to be cut.
+    stride: Slots,
+    excess: Slots,
+    /// 1 to solve for every population's per-capita rate, or else 0. Each way finds other roots.
+    pub(super) per_capita: Slot,
+    pub(super) status: Slot,
+}
+
+impl NewtonSlots {
+    pub(super) fn new(layout: &mut Layout, model: &Model) -> Self {
+        let [low, spread, place, sign, size, x, stride, excess] =
+            [(); 8].map(|()| layout.slots(model.n));
+        let [per_capita, status] = [(); 2].map(|()| layout.slot());
+        let coefficients = layout.slots(model.coefficients.len());
+        Self { coefficients, low, spread, place, sign, size, x, stride, excess, per_capita, status }
+    }
+
+    /// Gives every lane its full stride again.
+    pub(super) fn reset_strides(self, tile: &mut Tile) {
+        self.stride.iter().for_each(|slot| tile.splat(slot, STRIDE));
+        self.excess.iter().for_each(|slot| tile.splat(slot, 0.0));
+    }
+
+    /// Puts each lane at its start.
+    pub(super) fn begin(self, tape: &Tape, n: usize) {
+        for i in 0..n {
+            let [low, spread, place, sign] =
+                [self.low, self.spread, self.place, self.sign].map(|s| tape.load(s.at(i)));
+            let size = low * (spread * place).exp();
+            tape.store(self.size.at(i), size);
+            tape.store(self.x.at(i), size * sign);
+        }
+        tape.store(self.status, SEARCHING);
+    }
+
+    /// Keeps a population's step within its stride. That shrinks while the steps bounce to and fro
+    /// across a steep response, as in bisection.
+    fn limit<'t>(self, tape: &'t Tape, i: usize, x: Value<'t>, free: Value<'t>) -> Value<'t> {
+        let (stride, last_excess) = (tape.load(self.stride.at(i)), tape.load(self.excess.at(i)));
+        let bounces = (last_excess * (free - x)).lt(0.0);
+        let stride = bounces.select(stride.sqrt(), (stride * stride.sqrt()).min(STRIDE));
+        let next = (x * stride).min((x / stride).max(free));
+        tape.store(self.stride.at(i), stride);
+        tape.store(self.excess.at(i), free - next);
+        next
+    }
+
+    /// One Newton step. A lane that has finished stays as it is, whatever its neighbours need.
+    pub(super) fn iterate(self, tape: &Tape, model: &Model) {
+        let (n, x, size) = (model.n, tape.load_all(self.x), tape.load_all(self.size));
+        let local =
+            model.record(&model.residual, &tape.load_all(self.coefficients), &x, Value::ZERO);
+        let absent: Vec<Mask> = self.sign.iter().map(|sign| tape.load(sign).equals(0.0)).collect();
+        let row = |i: usize| {
+            // Dividing a rate by its population keeps Newton's method from being drawn to zero.
+            let is_divided = !contains(model.signed | model.multiplicative, i);
+            let slope = |j: usize| match local[n + i * n + j] {
+                slope if i == j && is_divided => {
+                    slope - local[i] / x[i] * tape.load(self.per_capita)
+                }
+                slope => slope,
+            };
+            let entry = |j: usize| (absent[i] | absent[j]).select(f64::from(i == j), slope(j));
+            (0..n).map(entry).chain([absent[i].select(0.0, -local[i])]).collect()
+        };
+        let (step, regular) = solve((0..n).map(row).collect());
+        let searching = tape.load(self.status).equals(SEARCHING);
+        let (mut converged, mut in_reach) = (Mask::TRUE, regular);
+        for i in 0..n {
+            let (free, signed) = (x[i] + step[i], contains(model.signed, i));
+            let next = if signed { free } else { self.limit(tape, i, x[i], free) };
+            let scale = if signed { x[i].abs() + size[i] * (ROUNDING / CONVERGED) } else { x[i] };
+            converged = converged & step[i].abs().le(scale * CONVERGED);
+            in_reach = in_reach & next.abs().le(size[i] * REACH);
+            if !signed {
+                in_reach = in_reach & (absent[i] | (next * REACH).ge(size[i]));
+            }
+            tape.store(self.x.at(i), searching.select(next, x[i]));
+        }
+        let status = in_reach.select(converged.select(FOUND, SEARCHING), LOST);
+        tape.store(self.status, searching.select(status, tape.load(self.status)));
+    }
+}
+
+/// Gaussian elimination on rows that end with their right-hand side. Also tells where no pivot
+/// was lost to cancellation.
+fn solve<'t>(mut rows: Vec<Vec<Value<'t>>>) -> (Vec<Value<'t>>, Mask<'t>) {
+    let n = rows.len();
+    let (mut regular, mut terms) = (Mask::TRUE, vec![Value::ZERO; n]);
+    for step in 0..n {
+        for other in step + 1..n {
+            let swap = rows[other][step].abs().gt(rows[step][step].abs());
+            let (upper, lower) = rows.split_at_mut(other);
+            for (a, b) in upper[step].iter_mut().zip(&mut lower[0]).skip(step) {
+                (*a, *b) = (swap.select(*b, *a), swap.select(*a, *b));
+            }
+        }
+        regular = regular & rows[step][step].abs().gt(terms[step] * ROUNDING);
+        let reciprocal = 1.0 / rows[step][step];
+        let pivot_row: Vec<Value> = rows[step].iter().map(|&entry| entry * reciprocal).collect();
+        for row in &mut rows[step + 1..] {
+            for column in step + 1..=n {
+                let change = row[step] * pivot_row[column];
+                row[column] = row[column] - change;
+                if column == n - 1 {
+                    terms[column] = terms[column].max(change.abs());
+                }
+            }
+        }
+        rows[step] = pivot_row;
+    }
+    let mut x = vec![Value::ZERO; n];
+    for step in (0..n).rev() {
+        x[step] = (step + 1..n).fold(rows[step][n], |rest, j| rest - rows[step][j] * x[j]);
+    }
+    (x, regular)
+}
