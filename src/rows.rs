@@ -194,4 +194,45 @@ impl Rows {
     pub(crate) fn len(&self) -> usize {
         self.outcome.len()
     }
+
+    /// Removes the first `len` samples, and gives them.
+    pub(crate) fn take_first(&mut self, len: usize) -> Self {
+        let each = |columns: &mut Vec<Vec<f64>>| {
+            columns.iter_mut().map(|it| take_first(it, len)).collect()
+        };
+        let equilibria = self.equilibria.partition_point(|it| it.row < len);
+        let orbits = self.orbits.partition_point(|it| it.row < len);
+        self.equilibria[equilibria..].iter_mut().for_each(|it| it.row -= len);
+        self.orbits[orbits..].iter_mut().for_each(|it| it.row -= len);
+        Self {
+            outcome: take_first(&mut self.outcome, len),
+            reason: take_first(&mut self.reason, len),
+            survivors: take_first(&mut self.survivors, len),
+            last: each(&mut self.last),
+            min: each(&mut self.min),
+            max: each(&mut self.max),
+            mean: each(&mut self.mean),
+            period: take_first(&mut self.period, len),
+            lyapunov: take_first(&mut self.lyapunov, len),
+            t_end: take_first(&mut self.t_end, len),
+            dt: take_first(&mut self.dt, len),
+            n_feasible: take_first(&mut self.n_feasible, len),
+            stable_states: take_first(&mut self.stable_states, len),
+            state_sets: self.state_sets.clone(),
+            coexistence: take_first(&mut self.coexistence, len),
+            coexistence_re: take_first(&mut self.coexistence_re, len),
+            coexistence_im: take_first(&mut self.coexistence_im, len),
+            global_stability: take_first(&mut self.global_stability, len),
+            t_settle: take_first(&mut self.t_settle, len),
+            t_cross: each(&mut self.t_cross),
+            equilibria: take_first(&mut self.equilibria, equilibria),
+            orbits: take_first(&mut self.orbits, orbits),
+        }
+    }
+}
+
+/// Removes up to `len` values from the front of `column`. Taking them all copies nothing.
+pub(crate) fn take_first<T>(column: &mut Vec<T>, len: usize) -> Vec<T> {
+    let rest = column.split_off(len.min(column.len()));
+    std::mem::replace(column, rest)
 }

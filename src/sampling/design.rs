@@ -124,6 +124,18 @@ impl Design {
         Ok(Inputs { len, columns })
     }
 
+    /// The inputs of several runs of samples, one after another.
+    pub(crate) fn inputs_of(
+        &self,
+        mut runs: impl Iterator<Item = Range<u64>>,
+    ) -> Result<Inputs, SpecError> {
+        let mut inputs = self.inputs(runs.next().unwrap_or_default())?;
+        for samples in runs {
+            inputs.append(self.inputs(samples)?);
+        }
+        Ok(inputs)
+    }
+
     /// The inputs of `sample`, moved along the axis `input` to `value`, which need not be on the grid.
     pub(crate) fn inputs_between(
         &self,

@@ -6,7 +6,7 @@ use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
-use super::schedule::Batch;
+use super::schedule::Stretch;
 use crate::store::{
     Folder, OpenPart, PartFormat, Published, RowGroup, SealedPart, StoreError, Tally,
 };
@@ -55,12 +55,12 @@ impl<'a> Assembler<'a> {
 
     pub(super) fn add(
         &self,
-        batch: &Batch,
+        stretch: &Stretch,
         groups: Vec<RowGroup>,
         tally: Tally,
     ) -> Result<(), StoreError> {
-        self.advance(batch.gap, |chain| {
-            chain.early.insert(batch.samples.start, (groups, tally));
+        self.advance(stretch.gap, |chain| {
+            chain.early.insert(stretch.samples.start, (groups, tally));
             while let Some((groups, tally)) = chain.early.remove(&chain.rest.start) {
                 let mut part = match chain.open.take() {
                     Some(part) => part,
@@ -70,7 +70,7 @@ impl<'a> Assembler<'a> {
                 part.append(groups, tally)?;
                 chain.open = Some(part);
             }
-            if chain.rest.is_empty() { self.seal(batch.gap, chain) } else { Ok(()) }
+            if chain.rest.is_empty() { self.seal(stretch.gap, chain) } else { Ok(()) }
         })
     }
 
@@ -143,7 +143,7 @@ mod tests {
             let tally = Tally::of(&sweep.tables, start, &rows, None);
             let groups =
                 format.encode(&mut Encoder::new(), &sweep.tables.batches(start, inputs, rows));
-            assembler.add(&Batch { gap: 0, samples: start..end }, groups, tally).unwrap();
+            assembler.add(&Stretch { gap: 0, samples: start..end }, groups, tally).unwrap();
             assembler.checkpoint().unwrap();
         }
         drop(assembler);

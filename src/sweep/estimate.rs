@@ -5,8 +5,8 @@ use std::sync::mpsc::{RecvTimeoutError, channel};
 use std::time::{Duration, Instant};
 
 use super::Sweep;
-use crate::sampling::{Column, Inputs};
-use crate::spec::{SpecError, Value};
+use crate::sampling::Inputs;
+use crate::spec::SpecError;
 use crate::store::{Encoder, PartFormat};
 
 /// A trial takes runs of neighbours, which compress as a real part does, from this many places.
@@ -77,19 +77,9 @@ impl Sweep {
         let run = |place: u64| {
             let within = ((place + 1) as f64 * GOLDEN_FRACTION).fract() * (stratum - length) as f64;
             let start = place * stratum + within as u64;
-            self.design.inputs(start..start + length)
+            start..start + length
         };
-        let runs = (0..PLACES).map(run).collect::<Result<Vec<_>, _>>()?;
-        let column = |input: usize| match self.spec.inputs[input].value {
-            Value::Constant(value) => Column::Constant(value),
-            _ => {
-                let values = runs.iter().map(|run| &run.columns[input]);
-                let values = values.flat_map(|run| (0..length as usize).map(|row| run.get(row)));
-                Column::Varied(values.collect())
-            }
-        };
-        let columns = (0..self.spec.inputs.len()).map(column).collect();
-        Ok(Inputs { len: (PLACES * length) as usize, columns })
+        self.design.inputs_of((0..PLACES).map(run))
     }
 
     /// The bytes that `samples` samples would take, if that is more than `room`.

@@ -10,7 +10,7 @@ use std::time::{Duration, Instant};
 use rayon::ThreadPool;
 
 use super::assemble::{Assembler, lock};
-use super::schedule::{Batch, Schedule};
+use super::schedule::{Batch, Schedule, Stretch};
 use super::{Sweep, SweepError};
 use crate::store::{Encoder, Folder, PartFormat, Tally};
 
@@ -127,20 +127,27 @@ impl Pass<'_> {
         let Sweep { spec, design, engine, tables } = self.sweep;
         let mut encoder = Encoder::new();
         while let Some(batch) = self.take(worker) {
-            let (first, began) = (batch.samples.start, Instant::now());
-            let inputs = design.inputs(batch.samples.clone())?;
-            let Some(rows) = engine.run(&inputs, &self.give_up[worker]) else {
+            let began = Instant::now();
+            let mut inputs = design.inputs_of(batch.0.iter().map(|it| it.samples.clone()))?;
+            let Some(mut rows) = engine.run(&inputs, &self.give_up[worker]) else {
                 self.end_batch(worker, |schedule| schedule.split(batch));
                 continue;
             };
-            let tally = Tally::of(tables, first, &rows, spec.solver.dt);
-            let batches = tables.batches(first, inputs, rows);
-            let values = batches.iter().map(|b| (b.num_rows() * b.num_columns()) as u64).sum();
-            let groups = self.format.encode(&mut encoder, &batches);
-            drop(batches);
-            self.end_batch(worker, |schedule| schedule.finished(&batch, began.elapsed(), values));
-            self.assembler.add(&batch, groups, tally)?;
-            self.done.fetch_add(batch.len(), Relaxed);
+            let mut values = 0;
+            let encode = |stretch: &Stretch| {
+                let (first, len) = (stretch.samples.start, stretch.len() as usize);
+                let (inputs, rows) = (inputs.take_first(len), rows.take_first(len));
+                let tally = Tally::of(tables, first, &rows, spec.solver.dt);
+                let batches = tables.batches(first, inputs, rows);
+                values += batches.iter().map(|b| b.num_rows() * b.num_columns()).sum::<usize>();
+                (self.format.encode(&mut encoder, &batches), tally)
+            };
+            let encoded: Vec<_> = batch.0.iter().map(encode).collect();
+            self.end_batch(worker, |it| it.finished(&batch, began.elapsed(), values as u64));
+            for (stretch, (groups, tally)) in batch.0.iter().zip(encoded) {
+                self.assembler.add(stretch, groups, tally)?;
+                self.done.fetch_add(stretch.len(), Relaxed);
+            }
         }
         Ok(())
     }

@@ -12,6 +12,8 @@ use crate::kernel::LANES;
 
 /// Below this the engine spends a good share of a batch waiting for its slowest lanes.
 pub(super) const EFFICIENT_BATCH: u64 = 256;
+/// Under chaos one sample can take as long as a hundred others, so batches grow on to this.
+const AMPLE_BATCH: u64 = 1024;
 /// A batch aims to take this many seconds.
 const AIM: f64 = 0.25;
 /// An efficient batch may take this many seconds. Beyond that, being saved matters more.
@@ -38,19 +40,29 @@ const POOL_VALUES: u64 = 1 << 23;
 
 /// Consecutive samples within one of the gaps to be filled.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub(super) struct Batch {
+pub(super) struct Stretch {
     pub(super) gap: usize,
     pub(super) samples: Range<u64>,
 }
 
-impl Batch {
+impl Stretch {
     pub(super) fn len(&self) -> u64 {
         self.samples.end - self.samples.start
     }
 }
 
+/// The samples that share the lanes. A small sweep's gaps are too short to keep them full alone.
+#[derive(Debug)]
+pub(super) struct Batch(pub(super) Vec<Stretch>);
+
+impl Batch {
+    pub(super) fn len(&self) -> u64 {
+        self.0.iter().map(Stretch::len).sum()
+    }
+}
+
 pub(super) struct Schedule {
-    queue: VecDeque<Batch>,
+    queue: VecDeque<Stretch>,
     queued: u64,
     threads: u64,
     size: u64,
@@ -63,10 +75,14 @@ pub(super) struct Schedule {
 
 impl Schedule {
     pub(super) fn new(gaps: &[Range<u64>], threads: usize) -> Self {
-        let queue: VecDeque<Batch> =
-            gaps.iter().cloned().enumerate().map(|(gap, samples)| Batch { gap, samples }).collect();
+        let queue: VecDeque<Stretch> = gaps
+            .iter()
+            .cloned()
+            .enumerate()
+            .map(|(gap, samples)| Stretch { gap, samples })
+            .collect();
         Self {
-            queued: queue.iter().map(Batch::len).sum(),
+            queued: queue.iter().map(Stretch::len).sum(),
             queue,
             threads: threads as u64,
             // Nothing is known of the cost yet. After one cheap sample, batches are efficient.
@@ -86,8 +102,13 @@ impl Schedule {
         let pieces = ((front.len() + size / 2) / size).max(1);
         let samples = front.samples.start..front.samples.start + front.len().div_ceil(pieces);
         front.samples.start = samples.end;
-        let batch = Batch { gap: front.gap, samples };
+        let mut batch = Batch(vec![Stretch { gap: front.gap, samples }]);
         self.queue.pop_front_if(|rest| rest.samples.is_empty());
+        // What was split for being slow is not joined again.
+        let joined = if self.ceiling.is_some() { 0 } else { size.min(AMPLE_BATCH) };
+        while let Some(more) = self.queue.pop_front_if(|more| batch.len() + more.len() <= joined) {
+            batch.0.push(more);
+        }
         self.queued -= batch.len();
         Some(batch)
     }
@@ -107,7 +128,8 @@ impl Schedule {
         self.ceiling.take_if(|(_, since)| since.elapsed() > CAUTION);
         let ceiling = self.ceiling.map_or(u64::MAX, |(size, _)| size);
         let wanted = self.samples_in(AIM).min(room).min(ceiling).min(2 * self.size);
-        let efficient = EFFICIENT_BATCH.min(self.samples_in(self.tolerated()));
+        let ample = AMPLE_BATCH.min(room).min(ceiling).min(2 * self.size);
+        let efficient = EFFICIENT_BATCH.max(ample).min(self.samples_in(self.tolerated()));
         self.size = wanted.max(efficient).max(1);
     }
 
@@ -117,13 +139,14 @@ impl Schedule {
         let size = batch.len().div_ceil(PIECES);
         self.size = size.min(EFFICIENT_BATCH);
         self.queued += batch.len();
-        // Earlier samples go first, because a part cannot be saved before its predecessor.
-        let place = self.queue.partition_point(|other| other.samples.start < batch.samples.start);
-        // Cut now, or a quick first piece would have the slow rest handed out whole again.
-        let Batch { gap, samples } = batch;
-        for (piece, start) in samples.clone().step_by(size as usize).enumerate() {
-            let samples = start..samples.end.min(start + size);
-            self.queue.insert(place + piece, Batch { gap, samples });
+        for Stretch { gap, samples } in batch.0 {
+            // Earlier samples go first, because a part cannot be saved before its predecessor.
+            let place = self.queue.partition_point(|other| other.samples.start < samples.start);
+            // Cut now, or a quick first piece would have the slow rest handed out whole again.
+            for (piece, start) in samples.clone().step_by(size as usize).enumerate() {
+                let samples = start..samples.end.min(start + size);
+                self.queue.insert(place + piece, Stretch { gap, samples });
+            }
         }
     }
 
@@ -150,7 +173,7 @@ mod tests {
         let (mut running, mut finished, mut now) = (Vec::new(), Vec::new(), 0.0);
         loop {
             while let Some(batch) = (running.len() < threads).then(|| schedule.next()).flatten() {
-                let needs: f64 = batch.samples.clone().map(cost).sum();
+                let needs: f64 = batch.0.iter().flat_map(|it| it.samples.clone()).map(cost).sum();
                 let takes = schedule.patience(&batch).map_or(needs, |p| needs.min(p.as_secs_f64()));
                 running.push((now + takes, batch, needs, takes));
             }
@@ -164,9 +187,10 @@ mod tests {
                 finished.push((batch, takes));
             }
         }
-        finished.sort_by_key(|(batch, _)| batch.samples.start);
-        assert!(finished.windows(2).all(|two| two[0].0.samples.end == two[1].0.samples.start));
-        assert_eq!(finished.iter().map(|(batch, _)| batch.len()).sum::<u64>(), samples);
+        let mut done: Vec<_> = finished.iter().flat_map(|(batch, _)| &batch.0).collect();
+        done.sort_by_key(|stretch| stretch.samples.start);
+        assert!(done.windows(2).all(|two| two[0].samples.end == two[1].samples.start));
+        assert_eq!(done.iter().map(|stretch| stretch.len()).sum::<u64>(), samples);
         (finished, now)
     }
 
@@ -177,6 +201,11 @@ mod tests {
     #[test]
     fn cheap_samples_come_in_large_batches() {
         assert!(play(1_000_000, 1, |_| 5e-7).0.len() < 80);
+    }
+
+    #[test]
+    fn the_short_blocks_of_a_small_sweep_share_a_batch() {
+        assert!(play(4096, 1, |_| 1e-3).0.len() < 10);
     }
 
     #[test]
