@@ -95,13 +95,13 @@ impl Program {
         !matches!(self.code, Code::Interpreted(_))
     }
 
-    /// Runs the tape `repeats` times on the vectors that hold the first `lanes` lanes.
+    /// Runs the tape `repeats` times on the first `lanes` lanes, and perhaps on the rest of their vectors.
     pub(crate) fn run(&self, tile: &mut Tile, lanes: usize, repeats: usize) {
         let (vectors, slots, scratch) = tile.raw(lanes);
         assert!(self.slots <= slots, "the tile was laid out for another program");
         match &self.code {
             #[cfg(target_arch = "x86_64")]
-            Code::Compiled(code) => code.run(vectors, slots, repeats, scratch),
+            Code::Compiled(code) => code.run(vectors, slots, lanes, repeats, scratch),
             Code::Interpreted(code) => code.run(vectors, slots, repeats, scratch),
         }
     }

@@ -58,6 +58,7 @@ proptest! {
         recipe in prop::collection::vec(any::<(u8, usize, usize, usize)>(), 1..60),
         numbers in prop::collection::vec(
             prop_oneof![9 => -4.0..4.0, 1 => prop::sample::select(&SPECIAL[..])], INPUTS * 3 * LANES),
+        lanes in 1..=3 * LANES,
     ) {
         let mut layout = Layout::default();
         let (inputs, outputs) = (layout.slots(INPUTS), layout.slots(recipe.len()));
@@ -73,9 +74,9 @@ proptest! {
             });
             let mut tile = Tile::with_lanes(layout, 3 * LANES);
             inputs.iter().zip(numbers.chunks(3 * LANES)).for_each(|(slot, row)| tile.fill(slot, row));
-            program.run(&mut tile, 3 * LANES, 2);
+            program.run(&mut tile, lanes, 2);
             let lane = |i| tile.lane(i).read(outputs).collect::<Vec<_>>();
-            (0..3 * LANES).flat_map(lane).collect::<Vec<_>>()
+            (0..lanes).flat_map(lane).collect::<Vec<_>>()
         };
         let expected = run(Backend::Portable, usize::MAX);
         for backend in Backend::available() {

@@ -49,10 +49,10 @@ impl<T> Pool<T> {
     }
 
     /// The number of lanes to run for a block of `steps`. While the pool drains, the samples left
-    /// move together so that fewer vectors run.
+    /// move together so that fewer vectors, or halves of them, run.
     pub(super) fn begin_block(&mut self, steps: usize) -> usize {
         let count = self.occupied.count_ones() as usize;
-        let lanes = count.next_multiple_of(LANES);
+        let lanes = count.next_multiple_of(LANES / 2);
         while let Some(from) =
             self.occupied.checked_ilog2().map(|top| top as usize).filter(|&top| top >= lanes)
         {
@@ -61,7 +61,10 @@ impl<T> Pool<T> {
             self.riders.swap(from, to);
             self.occupied ^= 1 << from | 1 << to;
         }
-        self.work += Work { useful: (count * steps) as u64, issued: (lanes * steps) as u64 };
+        self.work += Work {
+            useful: (count * steps) as u64,
+            issued: (count.next_multiple_of(LANES) * steps) as u64,
+        };
         lanes
     }
 

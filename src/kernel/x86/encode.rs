@@ -13,6 +13,8 @@ const SPILLS: Register = Register::RCX;
 const CONSTANTS: Register = Register::R8;
 const STRIDE: Register = Register::R9;
 const CURSOR: Register = Register::RAX;
+/// The second half of a vector, if that is next, or else the end of the tile.
+const NEXT_HALF: Register = Register::R10;
 
 const VECTOR_BYTES: i32 = size_of::<Vector>() as i32;
 
@@ -93,8 +95,11 @@ impl Assembler {
     pub(super) fn finish(mut self) -> Vec<u8> {
         if self.width == Width::Ymm {
             self.push(Instruction::with2(Code::Xor_rm64_imm8, CURSOR, VECTOR_BYTES / 2));
+            self.push(Instruction::with2(Code::Mov_r64_rm64, NEXT_HALF, CURSOR));
             self.push(Instruction::with2(Code::Test_rm64_imm32, CURSOR, VECTOR_BYTES / 2));
-            self.push(Instruction::with_branch(Code::Jne_rel32_64, self.body));
+            self.push(Instruction::with2(Code::Cmove_r64_rm64, NEXT_HALF, TILE_END));
+            self.push(Instruction::with2(Code::Cmp_r64_rm64, NEXT_HALF, TILE_END));
+            self.push(Instruction::with_branch(Code::Jb_rel32_64, self.body));
         }
         self.push(Instruction::with2(Code::Add_r64_rm64, CURSOR, STRIDE));
         self.push(Instruction::with2(Code::Cmp_r64_rm64, CURSOR, TILE_END));

@@ -6,13 +6,14 @@ mod encode;
 
 use memmap2::{Mmap, MmapMut};
 
-use super::Backend;
 use super::tape::Listing;
 use super::tile::Vector;
+use super::{Backend, LANES};
 use allocate::Allocator;
 use encode::{Assembler, Width};
 
-/// First vector, end of the tile, repeats, spill area, constants, bytes from a vector to the next.
+/// First vector, the place after the last lane in the last vector's first slot, repeats, spill area,
+/// constants, bytes from a vector to the next.
 type Entry =
     unsafe extern "sysv64" fn(*mut Vector, *mut Vector, usize, *mut Vector, *const Vector, usize);
 
@@ -45,6 +46,7 @@ impl Compiled {
         &self,
         tile: &mut [Vector],
         slots: usize,
+        lanes: usize,
         repeats: usize,
         scratch: &mut Vec<Vector>,
     ) {
@@ -56,22 +58,19 @@ impl Compiled {
             scratch.resize(self.spills, Vector::default());
         }
         let (tile, stride) = (tile.as_mut_ptr_range(), slots * size_of::<Vector>());
+        // AVX2 then skips a half vector that holds no sample, which is most of the wait for a slow one.
+        let last_lanes = lanes.wrapping_sub(1) % LANES + 1;
+        let end = tile.end.wrapping_sub(slots).wrapping_byte_add(last_lanes * size_of::<f64>());
         // SAFETY: `code` is executable, lives as long as `self`, and holds one function with this
         // signature, whose instructions `new` found the processor to have. It changes only
         // registers that the calling convention leaves to it. It touches the first `self.slots`
         // vectors of each stride, which the assertion keeps inside the tile, the first
         // `self.spills` of `scratch`, and `constants`, which it only reads; `Vector` aligns all
-        // three. Its loops end, as `repeats` is positive and the tile is a whole number of strides.
+        // three. Its loops end, as `repeats` is positive, and they start no vector past the last, since
+        // `end` is at most one slot into that.
         unsafe {
             let entry = std::mem::transmute::<*const u8, Entry>(self.code.as_ptr());
-            entry(
-                tile.start,
-                tile.end,
-                repeats,
-                scratch.as_mut_ptr(),
-                self.constants.as_ptr(),
-                stride,
-            );
+            entry(tile.start, end, repeats, scratch.as_mut_ptr(), self.constants.as_ptr(), stride);
         }
     }
 }
