@@ -78,7 +78,7 @@ impl<'t> Value<'t> {
     }
 
     /// The same value, rounded now: a later sum will not fuse with it.
-    pub(super) fn rounded(mut self) -> Self {
+    pub(crate) fn rounded(mut self) -> Self {
         if let Kind::Recorded { fusable, .. } = &mut self.0 {
             *fusable = false;
         }

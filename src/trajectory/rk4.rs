@@ -3,21 +3,18 @@
 use crate::kernel::{Layout, Slot, Slots, Tape, Value, dot};
 use crate::model::Model;
 
-/// The four slopes of a step, the points at which they were taken, and where the step ends.
+/// The four slopes of a step, and where it ends.
 pub(super) struct Stages<'t> {
-    pub(super) points: [Vec<Value<'t>>; 4],
     pub(super) slopes: [Vec<Value<'t>>; 4],
     pub(super) end: Vec<Value<'t>>,
 }
 
-/// `start` plus `h` times the RK4 average of four stages.
-pub(super) fn integral<'t>(
-    start: &[Value<'t>],
-    h: Value<'t>,
-    stages: &[Vec<Value<'t>>; 4],
-) -> Vec<Value<'t>> {
-    let (sixth, [a, b, c, d]) = (h * (1.0 / 6.0), stages);
-    (0..start.len()).map(|i| start[i] + sixth * ((a[i] + d[i]) + (b[i] + c[i]) * 2.0)).collect()
+impl<'t> Stages<'t> {
+    /// The mean of the variable `i` over the step of `h` from `x`, to the same order.
+    pub(super) fn mean(&self, i: usize, x: Value<'t>, h: Value<'t>) -> Value<'t> {
+        let [a, b, c, _] = &self.slopes;
+        h * (1.0 / 6.0) * (a[i] + (b[i] + c[i])) + x
+    }
 }
 
 pub(super) fn stages<'t>(
@@ -26,13 +23,18 @@ pub(super) fn stages<'t>(
     t: Value<'t>,
     h: Value<'t>,
 ) -> Stages<'t> {
-    let (mut points, mut slopes) = ([(); 4].map(|()| x.to_vec()), [(); 4].map(|()| Vec::new()));
-    slopes[0] = field(x, t);
+    let mut slopes = [field(x, t), Vec::new(), Vec::new(), Vec::new()];
     for (stage, span) in [(1, h * 0.5), (2, h * 0.5), (3, h)] {
-        points[stage] = x.iter().zip(&slopes[stage - 1]).map(|(&x, &k)| x + span * k).collect();
-        slopes[stage] = field(&points[stage], t + span);
+        // Rounded, a slope waits in one register. Fused into the last sum, its two factors would.
+        slopes[stage - 1].iter_mut().for_each(|slope| *slope = slope.rounded());
+        let point: Vec<Value> =
+            x.iter().zip(&slopes[stage - 1]).map(|(&x, &k)| x + span * k).collect();
+        slopes[stage] = field(&point, t + span);
     }
-    Stages { end: integral(x, h, &slopes), points, slopes }
+
+    let (sixth, [a, b, c, d]) = (h * (1.0 / 6.0), &slopes);
+    let end = (0..x.len()).map(|i| x[i] + sixth * ((a[i] + d[i]) + (b[i] + c[i]) * 2.0)).collect();
+    Stages { slopes, end }
 }
 
 /// A step whose size changes only between blocks. A Lotka-Volterra model then has it folded into

@@ -3,7 +3,7 @@
 //! A block is `begin`, some `step`s of one size, and `finish`, which keeps the block if its error
 //! was small, sizes the next one's step, and says whether scalar code has to look at the lane.
 
-use super::rk4::{integral, stages};
+use super::rk4::stages;
 use crate::kernel::{Backend, Layout, Mask, Program, Slot, Slots, Tape, Tile, Value, dot};
 use crate::model::{Model, contains, generic, members};
 
@@ -258,7 +258,10 @@ impl StepSlots {
         tape.store_all(track.x, x.iter().copied());
         tape.store_all(track.tangent, step.end[n..].iter().copied());
         tape.store_all(self.last_slope, step.slopes[3].iter().copied());
-        tape.store_all(track.sum, integral(&tape.load_all(track.sum), h, &step.points));
+        tape.store_all(
+            track.sum,
+            (0..n).map(|i| h * step.mean(i, state[i], h) + tape.load(track.sum.at(i))),
+        );
         tape.store_all(track.low, track.low.iter().zip(x).map(|(low, &x)| tape.load(low).min(x)));
         tape.store_all(
             track.high,
