@@ -30,5 +30,5 @@ fn cycles() {
 #[test]
 fn chaos() {
     let spec = include_str!("../../sweeps/vano.toml");
-    insta::assert_snapshot!(work(spec, &["s.points=12", "r2.points=12"]), @"56048 steps a sample, lanes 39% full, 1 undecided");
+    insta::assert_snapshot!(work(spec, &["s.points=12", "r2.points=12"]), @"57635 steps a sample, lanes 40% full, 1 undecided");
 }
