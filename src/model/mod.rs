@@ -42,9 +42,12 @@ pub(crate) fn contains(set: Species, variable: usize) -> bool {
     set >> variable & 1 == 1
 }
 
+/// The fractional parts of its multiples spread evenly, out of step with any grid.
+pub(crate) const GOLDEN_FRACTION: f64 = 0.618_033_988_749_895;
+
 /// A number near 1 that stands in no simple ratio to any other from here.
 pub(crate) fn generic(index: usize) -> f64 {
-    0.5 + (0.618_033_988_749_895 * (index * index + 1) as f64).fract()
+    0.5 + (GOLDEN_FRACTION * (index * index + 1) as f64).fract()
 }
 
 /// `x' = x (r + A x)`, or `x(t+1) = x (1 + r + A x)`.

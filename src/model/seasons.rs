@@ -3,7 +3,7 @@
 use std::f64::consts::{FRAC_PI_2, TAU};
 
 use super::forcing::UNCHANGED;
-use super::{System, generic};
+use super::{GOLDEN_FRACTION, System, generic};
 use crate::expr::{Balance, Interval};
 
 /// Two seasons that do not line up within this many of the longer are taken as incommensurate.
@@ -99,10 +99,9 @@ impl System<'_> {
     fn repeats_within(&self, period: f64, factor: f64) -> bool {
         /// Enough to meet a season of a few hours in a year. The first few nearly always say no.
         const PHASES: u32 = 2048;
-        const GOLDEN: f64 = 0.618_033_988_749_895;
         let x = self.generic_state();
         (0..PHASES).all(|phase| {
-            let t = period * (LATER + (f64::from(phase) * GOLDEN).fract());
+            let t = period * (LATER + (f64::from(phase) * GOLDEN_FRACTION).fract());
             let (now, later): (Vec<Balance>, Vec<f64>) =
                 (self.field(&x, t), self.field(&x, t + period / factor));
             let mut pairs = now.iter().zip(later);

@@ -5,6 +5,7 @@ use std::sync::mpsc::{RecvTimeoutError, channel};
 use std::time::{Duration, Instant};
 
 use super::Sweep;
+use crate::model::GOLDEN_FRACTION;
 use crate::sampling::Inputs;
 use crate::spec::SpecError;
 use crate::store::{Encoder, PartFormat};
@@ -67,8 +68,6 @@ impl Sweep {
 
     /// One run of `length` samples from each of [`PLACES`] equal strata.
     fn spread(&self, length: u64) -> Result<Inputs, SpecError> {
-        /// Its multiples place the runs within their strata, out of step with any grid.
-        const GOLDEN_FRACTION: f64 = 0.618_033_988_749_895;
         let total = self.samples();
         if PLACES * length >= total {
             return self.design.inputs(0..total);

@@ -119,7 +119,7 @@ pub(super) struct Course<'a> {
     pub(super) scale: Vec<f64>,
     watched: Species,
     floors: Vec<f64>,
-    initial_rate: f64,
+    pub(super) initial_rate: f64,
     dt: Option<f64>,
     step_cap: f64,
     block: f64,

@@ -396,7 +396,7 @@ impl Watcher for Judge<'_> {
         let fineness = self
             .solver
             .dt
-            .map_or(1.0, |dt| PACES[0] / (dt * system.initial_rate()))
+            .map_or(1.0, |dt| PACES[0] / (dt * self.course.initial_rate))
             .max(PACES[0] / pace);
         self.budget = if self.solver.t_max.is_some() {
             MOST_STEPS
@@ -432,7 +432,7 @@ impl Watcher for Judge<'_> {
         }
         fate.dt = if course.system.model.is_flow() { lane[slots.smallest_step] } else { f64::NAN };
         // A mere shift in time grows as the motion speeds up, and changes no fate.
-        let speed_up = (self.pace() / (fate.dt * course.system.initial_rate())).max(1.0);
+        let speed_up = (self.pace() / (fate.dt * course.initial_rate)).max(1.0);
         match self.review(fate, libm::exp2(lane[slots.amplification]), speed_up) {
             Some(fate) => self.fate = Some(fate),
             None => {

@@ -63,6 +63,12 @@ impl Track {
         let [tangent, sum, low, high] = [(); 4].map(|()| layout.slots(n));
         Self { x, tangent, sum, low, high, t, side, landing, all: x.through(high) }
     }
+
+    /// Has the extremes take in the state `x`.
+    fn widen<'t>(self, tape: &'t Tape, x: &[Value<'t>]) {
+        tape.store_all(self.low, self.low.iter().zip(x).map(|(low, &x)| tape.load(low).min(x)));
+        tape.store_all(self.high, self.high.iter().zip(x).map(|(high, &x)| tape.load(high).max(x)));
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -262,11 +268,7 @@ impl StepSlots {
             track.sum,
             (0..n).map(|i| h * step.mean(i, state[i], h) + tape.load(track.sum.at(i))),
         );
-        tape.store_all(track.low, track.low.iter().zip(x).map(|(low, &x)| tape.load(low).min(x)));
-        tape.store_all(
-            track.high,
-            track.high.iter().zip(x).map(|(high, &x)| tape.load(high).max(x)),
-        );
+        track.widen(tape, x);
         let crossed = landing.gt(0.0) | (side.lt(0.0) & new_side.ge(0.0));
         tape.store(track.landing, landing + crossed.count());
         tape.store(track.side, new_side);
@@ -404,11 +406,7 @@ impl StepSlots {
             track.sum,
             track.sum.iter().zip(x).map(|(sum, &x)| tape.load(sum) + moves.select(x, 0.0)),
         );
-        tape.store_all(track.low, track.low.iter().zip(x).map(|(low, &x)| tape.load(low).min(x)));
-        tape.store_all(
-            track.high,
-            track.high.iter().zip(x).map(|(high, &x)| tape.load(high).max(x)),
-        );
+        track.widen(tape, x);
         let t = t + moves.count();
         tape.store(track.t, t);
         let offset =

@@ -1,8 +1,7 @@
 //! When a close return is a cycle.
 
 use super::{
-    CONFIRMING_PACE, DRIFT, ERROR_MARGIN, FINEST_PACE, LOSS, POINT, Recurrence, Streak,
-    error_per_radian,
+    CONFIRMING_PACE, DRIFT, ERROR_MARGIN, FINEST_PACE, LOSS, POINT, Recurrence, Streak, error_over,
 };
 use crate::kernel::Lane;
 use crate::rows::{Outcome, Reason};
@@ -31,10 +30,7 @@ impl Recurrence {
         lag: f64,
     ) -> bool {
         let is_established = self.streak.periods > 1.0 && lag == self.streak.lag;
-        if is_established
-            && distance
-                <= ERROR_MARGIN * self.error_so_far(course, CONFIRMING_PACE * self.first_pace)
-        {
+        if is_established && distance <= ERROR_MARGIN * self.error_so_far(course) {
             return true;
         } else if distance > self.standard.attracted_closure.max(self.jitter) {
             return false;
@@ -76,9 +72,9 @@ impl Recurrence {
 
     /// What the integrator's error may have added to this epoch. The steps follow the tangent, so
     /// where that turns from lap to lap, the error does not repeat.
-    fn error_so_far(&self, course: &Course, pace: f64) -> f64 {
+    fn error_so_far(&self, course: &Course) -> f64 {
         let steps = if course.system.model.is_flow() { self.epoch.steps } else { 0.0 };
-        error_per_radian(pace) * pace * steps * self.amplitude(course)
+        error_over(steps, CONFIRMING_PACE * self.first_pace) * self.amplitude(course)
     }
 
     /// Counts one more period that closed, and gives the verdict once its exponent is known.

@@ -80,6 +80,11 @@ pub(super) fn error_per_radian(pace: f64) -> f64 {
     pace * pace * pace * pace / 120.0
 }
 
+/// The same for so many steps.
+fn error_over(steps: f64, pace: f64) -> f64 {
+    error_per_radian(pace) * pace * steps
+}
+
 #[derive(Clone, Copy)]
 struct Return {
     distance: f64,
@@ -136,7 +141,6 @@ pub(super) struct Recurrence {
     worth_refining: f64,
     /// By how much the integrator's error makes the laps of a cycle differ, once that is known.
     jitter: f64,
-
     first_pace: f64,
     weakest_focus: f64,
 }
@@ -168,7 +172,6 @@ impl Recurrence {
             is_calmed: false,
             worth_refining: NEARLY_CLOSED,
             jitter: 0.0,
-
             is_neutral: false,
             was_irregular: false,
             first_pace,
@@ -327,8 +330,7 @@ impl Recurrence {
 
     pub(super) fn amplitude_and_noise(&self, course: &Course, lane: &Lane) -> (f64, Noise) {
         let (amplitude, pace) = (self.amplitude(course), lane[course.slots.pace]);
-        let error =
-            error_per_radian(pace) * pace * self.epoch.steps / (self.age + 1.0 - self.began);
+        let error = error_over(self.epoch.steps, pace) / (self.age + 1.0 - self.began);
         // A focus that pulls harder than the error shows that the model itself makes orbits drift.
         let is_dissipative = self.weakest_focus.is_finite() && !self.rivals_focus(pace);
         let margin = if is_dissipative { ERROR_MARGIN } else { WORST_ERROR };
@@ -342,8 +344,7 @@ impl Recurrence {
 
     /// Whether the integrator's error could balance the pull of a focus, and so make a cycle.
     fn rivals_focus(&self, pace: f64) -> bool {
-        ERROR_MARGIN * error_per_radian(pace) * pace * self.epoch.steps
-            > self.weakest_focus * self.epoch.duration
+        ERROR_MARGIN * error_over(self.epoch.steps, pace) > self.weakest_focus * self.epoch.duration
     }
 
     /// The greatest change in a fading species' logarithm in this epoch.
@@ -411,8 +412,7 @@ impl Recurrence {
 
     /// What the integrator's error may have added to the distance of the closest return.
     fn error_at_closest(&self, course: &Course, lane: &Lane) -> f64 {
-        let pace = lane[course.slots.pace];
-        error_per_radian(pace) * pace * self.closest.steps * self.amplitude(course)
+        error_over(self.closest.steps, lane[course.slots.pace]) * self.amplitude(course)
     }
 
     /// Takes smaller steps when it may be their error that keeps an orbit from closing.
