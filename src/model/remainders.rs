@@ -94,7 +94,11 @@ impl Remainder {
             Formula::new(&system.model.graph, &clocks.moments).evaluate(&system.coefficients, x, t)
         });
         let is_still = |change: Balance| change.value.is_nan() || change.cancels(ROUNDING);
-        shocks.flat_map(around).all(|moment| is_still(self.field_beside(system, x, moment)))
+        // A pulse that has only just begun is met at `t` alone.
+        shocks
+            .flat_map(around)
+            .chain([t])
+            .all(|moment| is_still(self.field_beside(system, x, moment)))
             && (0..PROBES).all(|probe| {
                 let place = |axis: usize| (f64::from(probe) * libm::sqrt(generic(axis))).fract();
                 let value = |i: usize| {
