@@ -19,6 +19,14 @@ pub(crate) struct Clocks {
     trend: Option<Formula>,
     /// The times `T` of the trend's terms `t - T`, around which it may change abruptly.
     pub(crate) moments: Vec<Id>,
+    pub(super) cues: Vec<Cue>,
+}
+
+/// A seasonal quantity that the equations bend or cut, so that a short pulse can lie where it turns
+/// or changes sign.
+pub(super) struct Cue {
+    pub(super) value: Formula,
+    pub(super) slope: Formula,
 }
 
 impl Clocks {
@@ -28,7 +36,7 @@ impl Clocks {
         if !has_time(graph, field) {
             return None;
         }
-        let (mut angles, mut clocks) = (Vec::new(), Vec::new());
+        let (mut angles, mut clocks, mut sines) = (Vec::new(), Vec::new(), Vec::new());
         let opened = graph.rewrite(field, |graph, _, id| {
             let Node::Unary(Unary::Sin | Unary::Cos, angle) = graph.node(id) else { return id };
             let frequency = graph.partial(&[angle], Node::Time)[0];
@@ -36,6 +44,7 @@ impl Clocks {
                 return id;
             }
             angles.extend([frequency, graph.with_zeros(&[angle], |_| true)[0]]);
+            sines.push(graph.node(id));
             clocks.push(field.len() + clocks.len());
             graph.variable(clocks[clocks.len() - 1])
         });
@@ -47,11 +56,33 @@ impl Clocks {
         });
         Some(Self {
             moments: moments(graph, &stopped),
+            cues: cues(graph, field, &sines),
             angles: Formula::new(graph, &angles),
             effects: Formula::new(graph, &effects),
             trend: has_time(graph, &stopped).then(|| Formula::new(graph, &stopped)),
         })
     }
+}
+
+/// What `field` passes to a function, compares, divides by or raises, if one of `sines` is in it.
+fn cues(graph: &mut Graph, field: &[Id], sines: &[Node]) -> Vec<Cue> {
+    let nodes = graph.reachable(field);
+    let bent = |id| match graph.node(id) {
+        Node::Unary(Unary::Neg, _) => None,
+        Node::Unary(_, a) | Node::Binary(Binary::Pow, a, _) | Node::Binary(Binary::Div, _, a) => {
+            Some(a)
+        }
+        Node::Binary(Binary::Min | Binary::Max, a, b) => Some(graph.binary(Binary::Sub, a, b)),
+        _ => None,
+    };
+    let mut values: Vec<Id> = nodes.into_iter().filter_map(bent).collect();
+    values.sort_unstable();
+    values.dedup();
+    values.retain(|&value| graph.mentions(&[value], |node| sines.contains(&node)));
+    let slopes = graph.partial(&values, Node::Time);
+    let formula = |id| Formula::new(graph, &[id]);
+    let cue = |(value, slope)| Cue { value: formula(value), slope: formula(slope) };
+    values.into_iter().zip(slopes).map(cue).collect()
 }
 
 /// When each sum in `roots` that grows evenly with time passes through zero.

@@ -2,6 +2,7 @@
 
 mod coefficients;
 mod forcing;
+mod pulses;
 mod remainders;
 mod seasons;
 mod system;

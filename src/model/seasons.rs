@@ -1,6 +1,6 @@
 //! One sample's periodic forcing: when it repeats, and how short its shortest season is.
 
-use std::f64::consts::{FRAC_PI_2, TAU};
+use std::f64::consts::TAU;
 
 use super::forcing::UNCHANGED;
 use super::{GOLDEN_FRACTION, System, generic};
@@ -8,6 +8,8 @@ use crate::expr::{Balance, Interval};
 
 /// Two seasons that do not line up within this many of the longer are taken as incommensurate.
 const LONGEST_COMMON_PERIOD: u32 = 24;
+/// In this many laps of the slower, incommensurate clocks meet at phases a few degrees apart.
+const LAPS_TO_MEET: f64 = 55.0;
 /// `sin^2` and products of sines repeat sooner than their clocks, by factors of these.
 const HARMONICS: [f64; 4] = [2.0, 3.0, 5.0, 7.0];
 /// A bound on how often that can happen, for equations in which the clocks cancel.
@@ -40,13 +42,13 @@ fn is_whole(number: f64) -> bool {
 }
 
 /// A sine or cosine of `frequency * t + phase`.
-struct Clock {
-    frequency: f64,
-    phase: f64,
+pub(super) struct Clock {
+    pub(super) frequency: f64,
+    pub(super) phase: f64,
 }
 
 impl Clock {
-    fn period(&self) -> f64 {
+    pub(super) fn period(&self) -> f64 {
         TAU / self.frequency.abs()
     }
 }
@@ -56,11 +58,12 @@ impl System<'_> {
     pub(crate) fn forcing(&self) -> Option<Forcing> {
         let clocks = self.running_clocks()?;
         let slowest = clocks.iter().map(Clock::period).reduce(f64::max)?;
-        let pace = |clock: &Clock| clock.frequency.abs().max(self.sharpness(clock));
-        let fastest = clocks.iter().map(pace).fold(0.0, f64::max);
         let is_common =
             |&period: &f64| clocks.iter().all(|clock| is_whole(period / clock.period()));
-        let Some(mut period) = multiples(slowest).find(is_common) else {
+        let common = multiples(slowest).find(is_common);
+        let sharpness = self.sharpness(&clocks, common.unwrap_or(LAPS_TO_MEET * slowest));
+        let fastest = clocks.iter().map(|clock| clock.frequency.abs()).fold(sharpness, f64::max);
+        let Some(mut period) = common else {
             return Some(Forcing { period: slowest, repeats: false, fastest });
         };
         for _ in 0..MOST_HARMONICS {
@@ -90,7 +93,7 @@ impl System<'_> {
     }
 
     /// A state near the start that no symmetry of the equations singles out.
-    fn generic_state(&self) -> Vec<f64> {
+    pub(super) fn generic_state(&self) -> Vec<f64> {
         let sizes = self.typical_sizes().into_iter().enumerate();
         sizes.map(|(i, size)| size * generic(i)).collect()
     }
@@ -107,39 +110,5 @@ impl System<'_> {
             let mut pairs = now.iter().zip(later);
             pairs.all(|(now, later)| (now.value - later).abs() <= UNCHANGED * now.terms)
         })
-    }
-
-    /// The frequency of a sine that needs steps as short as this clock's shortest season does, or
-    /// zero. Such a season is cut from around a crest, a trough or a zero of the clock, and shows
-    /// there as a bump that gets no lower when it is measured over a shorter time.
-    fn sharpness(&self, clock: &Clock) -> f64 {
-        /// The spans tried, as halvings of the period.
-        const HALVINGS: std::ops::Range<i32> = 3..18;
-        /// With half the span, a smooth bump keeps a quarter of its height, and a corner half.
-        const UNRESOLVED: f64 = 0.8;
-        /// The radians of a sine that are as long as half a season.
-        const HALF_SEASON: f64 = 0.2;
-        let (x, mut sharpness) = (self.generic_state(), 0.0f64);
-        for quarter in 0..4 {
-            let first = (f64::from(quarter) * FRAC_PI_2 - clock.phase) / clock.frequency;
-            let moment = first.rem_euclid(clock.period()) + clock.period();
-            let (centre, mut wider): (Vec<Balance>, Vec<f64>) =
-                (self.field(&x, moment), Vec::new());
-            let mut was_hidden = false;
-            for span in HALVINGS.map(|halvings| libm::ldexp(clock.period(), -halvings)) {
-                let [before, after] = [-span, span].map(|by| self.field::<f64>(&x, moment + by));
-                let height = |i: usize| (centre[i].value - (before[i] + after[i]) / 2.0).abs();
-                let is_hidden = |(i, wider): (usize, &f64)| {
-                    height(i) > (UNRESOLVED * wider).max(UNCHANGED * centre[i].terms)
-                };
-                // One height can be small by chance, so it takes two halvings in a row.
-                let is_hidden = wider.iter().enumerate().any(is_hidden);
-                if std::mem::replace(&mut was_hidden, is_hidden) && is_hidden {
-                    sharpness = sharpness.max(2.0 * HALF_SEASON / span);
-                }
-                wider = (0..x.len()).map(height).collect();
-            }
-        }
-        sharpness
     }
 }

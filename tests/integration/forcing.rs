@@ -23,6 +23,33 @@ fn a_short_season_counts_whenever_it_falls() {
 }
 
 #[test]
+fn a_pulse_counts_wherever_it_is_cut_from() {
+    // The threshold is crossed once the cull sums to ln(1/0.3) = 1.2. Each pulse is over within a
+    // day, and sums to more than 3 at k = 30 and to less than 0.1 at k = 0.1.
+    let fates = |pulse: &str, k: f64| {
+        let allee = format!("N' = 0.01*N*(N - 0.3)*(1 - N) - k*N*{pulse}; w = 2*pi*(t - d)/365");
+        run(&allee, &format!("N = 1; [parameters]; k = {k}; d = [0, 50, 130, 290]")).fates()
+    };
+    // The sum's crest is 3 sqrt(3) / 4.
+    for pulse in
+        ["max(0, sin(w) + 0.5*sin(2*w) - 1.29902)/1.8e-5", "exp(-((sin(w) - 0.3)/0.003)^2)"]
+    {
+        assert_eq!(fates(pulse, 0.1), ["periodic N"; 4], "{pulse}");
+        assert_eq!(fates(pulse, 30.0), ["equilibrium extinct"; 4], "{pulse}");
+    }
+    // With such steep edges the extinction may stay unproved, but the population is not spared.
+    for pulse in [
+        "max(0, sin(w) - 0.3)*max(0, 0.308 - sin(w))/1.6e-5",
+        "(tanh(1e4*(sin(w) - 0.3)) - tanh(1e4*(sin(w) - 0.305)))/2",
+    ] {
+        assert_eq!(fates(pulse, 0.1), ["periodic N"; 4], "{pulse}");
+        for fate in fates(pulse, 30.0) {
+            assert!(matches!(&*fate, "equilibrium extinct" | "undecided unsettled"), "{fate}");
+        }
+    }
+}
+
+#[test]
 fn a_clock_without_amplitude_sets_no_period() {
     let found = run(
         "N' = N*(1 + 0.5*sin(2*pi*t) + b*sin(2*pi*t/T) - N)",
