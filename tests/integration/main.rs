@@ -21,6 +21,7 @@ mod equilibria;
 mod fates;
 mod forcing;
 mod inspect;
+mod numerics;
 mod papers;
 mod rarity;
 
