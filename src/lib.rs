@@ -53,6 +53,8 @@ mod sampling;
 
 mod spec;
 
+mod species;
+
 mod store;
 
 mod sweep;

@@ -2,15 +2,7 @@
 //!
 //! NaN stands for "does not apply" in every float here, and is stored as null.
 
-/// A set of variables: the first is bit 0.
-pub(crate) type Species = u64;
-
-/// `N1+N3`, or `extinct`.
-pub(crate) fn species_label(set: Species, names: &[impl AsRef<str>]) -> String {
-    let present = names.iter().enumerate().filter(|(i, _)| set >> i & 1 == 1);
-    let present: Vec<&str> = present.map(|(_, name)| name.as_ref()).collect();
-    if present.is_empty() { "extinct".into() } else { present.join("+") }
-}
+use crate::species::SpeciesSet;
 
 macro_rules! labels {
     ($(#[$doc:meta])* $name:ident { $($variant:ident = $label:literal),+ $(,)? }) => {
@@ -113,7 +105,7 @@ labels!(GlobalStability { Proven = "proven", Disproven = "disproven", Unknown = 
 pub(crate) struct Rows {
     pub(crate) outcome: Vec<Outcome>,
     pub(crate) reason: Vec<Option<Reason>>,
-    pub(crate) survivors: Vec<Option<Species>>,
+    pub(crate) survivors: Vec<Option<SpeciesSet>>,
     pub(crate) last: Vec<Vec<f64>>,
     pub(crate) min: Vec<Vec<f64>>,
     pub(crate) max: Vec<Vec<f64>>,
@@ -126,7 +118,7 @@ pub(crate) struct Rows {
     /// An index into `state_sets`. The set's length is `n_stable`.
     pub(crate) stable_states: Vec<Option<u32>>,
     /// Each distinct list of stable states in this batch, in ascending order of bit mask.
-    pub(crate) state_sets: Vec<Vec<Species>>,
+    pub(crate) state_sets: Vec<Vec<SpeciesSet>>,
     pub(crate) coexistence: Vec<Option<Coexistence>>,
     pub(crate) coexistence_re: Vec<f64>,
     pub(crate) coexistence_im: Vec<f64>,
@@ -145,7 +137,7 @@ pub(crate) struct Rows {
 pub(crate) struct EquilibriumRow {
     /// The sample's place in the batch.
     pub(crate) row: usize,
-    pub(crate) survivors: Species,
+    pub(crate) survivors: SpeciesSet,
     pub(crate) state: Vec<f64>,
     pub(crate) stability: Stability,
     pub(crate) n_unstable: i32,

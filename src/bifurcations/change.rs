@@ -6,7 +6,7 @@ use super::pitchfork::is_pitchfork;
 use super::station::{SAME_STATE, Sizes, is_stable};
 use super::{Bifurcation, Kind};
 use crate::equilibria::{Equilibrium, classify};
-use crate::model::set_of;
+use crate::species::SpeciesSet;
 
 /// Differences that keep this share of their size from one probe to the next do not converge. At a
 /// fold they keep 1/8, and for a state that diverges like a logarithm, all of it.
@@ -123,7 +123,7 @@ impl Line<'_> {
     /// The equilibrium at `at` that one met on its way `outside` the feasible states, if it met any.
     fn residents(&self, start: &Stop, outside: &Stop, at: f64, sizes: &Sizes) -> Option<Stop> {
         let mut guess = outside.equilibrium.clone();
-        guess.survivors &= set_of(guess.state.len(), |i| guess.state[i] > 0.0);
+        guess.survivors &= SpeciesSet::from_fn(guess.state.len(), |i| guess.state[i] > 0.0);
         let met = self.newton(&guess, at)?;
         let is_critical =
             met.eigenvalues.iter().any(|&z| self.finder.is_zero(z, &start.equilibrium));

@@ -5,8 +5,8 @@ use nalgebra::DMatrix;
 use super::Grid;
 use crate::engine::Engine;
 use crate::expr::Balance;
-use crate::model::{System, contains, generic, set_of};
-use crate::rows::Species;
+use crate::model::{System, generic};
+use crate::species::SpeciesSet;
 
 /// The rates are compared at these multiples of the start. At one scale alone, the terms that tell
 /// two equations apart might be lost in rounding.
@@ -19,22 +19,22 @@ const NO_WEIGHT: f64 = 1e-6;
 const SWEEPS: usize = 100;
 
 /// The variables in a total that is conserved at both ends of the sweep and in its middle, if any.
-pub(crate) fn conserved_total(engine: &Engine, grid: &Grid) -> Species {
+pub(crate) fn conserved_total(engine: &Engine, grid: &Grid) -> SpeciesSet {
     let middle = grid.axes.iter().map(|axis| axis.points.len() / 2 * axis.stride).sum();
     let at = |sample: u64| {
         let inputs = grid.design.inputs(sample..sample + 1).ok()?;
         total(&engine.system(&inputs.row(0)))
     };
-    at(0).and(at(grid.design.len() - 1)).and(at(middle)).unwrap_or(0)
+    at(0).and(at(grid.design.len() - 1)).and(at(middle)).unwrap_or_default()
 }
 
-fn total(system: &System) -> Option<Species> {
+fn total(system: &System) -> Option<SpeciesSet> {
     let (n, sizes) = (system.model.n, system.typical_sizes());
     let rates = |point: usize| {
         let scale = SCALES[point % SCALES.len()];
         let x: Vec<f64> = (0..n).map(|i| scale * sizes[i] * generic(point * n + i)).collect();
         let mut rates: Vec<Balance> = system.residual(&x, 0.0);
-        for i in (0..n).filter(|&i| contains(system.model.multiplicative, i)) {
+        for i in (0..n).filter(|&i| system.model.multiplicative.contains(i)) {
             rates[i] = Balance { value: rates[i].value * x[i], terms: rates[i].terms * x[i] };
         }
         rates.iter().all(|rate| rate.value.is_finite() && rate.terms.is_finite()).then_some(rates)
@@ -53,5 +53,5 @@ fn total(system: &System) -> Option<Species> {
     let is_finite = matrix.iter().all(|entry| entry.is_finite());
     let factors = is_finite.then(|| matrix.try_svd(false, true, f64::EPSILON, SWEEPS * n))??;
     let ((least, value), weights) = (factors.singular_values.argmin(), factors.v_t?);
-    (value <= CANCELS).then(|| set_of(n, |i| weights[(least, i)].abs() > NO_WEIGHT))
+    (value <= CANCELS).then(|| SpeciesSet::from_fn(n, |i| weights[(least, i)].abs() > NO_WEIGHT))
 }

@@ -12,8 +12,8 @@ use super::station::Station;
 use super::{Grid, GridAxis, Kind, Scope};
 use crate::engine::Engine;
 use crate::equilibria::Equilibrium;
-use crate::rows::Species;
 use crate::spec::{Axis, Spec, Value};
+use crate::species::SpeciesSet;
 
 /// A cell is divided down to this fraction of its side, which is a few pixels.
 const DIVISIONS: usize = 8;
@@ -36,7 +36,7 @@ pub(crate) struct Side<'a> {
 }
 
 type Node = [usize; 2];
-type Sort = (Kind, Species, bool);
+type Sort = (Kind, SpeciesSet, bool);
 /// A point's bits, by which the segments that meet there are joined.
 type Joint = [u64; 2];
 type Segment = (Sort, [Joint; 2]);

@@ -5,10 +5,9 @@ use num_complex::Complex64;
 use super::{Kind, Scope};
 use crate::engine::Engine;
 use crate::equilibria::{Equilibrium, Roots};
-use crate::model::set_of;
-use crate::rows::Species;
 use crate::sampling::Design;
 use crate::spec::{Dynamics, Spec};
+use crate::species::SpeciesSet;
 
 /// An eigenvalue is critical when its distance from the boundary of stability is below this share
 /// of the rates at the start. Otherwise the change is a jump, as at the corner of `max` or `abs`.
@@ -23,7 +22,7 @@ pub(super) struct Finder<'a> {
     pub(super) design: &'a Design,
     pub(super) spec: &'a Spec,
     pub(super) scope: Scope,
-    pub(super) signed: Species,
+    pub(super) signed: SpeciesSet,
     /// Each set of survivors then has one equilibrium, which Newton's method finds from anywhere.
     pub(super) is_lotka_volterra: bool,
 }
@@ -35,7 +34,7 @@ impl<'a> Finder<'a> {
         design: &'a Design,
         scope: Scope,
     ) -> Self {
-        let signed = set_of(spec.variables.len(), |i| spec.variables[i].signed);
+        let signed = SpeciesSet::from_fn(spec.variables.len(), |i| spec.variables[i].signed);
         let is_lotka_volterra = (design.inputs(0..1))
             .is_ok_and(|inputs| engine.system(&inputs.row(0)).model.lotka_volterra.is_some());
         Self { engine, design, spec, scope, signed, is_lotka_volterra }

@@ -3,7 +3,7 @@
 use super::line::{NUDGE, clearance};
 use super::station::Sizes;
 use super::{Bifurcation, Kind};
-use crate::rows::Species;
+use crate::species::SpeciesSet;
 
 /// States that close in like the square root of the distance are this near at the inner probe.
 pub(super) const MERGING_STATES: f64 = 0.05;
@@ -11,12 +11,12 @@ pub(super) const MERGING_STATES: f64 = 0.05;
 /// One entry for each event that several equilibria report, in order of the parameter.
 pub(super) fn merged(
     mut found: Vec<Bifurcation>,
-    signed: Species,
+    signed: SpeciesSet,
     sizes: &Sizes,
 ) -> Vec<Bifurcation> {
     // The branch that carries on comes first, so that those which end on it find it. Of two that
     // cross, the one with fewer survivors names the point.
-    found.sort_by_key(|p| (p.kind != Kind::Pitchfork, p.kind, p.survivors.count_ones()));
+    found.sort_by_key(|p| (p.kind != Kind::Pitchfork, p.kind, p.survivors.len()));
     let mut merged: Vec<Bifurcation> = Vec::new();
     for point in found {
         let coincides = |known: &&mut Bifurcation| {

@@ -22,7 +22,7 @@ pub(crate) use curves::{Curve, Side, trace_curves};
 pub(crate) use grid::{Grid, GridAxis};
 pub(crate) use search::{Found, search};
 
-use crate::rows::Species;
+use crate::species::SpeciesSet;
 
 /// The share of an axis to which points are located.
 const TOLERANCE: f64 = 1e-8;
@@ -64,7 +64,7 @@ pub(crate) struct Bifurcation {
     interval: f64,
     pub(crate) kind: Kind,
     /// Of the equilibrium at that point. Where a species invades, those are the residents.
-    pub(crate) survivors: Species,
+    pub(crate) survivors: SpeciesSet,
     pub(crate) state: Vec<f64>,
     /// Whether an equilibrium that takes part is stable on either side.
     pub(crate) stable: bool,

@@ -8,8 +8,8 @@ use nalgebra::{DMatrix, DVector};
 
 use super::station::Sizes;
 use crate::equilibria::jacobian;
-use crate::model::{System, contains, generic, members};
-use crate::rows::Species;
+use crate::model::{System, generic};
+use crate::species::SpeciesSet;
 
 /// The shortest distance, as a share of each variable. It is far above the error of the state. A
 /// fold that is nearer than this is also within the search's tolerance of the point, its square.
@@ -29,17 +29,17 @@ const SHIFT: f64 = 1e-14;
 pub(super) fn is_pitchfork(
     system: &System,
     state: &[f64],
-    face: Species,
+    face: SpeciesSet,
     critical: usize,
     sizes: &Sizes,
 ) -> bool {
     let (n, starts) = (state.len(), system.typical_sizes());
     // A signed variable is often zero here, which says nothing of its scale.
-    let size = |i: usize| match contains(system.model.signed, i) {
+    let size = |i: usize| match system.model.signed.contains(i) {
         true => sizes.of_variable(i).max(starts[i]),
         false => state[i],
     };
-    let present: Vec<usize> = members(face).collect();
+    let present: Vec<usize> = face.iter().collect();
     let k = present.len();
     // The Jacobian and its terms, with each variable in units of its size.
     let matrices = |offset: &DVector<f64>| {

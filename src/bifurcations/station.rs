@@ -3,7 +3,8 @@
 use std::collections::BTreeSet;
 
 use crate::equilibria::Equilibrium;
-use crate::rows::{Species, Stability};
+use crate::rows::Stability;
+use crate::species::SpeciesSet;
 
 /// Two states are one when no variable differs by more than this share of its size. Newton's method
 /// is accurate to about 1e-8 beside a fold, and distinct branches are far further apart.
@@ -19,7 +20,7 @@ pub(super) struct Station {
 impl Station {
     /// The faces on which something may have happened on the way to `other`. A face is a set of
     /// survivors with all the `signed` variables, which pass through zero freely.
-    pub(super) fn eventful_faces(&self, other: &Self, signed: Species) -> BTreeSet<Species> {
+    pub(super) fn eventful_faces(&self, other: &Self, signed: SpeciesSet) -> BTreeSet<SpeciesSet> {
         let [here, there] = [self, other].map(|station| census(&station.equilibria));
         let count = |census: &[_], entry| census.iter().filter(|&other| other == entry).count();
         let changed = here.iter().chain(&there).filter(|&e| count(&here, e) != count(&there, e));
@@ -32,14 +33,14 @@ pub(super) fn is_stable(equilibrium: &Equilibrium) -> bool {
 }
 
 /// The survivors and the number of unstable directions of each equilibrium, in order.
-pub(super) fn census(equilibria: &[Equilibrium]) -> Vec<(Species, usize)> {
+pub(super) fn census(equilibria: &[Equilibrium]) -> Vec<(SpeciesSet, usize)> {
     let mut census: Vec<_> = equilibria.iter().map(|e| (e.survivors, e.n_unstable)).collect();
     census.sort_unstable();
     census
 }
 
 /// The survivors of any two equilibria that could swap their stability, which no census would show.
-pub(super) fn contested(census: &[(Species, usize)]) -> impl Iterator<Item = Species> {
+pub(super) fn contested(census: &[(SpeciesSet, usize)]) -> impl Iterator<Item = SpeciesSet> {
     census.windows(2).filter(|two| two[0].0 == two[1].0 && two[0].1 != two[1].1).map(|two| two[0].0)
 }
 

@@ -12,9 +12,8 @@ use super::{Failure, notice, print};
 use crate::bifurcations::{Found, Grid, GridAxis, conserved_total, search};
 use crate::engine::Engine;
 use crate::kernel::Backend;
-use crate::model::members;
-use crate::rows::{Species, species_label};
 use crate::spec::Spec;
+use crate::species::SpeciesSet;
 use crate::store::{BIFURCATIONS_FILE, Run, write_parquet};
 
 /// A longer table is cut short. The file has every row.
@@ -42,11 +41,13 @@ pub(super) fn execute(args: &Args) -> Result<(), Failure> {
     write_parquet(&path, &batch(&run, &grid, &found))?;
 
     let conserved = conserved_total(&engine, &grid);
-    if conserved != 0 {
+    if !conserved.is_empty() {
         notice(not_isolated(spec, conserved));
     }
     let listing = match swept[..] {
-        _ if found.is_empty() && conserved != 0 => "No equilibrium could be followed.\n".into(),
+        _ if found.is_empty() && !conserved.is_empty() => {
+            "No equilibrium could be followed.\n".into()
+        }
         _ if found.is_empty() => "No equilibrium appears, vanishes or changes stability.\n".into(),
         [axis] => points(spec, axis, &found),
         _ => counts(spec, &found),
@@ -78,8 +79,8 @@ fn ensure_searchable(spec: &Spec, engine: &Engine, grid: &Grid) -> Result<(), Fa
     Err(Failure::Usage(problem))
 }
 
-fn not_isolated(spec: &Spec, conserved: Species) -> String {
-    let names: Vec<&str> = members(conserved).map(|i| spec.variables[i].name.as_str()).collect();
+fn not_isolated(spec: &Spec, conserved: SpeciesSet) -> String {
+    let names: Vec<&str> = conserved.iter().map(|i| spec.variables[i].name.as_str()).collect();
     let (cause, cure) = match &names[..] {
         [others @ .., last] if !others.is_empty() => (
             format!("a total of {} and {last} is conserved", others.join(", ")),
@@ -98,7 +99,7 @@ fn not_isolated(spec: &Spec, conserved: Species) -> String {
 
 fn survivors(spec: &Spec, found: &Found) -> String {
     let names: Vec<&str> = spec.variables.iter().map(|variable| variable.name.as_str()).collect();
-    species_label(found.point.survivors, &names)
+    found.point.survivors.label(&names)
 }
 
 fn batch(run: &Run, grid: &Grid, found: &[Found]) -> RecordBatch {

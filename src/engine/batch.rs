@@ -7,8 +7,8 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use super::Engine;
 use super::columns::StateSets;
 use crate::equilibria::{Census, SmallCommunity, Survey, TRAPS_ON_LANES, Trap};
-use crate::kernel::Tile;
-use crate::model::{System, members};
+use crate::kernel::{Tile, lanes_in};
+use crate::model::System;
 use crate::rows::{Coexistence, EquilibriumRow, GlobalStability, Outcome, Rows};
 use crate::sampling::Inputs;
 use crate::trajectory::{Fate, Follower, Judge, Settler, Work};
@@ -73,7 +73,7 @@ impl<'a> Batch<'a> {
     fn survey_on_lanes(&mut self, small: &SmallCommunity, tile: &mut Tile, rows: Range<usize>) {
         small.run(tile, rows.len());
         let (loader, delicate) = (&self.engine.loader, tile.flagged(small.delicate, rows.len()));
-        let (all_present, traps) = (1 << self.engine.model.everyone(), small.traps);
+        let (all_present, traps) = (1 << self.engine.model.everyone().bits(), small.traps);
         let Some(settler) = &mut self.settler else { return };
         for (lane, row) in rows.clone().enumerate().filter(|&(lane, _)| delicate >> lane & 1 == 0) {
             let (lane, columns) = (tile.lane(lane), &mut self.rows);
@@ -104,7 +104,7 @@ impl<'a> Batch<'a> {
             }
         }
         if delicate != 0 {
-            self.survey(tile, rows.start, members(delicate).map(|lane| rows.start + lane));
+            self.survey(tile, rows.start, lanes_in(delicate).map(|lane| rows.start + lane));
         }
     }
 
@@ -175,7 +175,7 @@ impl<'a> Batch<'a> {
             self.rows.set_coexistence(row, &census);
         }
         let model = system.model;
-        let from_inside = members(model.everyone() & !model.signed).all(|i| system.start[i] > 0.0);
+        let from_inside = (model.everyone() - model.signed).iter().all(|i| system.start[i] > 0.0);
         self.rows.set_fate(row, fate, from_inside);
     }
 

@@ -3,13 +3,13 @@
 use std::collections::HashMap;
 
 use crate::equilibria::Census;
-use crate::model::members;
-use crate::rows::{GlobalStability, Outcome, Rows, Species};
+use crate::rows::{GlobalStability, Outcome, Rows};
+use crate::species::SpeciesSet;
 use crate::trajectory::{Fate, Settled};
 
 /// Finds each list of stable states its place in [`Rows::state_sets`].
 pub(super) struct StateSets {
-    places: HashMap<Vec<Species>, u32>,
+    places: HashMap<Vec<SpeciesSet>, u32>,
     /// A short cut for small communities, whose lists are the bits of a byte.
     by_bits: [Option<u32>; 256],
 }
@@ -19,7 +19,7 @@ impl StateSets {
         Self { places: HashMap::new(), by_bits: [None; 256] }
     }
 
-    pub(super) fn place(&mut self, rows: &mut Rows, stable: &[Species]) -> u32 {
+    pub(super) fn place(&mut self, rows: &mut Rows, stable: &[SpeciesSet]) -> u32 {
         self.places.get(stable).copied().unwrap_or_else(|| {
             rows.state_sets.push(stable.to_vec());
             *self.places.entry(stable.to_vec()).or_insert(rows.state_sets.len() as u32 - 1)
@@ -29,7 +29,8 @@ impl StateSets {
     #[inline]
     pub(super) fn place_of_bits(&mut self, rows: &mut Rows, bits: u8) -> u32 {
         self.by_bits[usize::from(bits)].unwrap_or_else(|| {
-            let stable: Vec<Species> = members(bits.into()).map(|face| face as Species).collect();
+            let faces = (0..u8::BITS.into()).filter(|face| bits >> face & 1 == 1);
+            let stable: Vec<SpeciesSet> = faces.map(SpeciesSet::from_bits).collect();
             let place = self.place(rows, &stable);
             *self.by_bits[usize::from(bits)].insert(place)
         })
@@ -53,11 +54,13 @@ impl Rows {
 
     #[inline]
     pub(super) fn set_settled(&mut self, row: usize, settled: &Settled) {
-        let mut survivors = 0;
+        let mut survivors = SpeciesSet::NONE;
         for (i, x) in settled.state().enumerate() {
             (self.last[i][row], self.min[i][row], self.max[i][row], self.mean[i][row]) =
                 (x, x, x, x);
-            survivors |= Species::from(x != 0.0) << i;
+            if x != 0.0 {
+                survivors = survivors.with(i);
+            }
         }
         (self.outcome[row], self.survivors[row]) = (Outcome::Equilibrium, Some(survivors));
         (self.lyapunov[row], self.t_end[row], self.dt[row]) =

@@ -10,8 +10,9 @@ use nalgebra::{DMatrix, DVector};
 use super::Equilibrium;
 use super::spectrum::irreducible_blocks;
 use crate::kernel::{Mask, Value};
-use crate::model::{System, contains, members, set_of};
-use crate::rows::{Species, Stability};
+use crate::model::System;
+use crate::rows::Stability;
+use crate::species::SpeciesSet;
 
 /// With its diagonal scaled to 1, a definite matrix must stay so after this is taken off.
 const MARGIN: f64 = 1e-12;
@@ -27,7 +28,7 @@ const BARRIER_TIGHTENING: f64 = 5.0;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Certificate {
-    pub(crate) survivors: Species,
+    pub(crate) survivors: SpeciesSet,
     /// Zero for a species that is not needed: it dies out once the others have converged.
     pub(crate) weights: Vec<f64>,
 }
@@ -36,28 +37,30 @@ pub(crate) struct Certificate {
 pub(crate) fn certify(
     system: &System,
     equilibrium: &Equilibrium,
-    live: Species,
+    live: SpeciesSet,
 ) -> Option<Certificate> {
     if !system.model.is_flow() || equilibrium.stability != Stability::Stable {
         return None;
     }
     let (_, a) = system.community()?;
     let n = a.nrows();
-    let weighted = live & !passengers(&a, live & !equilibrium.survivors, live);
-    if members(weighted).any(|i| a[(i, i)] > 0.0 || a[(i, i)].is_nan()) {
+    let weighted = live - passengers(&a, live - equilibrium.survivors, live);
+    if weighted.iter().any(|i| a[(i, i)] > 0.0 || a[(i, i)].is_nan()) {
         return None;
     }
-    let limited = weighted & set_of(n, |i| a[(i, i)] < 0.0);
+    let limited = weighted & SpeciesSet::from_fn(n, |i| a[(i, i)] < 0.0);
     let mut weights = vec![0.0; n];
     if limited == weighted {
-        let mut done = 0;
+        let mut done = SpeciesSet::NONE;
         for block in irreducible_blocks(n, weighted, |i, j| a[(i, j)] != 0.0) {
-            members(block).zip(block_weights(&a, block)?).for_each(|(i, d)| weights[i] = d);
+            block.iter().zip(block_weights(&a, block)?).for_each(|(i, d)| weights[i] = d);
             done |= block;
             // A block is affected only by earlier ones, so small enough weights hide that.
             (0..REDUCTIONS).find(|_| {
                 let definite = is_definite(&a, &weights, done);
-                members(if definite { 0 } else { block }).for_each(|i| weights[i] /= 10.0);
+                if !definite {
+                    block.iter().for_each(|i| weights[i] /= 10.0);
+                }
                 definite
             })?;
         }
@@ -75,25 +78,25 @@ pub(crate) fn certify(
 
 /// Absent species without self-limitation that affect nobody else. No positive weight works for
 /// them, and none is needed.
-fn passengers(a: &DMatrix<f64>, absent: Species, live: Species) -> Species {
-    let mut found = 0;
+fn passengers(a: &DMatrix<f64>, absent: SpeciesSet, live: SpeciesSet) -> SpeciesSet {
+    let mut found = SpeciesSet::NONE;
     while let Some(j) =
-        members(absent & !found).find(|&j| members(live & !found).all(|i| a[(i, j)] == 0.0))
+        (absent - found).iter().find(|&j| (live - found).iter().all(|i| a[(i, j)] == 0.0))
     {
-        found |= 1 << j;
+        found = found.with(j);
     }
     found
 }
 
-fn submatrix(a: &DMatrix<f64>, set: Species) -> DMatrix<f64> {
-    let index: Vec<usize> = members(set).collect();
+fn submatrix(a: &DMatrix<f64>, set: SpeciesSet) -> DMatrix<f64> {
+    let index: Vec<usize> = set.iter().collect();
     DMatrix::from_fn(index.len(), index.len(), |i, j| a[(index[i], index[j])])
 }
 
 /// Whether `S` is negative definite on the species `set`.
-fn is_definite(a: &DMatrix<f64>, weights: &[f64], set: Species) -> bool {
+fn is_definite(a: &DMatrix<f64>, weights: &[f64], set: SpeciesSet) -> bool {
     let mut s = -submatrix(a, set);
-    members(set).enumerate().for_each(|(row, i)| s.row_mut(row).scale_mut(weights[i]));
+    set.iter().enumerate().for_each(|(row, i)| s.row_mut(row).scale_mut(weights[i]));
     let unit = s.diagonal().map(|entry| 1.0 / entry.sqrt());
     let scaled = DMatrix::from_fn(s.nrows(), s.nrows(), |i, j| {
         if i == j { 1.0 - MARGIN } else { (s[(i, j)] + s[(j, i)]) / 2.0 * unit[i] * unit[j] }
@@ -101,7 +104,7 @@ fn is_definite(a: &DMatrix<f64>, weights: &[f64], set: Species) -> bool {
     unit.iter().all(|unit| unit.is_normal()) && scaled.cholesky().is_some()
 }
 
-fn block_weights(a: &DMatrix<f64>, block: Species) -> Option<Vec<f64>> {
+fn block_weights(a: &DMatrix<f64>, block: SpeciesSet) -> Option<Vec<f64>> {
     let a = submatrix(a, block);
     if a.nrows() > 3 {
         return barrier_weights(&a);
@@ -206,16 +209,16 @@ fn barrier_weights(a: &DMatrix<f64>) -> Option<Vec<f64>> {
 }
 
 /// Weights that cancel each predator's gain against its prey's loss, along a spanning tree.
-fn cancelling_weights(a: &DMatrix<f64>, weighted: Species, weights: &mut [f64]) {
-    let mut done = 0;
-    while done != weighted {
-        let mut pairs = members(weighted & !done).flat_map(|j| members(done).map(move |i| (i, j)));
+fn cancelling_weights(a: &DMatrix<f64>, weighted: SpeciesSet, weights: &mut [f64]) {
+    let mut done = SpeciesSet::NONE;
+    while let Some(root) = (weighted - done).first() {
+        let mut pairs = (weighted - done).iter().flat_map(|j| done.iter().map(move |i| (i, j)));
         let (j, weight) = match pairs.find(|&(i, j)| a[(i, j)] * a[(j, i)] < 0.0) {
             Some((i, j)) => (j, -weights[i] * a[(i, j)] / a[(j, i)]),
-            None => ((weighted & !done).trailing_zeros() as usize, 1.0),
+            None => (root, 1.0),
         };
         weights[j] = weight;
-        done |= 1 << j;
+        done = done.with(j);
     }
 }
 
@@ -223,11 +226,11 @@ fn cancelling_weights(a: &DMatrix<f64>, weighted: Species, weights: &mut [f64]) 
 fn unlimited_terms_cancel(
     a: &DMatrix<f64>,
     d: &[f64],
-    weighted: Species,
-    limited: Species,
+    weighted: SpeciesSet,
+    limited: SpeciesSet,
 ) -> bool {
-    members(weighted & !limited).all(|i| {
-        members(weighted).all(|j| {
+    (weighted - limited).iter().all(|i| {
+        weighted.iter().all(|j| {
             let (gain, loss) = (d[i] * a[(i, j)], d[j] * a[(j, i)]);
             d[i].is_normal() && (gain + loss).abs() <= CANCELLED * gain.abs()
         })
@@ -238,17 +241,18 @@ fn unlimited_terms_cancel(
 /// equilibrium. A resident that is, and meets just one species that may not be, pins that one too.
 fn rest_implies_equilibrium(
     a: &DMatrix<f64>,
-    weighted: Species,
-    limited: Species,
-    present: Species,
+    weighted: SpeciesSet,
+    limited: SpeciesSet,
+    present: SpeciesSet,
 ) -> bool {
-    let mut loose = weighted & present & !limited;
-    while let Some(pinned) = members(present)
-        .filter(|&i| !contains(loose, i))
-        .map(|i| loose & set_of(a.nrows(), |j| a[(i, j)] != 0.0))
-        .find(|met| met.count_ones() == 1)
+    let mut loose = (weighted & present) - limited;
+    while let Some(pinned) = present
+        .iter()
+        .filter(|&i| !loose.contains(i))
+        .map(|i| loose & SpeciesSet::from_fn(a.nrows(), |j| a[(i, j)] != 0.0))
+        .find(|met| met.len() == 1)
     {
-        loose &= !pinned;
+        loose -= pinned;
     }
-    loose == 0
+    loose.is_empty()
 }

@@ -4,8 +4,7 @@ use nalgebra::{DMatrix, DVector};
 
 use super::Roots;
 use super::linear::Elimination;
-use crate::model::members;
-use crate::rows::Species;
+use crate::species::SpeciesSet;
 
 /// The work doubles with each species, and is about a millisecond a sample here.
 pub(crate) const MOST_ENUMERATED: usize = 12;
@@ -16,7 +15,7 @@ const PROJECTIONS: usize = 100;
 
 /// The isolated equilibria on `faces`, the infeasible ones only when asked for.
 pub(super) fn enumerate(
-    faces: impl Iterator<Item = Species>,
+    faces: impl Iterator<Item = SpeciesSet>,
     growth: &DVector<f64>,
     interactions: &DMatrix<f64>,
     infeasible: bool,
@@ -26,7 +25,7 @@ pub(super) fn enumerate(
     let (mut present, mut state) = (Vec::with_capacity(n), vec![0.0; n]);
     for face in faces {
         present.clear();
-        present.extend(members(face));
+        present.extend(face.iter());
         let entry = |i: usize, j: usize| match present.get(j) {
             Some(&j) => interactions[(present[i], j)],
             None => -growth[present[i]],

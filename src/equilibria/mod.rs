@@ -24,13 +24,14 @@ pub(crate) use spectrum::{classify, eigenvalues, growth_rate, jacobian};
 pub(crate) use survey::{Census, Roots, Survey};
 pub(crate) use trap::{TRAPS_ON_LANES, Trap, TrapSlots};
 
-use crate::rows::{Species, Stability};
+use crate::rows::Stability;
 use crate::spec::Dynamics;
+use crate::species::SpeciesSet;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Equilibrium {
     /// The variables that are not zero.
-    pub(crate) survivors: Species,
+    pub(crate) survivors: SpeciesSet,
     pub(crate) state: Vec<f64>,
     pub(crate) feasible: bool,
     pub(crate) stability: Stability,

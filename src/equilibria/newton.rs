@@ -2,8 +2,8 @@
 
 use super::linear::Elimination;
 use crate::expr::Balance;
-use crate::model::{System, contains, generic, members, support};
-use crate::rows::Species;
+use crate::model::{System, generic};
+use crate::species::SpeciesSet;
 
 /// From a good guess a handful will do. Near a fold each one only halves the error.
 const ITERATIONS: usize = 40;
@@ -15,11 +15,11 @@ const ISOLATED: f64 = 3e-10;
 pub(super) const VANISHED: f64 = 1e-13;
 
 /// The equilibrium near `guess` at which only the variables `face` differ from zero.
-pub(crate) fn polish(system: &System, face: Species, guess: &[f64]) -> Option<Vec<f64>> {
+pub(crate) fn polish(system: &System, face: SpeciesSet, guess: &[f64]) -> Option<Vec<f64>> {
     let n = guess.len();
-    let mut x: Vec<f64> = (0..n).map(|i| if contains(face, i) { guess[i] } else { 0.0 }).collect();
+    let mut x: Vec<f64> = (0..n).map(|i| if face.contains(i) { guess[i] } else { 0.0 }).collect();
     let mut elimination = Elimination::default();
-    let mut present: Vec<usize> = members(face).collect();
+    let mut present: Vec<usize> = face.iter().collect();
     for _ in 0..ITERATIONS {
         let local: Vec<Balance> = system.linearisation(&x, 0.0);
         let entry = |i: usize, j: usize| match present.get(j) {
@@ -34,7 +34,7 @@ pub(crate) fn polish(system: &System, face: Species, guess: &[f64]) -> Option<Ve
         present.retain(|&i| {
             let vanished = x[i].abs() <= VANISHED * guess[i].abs() && guess[i] != 0.0;
             x[i] = if vanished { 0.0 } else { x[i] };
-            !vanished || contains(system.model.signed, i)
+            !vanished || system.model.signed.contains(i)
         });
     }
     None
@@ -45,7 +45,7 @@ pub(crate) fn polish(system: &System, face: Species, guess: &[f64]) -> Option<Ve
 pub(super) fn is_isolated(system: &System, x: &[f64]) -> bool {
     let (n, local): (_, Vec<Balance>) = (x.len(), system.linearisation(x, 0.0));
     // A signed variable is not held by a face when it happens to be zero.
-    let present: Vec<usize> = members(support(x) | system.model.signed).collect();
+    let present: Vec<usize> = (SpeciesSet::support(x) | system.model.signed).iter().collect();
     let entry = |i: usize, j: usize| match present.get(j) {
         Some(&j) => local[n + present[i] * n + j].value,
         None => local[present[i]].terms * f64::EPSILON * generic(i),
@@ -59,8 +59,8 @@ pub(super) fn is_isolated(system: &System, x: &[f64]) -> bool {
 
 /// Whether the variables that are zero at `x` are at rest there.
 pub(super) fn stays_on_face(system: &System, x: &[f64]) -> bool {
-    let others = system.model.everyone() & !system.model.multiplicative;
-    let mut zero = members(others).filter(|&i| x[i] == 0.0).peekable();
+    let others = system.model.everyone() - system.model.multiplicative;
+    let mut zero = others.iter().filter(|&i| x[i] == 0.0).peekable();
     zero.peek().is_none() || {
         let residual: Vec<Balance> = system.residual(x, 0.0);
         zero.all(|i| residual[i].cancels(SOLVED))

@@ -2,7 +2,7 @@
 
 use super::linear::ROUNDING;
 use crate::kernel::{Layout, Mask, Slot, Slots, Tape, Tile, Value};
-use crate::model::{Model, contains};
+use crate::model::Model;
 
 /// One step changes a population by at most this factor, which keeps it positive.
 const STRIDE: f64 = 6.0;
@@ -82,7 +82,7 @@ impl NewtonSlots {
         let absent: Vec<Mask> = self.sign.iter().map(|sign| tape.load(sign).equals(0.0)).collect();
         let row = |i: usize| {
             // Dividing a rate by its population keeps Newton's method from being drawn to zero.
-            let is_divided = !contains(model.signed | model.multiplicative, i);
+            let is_divided = !(model.signed | model.multiplicative).contains(i);
             let slope = |j: usize| match local[n + i * n + j] {
                 slope if i == j && is_divided => {
                     slope - local[i] / x[i] * tape.load(self.per_capita)
@@ -96,7 +96,7 @@ impl NewtonSlots {
         let searching = tape.load(self.status).equals(SEARCHING);
         let (mut converged, mut in_reach) = (Mask::TRUE, regular);
         for i in 0..n {
-            let (free, signed) = (x[i] + step[i], contains(model.signed, i));
+            let (free, signed) = (x[i] + step[i], model.signed.contains(i));
             let next = if signed { free } else { self.limit(tape, i, x[i], free) };
             let scale = if signed { x[i].abs() + size[i] * (ROUNDING / CONVERGED) } else { x[i] };
             converged = converged & step[i].abs().le(scale * CONVERGED);

@@ -5,11 +5,11 @@ use super::newton_lanes::{FOUND, LOST, NewtonSlots, SEARCHING};
 use super::{Roots, is_same_state};
 use crate::expr::Id;
 use crate::kernel::{Backend, Layout, Program, Tile};
-use crate::model::{Model, System, contains, members, support};
-use crate::rows::Species;
+use crate::model::{Model, System};
+use crate::species::SpeciesSet;
 
 /// The faces double with each population.
-const MOST_POPULATIONS: u32 = 8;
+const MOST_POPULATIONS: usize = 8;
 /// The elimination's code grows with the cube of this.
 const MOST_VARIABLES: usize = 12;
 /// Enough to cross twelve powers of ten at full stride and then converge.
@@ -34,7 +34,7 @@ const BLENDS: [[f64; 2]; 5] = [[0.5, 0.5], [0.3, 0.7], [0.7, 0.3], [2.0, 2.0], [
 const MOST_PAIRS: usize = 64;
 
 struct Face {
-    present: Species,
+    present: SpeciesSet,
     /// The equations are linear here, so one start finds all there is.
     linear: bool,
 }
@@ -50,20 +50,22 @@ pub(crate) struct Search {
 impl Search {
     /// Nothing for a model that is too large to search.
     pub(crate) fn new(model: &Model, backend: Backend) -> Option<Self> {
-        let (n, populations) = (model.n, model.everyone() & !model.signed);
-        if n > MOST_VARIABLES || populations.count_ones() > MOST_POPULATIONS {
+        let (n, populations) = (model.n, model.everyone() - model.signed);
+        if n > MOST_VARIABLES || populations.len() > MOST_POPULATIONS {
             return None;
         }
         let mut layout = Layout::default();
         let lanes = NewtonSlots::new(&mut layout, model);
         let mut graph = model.graph.clone();
-        let faces = (0..1 << n).filter(|face| face & model.signed == model.signed).map(|present| {
-            let entries =
-                members(present).flat_map(|i| members(present).map(move |j| n + i * n + j));
-            let slopes: Vec<Id> = entries.map(|entry| model.residual[entry]).collect();
-            let slopes = graph.with_zeros(&slopes, |i| !contains(present, i));
-            Face { present, linear: graph.is_fixed(&slopes) }
-        });
+        let faces = model.everyone().subsets().filter(|&face| model.signed.is_subset(face)).map(
+            |present| {
+                let entries =
+                    present.iter().flat_map(|i| present.iter().map(move |j| n + i * n + j));
+                let slopes: Vec<Id> = entries.map(|entry| model.residual[entry]).collect();
+                let slopes = graph.with_zeros(&slopes, |i| !present.contains(i));
+                Face { present, linear: graph.is_fixed(&slopes) }
+            },
+        );
         Some(Self {
             layout,
             lanes,
@@ -82,8 +84,7 @@ impl Search {
                 self.set_range(&mut tile, lane, system, roots, round == 0);
             }
             for face in self.faces.iter().filter(|face| round == 0 || !face.linear) {
-                let starts =
-                    if face.linear { 1 } else { fixed + each * face.present.count_ones() as usize };
+                let starts = if face.linear { 1 } else { fixed + each * face.present.len() };
                 for start in 0..starts {
                     self.place_start(&mut tile, systems[0].model, face, start);
                     self.begin.run(&mut tile, systems.len(), 1);
@@ -122,8 +123,8 @@ impl Search {
                 lane[self.lanes.status] = if pair.is_some() { SEARCHING } else { LOST };
                 is_any_left |= pair.is_some();
                 for (i, (a, b)) in pair.into_iter().flat_map(|(a, b)| a.iter().zip(b)).enumerate() {
-                    let is_present = contains(model.signed, i) || a + b > 0.0;
-                    let (share, is_signed) = (blend[i * 2 / model.n], contains(model.signed, i));
+                    let is_present = model.signed.contains(i) || a + b > 0.0;
+                    let (share, is_signed) = (blend[i * 2 / model.n], model.signed.contains(i));
                     lane[self.lanes.x.at(i)] = match is_signed {
                         false if a * b > 0.0 => a * libm::pow(b / a, share),
                         false => (a + (b - a) * share).abs(),
@@ -143,8 +144,8 @@ impl Search {
 
     /// Zero is no root of a per-capita rate, so nothing is to be expected between it and one that is.
     fn may_have_root_between(&self, model: &Model, a: &[f64], b: &[f64]) -> bool {
-        let (a, b) = (support(a) | model.signed, support(b) | model.signed);
-        let is_nested = a | b == a.max(b) && (a ^ b) & model.multiplicative != 0;
+        let (a, b) = (SpeciesSet::support(a) | model.signed, SpeciesSet::support(b) | model.signed);
+        let is_nested = a | b == a.max(b) && !((a ^ b) & model.multiplicative).is_empty();
         !is_nested && self.faces.iter().any(|face| face.present == a | b && !face.linear)
     }
 
@@ -173,8 +174,8 @@ impl Search {
         for (i, prime) in PRIMES.iter().enumerate().take(model.n) {
             let prime = if start % 3 == 2 { &PRIMES[0] } else { prime };
             let turns = 0.5 + start as f64 * (prime.sqrt() - 1.0) / 2.0;
-            let negative = contains(model.signed, i) && (start >> (i % 3)) & 1 == 1;
-            let sign = if negative { -1.0 } else { f64::from(contains(present, i)) };
+            let negative = model.signed.contains(i) && (start >> (i % 3)) & 1 == 1;
+            let sign = if negative { -1.0 } else { f64::from(present.contains(i)) };
             tile.splat(self.lanes.place.at(i), if is_far { FAR[start - 1] } else { turns.fract() });
             tile.splat(self.lanes.sign.at(i), sign);
         }
@@ -198,7 +199,7 @@ impl Search {
                 continue;
             }
             state.iter_mut().zip(lane.read(self.lanes.x)).for_each(|(to, x)| *to = x);
-            for i in members(system.model.signed) {
+            for i in system.model.signed {
                 if state[i].abs() < VANISHED * lane[self.lanes.size.at(i)] {
                     state[i] = 0.0;
                 }

@@ -6,8 +6,8 @@ use super::certificate::small_weights;
 use super::trap::{WIDEST, triangle};
 use super::{TRAPS_ON_LANES, TrapSlots};
 use crate::kernel::{Backend, Layout, Mask, Program, Slot, Slots, Tape, Tile, Value, dot};
-use crate::model::{Loader, Model, contains, members};
-use crate::rows::Species;
+use crate::model::{Loader, Model};
+use crate::species::SpeciesSet;
 
 const MOST_SPECIES: usize = 3;
 /// A sum that cancels to this share of its terms has lost too many digits to be trusted here.
@@ -140,7 +140,7 @@ impl SmallCommunity {
         let (mut n_feasible, mut n_stable, mut stable_faces) =
             (Value::ZERO, Value::ZERO, Value::ZERO);
         let mut centres = vec![vec![Value::from(f64::NAN); n]; TRAPS_ON_LANES];
-        for face in 0..1 << n {
+        for face in SpeciesSet::all(n).subsets() {
             let (x, feasible, solved) = solve_face(rows, face);
             let (stable, judged) = judge_face(rows, face, &x);
             let stable = feasible & stable;
@@ -154,8 +154,8 @@ impl SmallCommunity {
             }
             n_feasible = n_feasible + feasible.count();
             n_stable = n_stable + stable.count();
-            stable_faces = stable_faces + stable.select(f64::from(1 << face), 0.0);
-            if face + 1 == 1 << n {
+            stable_faces = stable_faces + stable.select(f64::from(1 << face.bits()), 0.0);
+            if face.len() == n {
                 tape.store_all(self.interior, x);
                 tape.store(self.has_coexistence, feasible.count());
             }
@@ -250,8 +250,11 @@ impl SmallCommunity {
 }
 
 /// The equilibrium of one face, where it is feasible, and where that is beyond doubt.
-fn solve_face<'t>(rows: &[Vec<Value<'t>>], face: Species) -> (Vec<Value<'t>>, Mask<'t>, Mask<'t>) {
-    let (n, present) = (rows.len(), members(face).collect::<Vec<_>>());
+fn solve_face<'t>(
+    rows: &[Vec<Value<'t>>],
+    face: SpeciesSet,
+) -> (Vec<Value<'t>>, Mask<'t>, Mask<'t>) {
+    let (n, present) = (rows.len(), face.iter().collect::<Vec<_>>());
     let determinant = minor(rows, &present, &present);
     let (reciprocal, singular) = (1.0 / determinant.0, determinant.1.equals(0.0));
     let mut x = vec![Value::ZERO; n];
@@ -271,23 +274,26 @@ fn solve_face<'t>(rows: &[Vec<Value<'t>>], face: Species) -> (Vec<Value<'t>>, Ma
 }
 
 /// Where the equilibrium `x` of a face is stable, and where that is beyond doubt.
-fn judge_face<'t>(rows: &[Vec<Value<'t>>], face: Species, x: &[Value<'t>]) -> (Mask<'t>, Mask<'t>) {
-    let (n, size) = (rows.len(), face.count_ones());
+fn judge_face<'t>(
+    rows: &[Vec<Value<'t>>],
+    face: SpeciesSet,
+    x: &[Value<'t>],
+) -> (Mask<'t>, Mask<'t>) {
+    let (n, size) = (rows.len(), face.len());
     let invasion = |i: usize| {
-        members(face)
+        face.iter()
             .fold(Checked::of(-rows[i][n]), |sum, j| sum.plus(-rows[i][j], Checked(x[j], x[j])))
     };
     // The characteristic polynomial's coefficients are sums of principal minors.
-    let coefficient = |order: u32| {
-        let subsets =
-            (1..=face).filter(|subset| subset & !face == 0 && subset.count_ones() == order);
+    let coefficient = |order: usize| {
+        let subsets = face.subsets().filter(|subset| subset.len() == order);
         subsets.fold(Checked::of(Value::ZERO), |sum, subset| {
-            let present: Vec<usize> = members(subset).collect();
+            let present: Vec<usize> = subset.iter().collect();
             let product = present.iter().fold(Value::ONE, |product, &i| product * -x[i]);
             sum.plus(product, minor(rows, &present, &present))
         })
     };
-    let mut positive: Vec<Checked> = (0..n).filter(|&i| !contains(face, i)).map(invasion).collect();
+    let mut positive: Vec<Checked> = (0..n).filter(|&i| !face.contains(i)).map(invasion).collect();
     match size {
         0 => {}
         1 | 2 => positive.extend((1..=size).map(coefficient)),

@@ -5,9 +5,10 @@ use num_complex::Complex64;
 
 use super::Equilibrium;
 use crate::expr::Balance;
-use crate::model::{System, contains, generic, members, set_of, support};
-use crate::rows::{Species, Stability};
+use crate::model::{System, generic};
+use crate::rows::Stability;
 use crate::spec::Dynamics;
+use crate::species::SpeciesSet;
 
 /// A growth rate below this share of the rates that make it up is zero but for rounding.
 pub(super) const NEUTRAL: f64 = 1e-12;
@@ -32,7 +33,7 @@ pub(crate) fn jacobian(system: &System, x: &[f64], t: f64) -> Vec<Balance> {
     for (place, entry) in rows.iter_mut().enumerate().filter(|(_, entry)| entry.value.is_nan()) {
         *entry = difference_quotient(system, x, t, (place / n, place % n)).into();
     }
-    for i in members(system.model.multiplicative) {
+    for i in system.model.multiplicative {
         let row = &mut rows[i * n..][..n];
         if x[i] == 0.0 {
             row.fill(0.0.into());
@@ -63,13 +64,13 @@ fn difference_quotient(system: &System, x: &[f64], t: f64, (i, j): (usize, usize
 }
 
 /// Judges the equilibrium `state` against disturbances of the variables `among`.
-pub(crate) fn classify(system: &System, state: Vec<f64>, among: Species, t: f64) -> Equilibrium {
+pub(crate) fn classify(system: &System, state: Vec<f64>, among: SpeciesSet, t: f64) -> Equilibrium {
     let (n, dynamics) = (state.len(), system.model.dynamics);
     let entries = jacobian(system, &state, t);
     let mut modes: Vec<(f64, Stability, Complex64)> = Vec::with_capacity(n);
     for block in irreducible_blocks(n, among, |i, j| entries[i * n + j].value != 0.0) {
         let values = eigenvalues(block, |i, j| entries[i * n + j].value);
-        let terms = members(block).map(|i| entries[i * n + i].terms);
+        let terms = block.iter().map(|i| entries[i * n + i].terms);
         let sizes = values.iter().map(|value| value.re.abs() + value.im.abs());
         let noise = NEUTRAL * terms.chain(sizes).fold(0.0, f64::max);
         for value in values {
@@ -87,8 +88,8 @@ pub(crate) fn classify(system: &System, state: Vec<f64>, among: Species, t: f64)
     }
     modes.sort_by(|a, b| b.0.total_cmp(&a.0).then(b.2.im.total_cmp(&a.2.im)));
     Equilibrium {
-        survivors: support(&state),
-        feasible: (0..n).all(|i| state[i] >= 0.0 || contains(system.model.signed, i)),
+        survivors: SpeciesSet::support(&state),
+        feasible: (0..n).all(|i| state[i] >= 0.0 || system.model.signed.contains(i)),
         stability: modes.iter().map(|mode| mode.1).max().unwrap_or(Stability::Stable),
         n_unstable: modes.iter().filter(|mode| mode.1 == Stability::Unstable).count(),
         eigenvalues: modes.into_iter().map(|mode| mode.2).collect(),
@@ -100,34 +101,38 @@ pub(crate) fn classify(system: &System, state: Vec<f64>, among: Species, t: f64)
 /// them apart makes the eigenvalues of a triangular matrix exact, repeated ones too.
 pub(super) fn irreducible_blocks(
     n: usize,
-    among: Species,
+    among: SpeciesSet,
     affected_by: impl Fn(usize, usize) -> bool,
-) -> Vec<Species> {
-    let mut reach = [0; Species::BITS as usize];
-    for i in members(among) {
-        reach[i] = among & set_of(n, |j| i == j || affected_by(i, j));
+) -> Vec<SpeciesSet> {
+    let mut reach = [SpeciesSet::NONE; SpeciesSet::CAPACITY];
+    for i in among {
+        reach[i] = among & SpeciesSet::from_fn(n, |j| i == j || affected_by(i, j));
     }
-    for k in members(among) {
-        for i in members(among) {
-            if contains(reach[i], k) {
+    for k in among {
+        for i in among {
+            if reach[i].contains(k) {
                 reach[i] |= reach[k];
             }
         }
     }
-    let block = |i: usize| among & set_of(n, |j| reach[j] == reach[i]);
-    let mut blocks: Vec<Species> = members(among)
+    let block = |i: usize| among & SpeciesSet::from_fn(n, |j| reach[j] == reach[i]);
+    let mut blocks: Vec<SpeciesSet> = among
+        .iter()
         .map(block)
-        .zip(members(among))
-        .filter(|&(b, i)| b.trailing_zeros() as usize == i)
+        .zip(among.iter())
+        .filter(|&(b, i)| b.first() == Some(i))
         .map(|(b, _)| b)
         .collect();
-    blocks.sort_by_key(|block| reach[block.trailing_zeros() as usize].count_ones());
+    blocks.sort_by_key(|block| block.first().map(|i| reach[i].len()));
     blocks
 }
 
 /// Those of the matrix whose rows and columns are the members of `block`.
-pub(crate) fn eigenvalues(block: Species, entry: impl Fn(usize, usize) -> f64) -> Vec<Complex64> {
-    let index: Vec<usize> = members(block).collect();
+pub(crate) fn eigenvalues(
+    block: SpeciesSet,
+    entry: impl Fn(usize, usize) -> f64,
+) -> Vec<Complex64> {
+    let index: Vec<usize> = block.iter().collect();
     match index[..] {
         [i] => vec![entry(i, i).into()],
         [i, j] => pair(entry(i, i), entry(j, j), entry(i, j) * entry(j, i)).to_vec(),

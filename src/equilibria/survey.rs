@@ -7,8 +7,9 @@ use super::newton::{is_isolated, polish};
 use super::spectrum::NEUTRAL;
 use super::{Equilibrium, Trap, certify, classify, is_same_state};
 use crate::expr::Balance;
-use crate::model::{System, members, support};
-use crate::rows::{Coexistence, GlobalStability, Species, Stability};
+use crate::model::System;
+use crate::rows::{Coexistence, GlobalStability, Stability};
+use crate::species::SpeciesSet;
 
 /// A sample's isolated equilibria.
 #[derive(Clone, Debug, Default)]
@@ -23,7 +24,7 @@ impl Roots {
     pub(crate) fn exact(system: &System, infeasible: bool) -> Option<Self> {
         let (growth, interactions) =
             (system.model.n <= MOST_ENUMERATED).then(|| system.community())??;
-        Some(enumerate(0..=system.model.everyone(), &growth, &interactions, infeasible))
+        Some(enumerate(system.model.everyone().subsets(), &growth, &interactions, infeasible))
     }
 
     /// Each with its eigenvalues, in order of survivors.
@@ -42,7 +43,7 @@ impl Roots {
 pub(crate) struct Census {
     pub(crate) n_feasible: usize,
     /// In ascending order.
-    pub(crate) stable: Vec<Species>,
+    pub(crate) stable: Vec<SpeciesSet>,
     pub(crate) coexistence: Coexistence,
     pub(crate) leading: Complex64,
     pub(crate) global_stability: GlobalStability,
@@ -53,7 +54,7 @@ pub(crate) struct Survey {
     /// Absent when the equilibria cannot be listed.
     pub(crate) listing: Option<(Roots, Census)>,
     /// The variables that are not zero for ever.
-    pub(crate) live: Species,
+    pub(crate) live: SpeciesSet,
     /// A typical size for each variable.
     pub(crate) sizes: Vec<f64>,
     pub(crate) traps: Vec<Trap>,
@@ -114,14 +115,15 @@ impl Survey {
     pub(crate) fn add(&mut self, system: &System, mean: &[f64], is_at_rest: bool) {
         let Some((roots, census)) = &mut self.listing else { return };
 
-        let (everyone, face) = (system.model.everyone(), support(mean));
+        let (everyone, face) = (system.model.everyone(), SpeciesSet::support(mean));
         let is_known = |state: &[f64]| roots.states.iter().any(|known| is_same_state(known, state));
-        let has_centre = !is_at_rest && roots.states.iter().any(|known| support(known) == face);
+        let has_centre =
+            !is_at_rest && roots.states.iter().any(|known| SpeciesSet::support(known) == face);
         if system.model.lotka_volterra.is_some() || has_centre || is_known(mean) {
             return;
         }
         let is_feasible =
-            |state: &[f64]| members(face & !system.model.signed).all(|i| state[i] >= 0.0);
+            |state: &[f64]| (face - system.model.signed).iter().all(|i| state[i] >= 0.0);
         match polish(system, face | system.model.signed, mean)
             .filter(|state| is_isolated(system, state))
         {
@@ -135,24 +137,24 @@ impl Survey {
 
 /// The equilibria within `live` that no absent population plainly invades, with their eigenvalues.
 /// The others are unstable without any.
-fn uninvaded(system: &System, roots: &Roots, live: Species) -> Vec<Equilibrium> {
+fn uninvaded(system: &System, roots: &Roots, live: SpeciesSet) -> Vec<Equilibrium> {
     let community = system.community();
     let is_invaded = |state: &[f64]| {
-        let absent = live & system.model.multiplicative & !support(state);
+        let absent = (live & system.model.multiplicative) - SpeciesSet::support(state);
         let grows = |rate: Balance| rate.value > 0.0 && !rate.cancels(NEUTRAL);
         match &community {
-            _ if absent == 0 => false,
-            Some((r, a)) => members(absent).any(|i| {
+            _ if absent.is_empty() => false,
+            Some((r, a)) => absent.iter().any(|i| {
                 let terms = state.iter().enumerate().map(|(j, x)| a[(i, j)] * x).chain([r[i]]);
                 grows(Balance { value: terms.clone().sum(), terms: terms.map(f64::abs).sum() })
             }),
             None => {
                 let rates = system.residual(state, 0.0);
-                members(absent).any(|i| grows(rates[i]))
+                absent.iter().any(|i| grows(rates[i]))
             }
         }
     };
-    let within = |state: &[f64]| support(state) & !live == 0;
+    let within = |state: &[f64]| SpeciesSet::support(state).is_subset(live);
     let kept = roots.states.iter().filter(|state| within(state) && !is_invaded(state));
     kept.map(|state| classify(system, state.clone(), live, 0.0)).collect()
 }
@@ -174,7 +176,7 @@ impl Census {
     fn new(system: &System, roots: &Roots, candidates: &[Equilibrium]) -> Self {
         let model = system.model;
         let with = |stability| candidates.iter().filter(move |it| it.stability == stability);
-        let mut stable: Vec<Species> = with(Stability::Stable).map(|it| it.survivors).collect();
+        let mut stable: Vec<SpeciesSet> = with(Stability::Stable).map(|it| it.survivors).collect();
         stable.sort_unstable();
         let interior = candidates.iter().filter(|it| it.survivors == model.everyone());
         let best = interior

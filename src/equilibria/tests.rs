@@ -10,7 +10,7 @@ use proptest::test_runner::RngSeed;
 use super::*;
 use crate::engine::Engine;
 use crate::kernel::{Backend, Tile};
-use crate::model::{Model, System, generic, members};
+use crate::model::{Model, System, generic};
 use crate::rows::{Coexistence, GlobalStability};
 use crate::sampling::{Column, Inputs};
 use crate::spec::Spec;
@@ -63,23 +63,23 @@ impl Community {
     }
 
     /// The feasible equilibria, each with its survivors and leading eigenvalue.
-    fn by_nalgebra(&self) -> Vec<(Species, Complex64)> {
+    fn by_nalgebra(&self) -> Vec<(SpeciesSet, Complex64)> {
         let n = self.r.len();
-        let solve = |face: Species| {
-            let on = |i: usize| face >> i & 1 == 1;
+        let solve = |face: SpeciesSet| {
+            let on = |i: usize| face.contains(i);
             let matrix = DMatrix::from_fn(n, n, |i, j| {
                 if on(i) && on(j) { self.a[(i, j)] } else { f64::from(i == j) }
             });
             let x = matrix
                 .lu()
                 .solve(&DVector::from_fn(n, |i, _| if on(i) { -self.r[i] } else { 0.0 }))?;
-            members(face).all(|i| x[i] > 0.0).then_some(())?;
+            face.iter().all(|i| x[i] > 0.0).then_some(())?;
             let jacobian = DMatrix::from_diagonal(&x) * &self.a
                 + DMatrix::from_diagonal(&(&self.r + &self.a * &x));
             let values = jacobian.complex_eigenvalues();
             Some((face, *values.iter().max_by(|a, b| a.re.total_cmp(&b.re))?))
         };
-        (0..1 << n).filter_map(solve).collect()
+        SpeciesSet::all(n).subsets().filter_map(solve).collect()
     }
 
     /// A short, small step of the flow, by the midpoint rule.
@@ -162,10 +162,10 @@ proptest! {
         let mut spec = community.spec();
         spec.solver.t_max = Some(1.0);
         let rows = Engine::new(&spec, Backend::Auto).unwrap().run(&community.inputs(), &AtomicBool::new(false)).unwrap();
-        let stable: Vec<Species> = truth.iter().filter(|it| it.1.re < 0.0).map(|it| it.0).collect();
+        let stable: Vec<SpeciesSet> = truth.iter().filter(|it| it.1.re < 0.0).map(|it| it.0).collect();
         prop_assert_eq!(rows.n_feasible[0], Some(truth.len() as i32));
         prop_assert_eq!(&rows.state_sets[rows.stable_states[0].unwrap() as usize], &stable);
-        match truth.iter().find(|it| it.0.count_ones() as usize == community.r.len()) {
+        match truth.iter().find(|it| it.0.len() == community.r.len()) {
             None => prop_assert_eq!(rows.coexistence[0], Some(Coexistence::Absent)),
             Some(&(_, leading)) => {
                 prop_assert!((rows.coexistence_re[0] - leading.re).abs() < 1e-9 * leading.norm_sqr().sqrt());

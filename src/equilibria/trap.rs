@@ -12,9 +12,10 @@ use nalgebra::{DMatrix, DVector};
 use super::{Equilibrium, jacobian};
 use crate::expr::Interval;
 use crate::kernel::{Layout, Slot, Slots, Tape, Value, dot};
-use crate::model::{System, contains, members};
-use crate::rows::{Species, Stability};
+use crate::model::System;
+use crate::rows::Stability;
 use crate::spec::Dynamics;
+use crate::species::SpeciesSet;
 
 /// No resident strays further than this share of its equilibrium size.
 pub(super) const WIDEST: f64 = 0.5;
@@ -105,7 +106,7 @@ impl Trap {
     pub(crate) fn around(
         system: &System,
         equilibrium: &Equilibrium,
-        live: Species,
+        live: SpeciesSet,
         sizes: &[f64],
     ) -> Option<Self> {
         if equilibrium.stability != Stability::Stable || !equilibrium.feasible {
@@ -139,7 +140,7 @@ struct Proof<'a> {
     system: &'a System<'a>,
     centre: &'a [f64],
     residents: Vec<usize>,
-    dying: Species,
+    dying: SpeciesSet,
     /// The unit of each variable.
     scale: Vec<f64>,
     /// Each dying species' residual at the equilibrium.
@@ -161,15 +162,15 @@ impl<'a> Proof<'a> {
     fn new(
         system: &'a System,
         equilibrium: &'a Equilibrium,
-        live: Species,
+        live: SpeciesSet,
         sizes: &[f64],
     ) -> Option<Self> {
         let (model, centre) = (system.model, &equilibrium.state[..]);
-        let (n, dying) = (model.n, live & model.multiplicative & !equilibrium.survivors);
-        let residents: Vec<usize> = members(live & !dying).collect();
-        let own_scale = equilibrium.survivors & !model.signed;
+        let (n, dying) = (model.n, (live & model.multiplicative) - equilibrium.survivors);
+        let residents: Vec<usize> = (live - dying).iter().collect();
+        let own_scale = equilibrium.survivors - model.signed;
         let scale: Vec<f64> =
-            (0..n).map(|i| if contains(own_scale, i) { centre[i] } else { sizes[i] }).collect();
+            (0..n).map(|i| if own_scale.contains(i) { centre[i] } else { sizes[i] }).collect();
         let (k, entries) = (residents.len(), jacobian(system, centre, 0.0));
         let b = DMatrix::from_fn(k, k, |i, j| {
             let (i, j) = (residents[i], residents[j]);
@@ -203,10 +204,10 @@ impl<'a> Proof<'a> {
         let mut region: Vec<Interval> = self.centre.iter().map(|&x| x.into()).collect();
         for (&i, reach) in self.residents.iter().zip(&self.reach) {
             let half = width * reach * self.scale[i];
-            let floor = if contains(self.system.model.signed, i) { f64::NEG_INFINITY } else { 0.0 };
+            let floor = if self.system.model.signed.contains(i) { f64::NEG_INFINITY } else { 0.0 };
             region[i] = Interval::new((self.centre[i] - half).max(floor), self.centre[i] + half);
         }
-        members(self.dying).for_each(|i| region[i].high = ceiling * self.scale[i]);
+        self.dying.iter().for_each(|i| region[i].high = ceiling * self.scale[i]);
         region
     }
 
@@ -217,7 +218,7 @@ impl<'a> Proof<'a> {
         let (n, k) = (model.n, self.residents.len());
         let local: Vec<Interval> = self.system.linearisation(&region, 0.0);
         let slope = |i: usize, j: usize| {
-            let factor = if contains(model.multiplicative, i) { region[i] } else { 1.0.into() };
+            let factor = if model.multiplicative.contains(i) { region[i] } else { 1.0.into() };
             local[n + i * n + j].times(factor).times((self.scale[j] / self.scale[i]).into())
         };
         let drift = DMatrix::from_fn(k, k, |i, j| {
@@ -226,7 +227,7 @@ impl<'a> Proof<'a> {
         }) * &self.inverse;
         let pull = DMatrix::from_fn(k, 1, |i, _| {
             let total: f64 =
-                members(self.dying).map(|j| slope(self.residents[i], j).magnitude()).sum();
+                self.dying.iter().map(|j| slope(self.residents[i], j).magnitude()).sum();
             total * ceiling / (self.slowest * width)
         });
         let second_order = |e: &DMatrix<f64>| {
@@ -238,7 +239,7 @@ impl<'a> Proof<'a> {
         let mut worsen = |strain: f64| {
             residents = if strain > residents || strain.is_nan() { strain } else { residents }
         };
-        for i in members(self.dying) {
+        for i in self.dying {
             worsen((local[i].high - self.decline[i]) / (-DECLINE_SHARE * self.decline[i]));
             if !model.is_flow() && local[i].low < -1.0 {
                 worsen(f64::INFINITY);
@@ -253,7 +254,7 @@ impl<'a> Proof<'a> {
     /// A population at zero that is not multiplicative could spiral in through negative values.
     fn keeps_populations_positive(&self, region: &[Interval]) -> bool {
         let model = self.system.model;
-        let at_risk = |&&i: &&usize| self.centre[i] == 0.0 && !contains(model.signed, i);
+        let at_risk = |&&i: &&usize| self.centre[i] == 0.0 && !model.signed.contains(i);
         self.residents.iter().filter(at_risk).all(|&i| {
             let mut region = region.to_vec();
             if model.is_flow() {
@@ -273,7 +274,7 @@ impl<'a> Proof<'a> {
                     count * self.p[(a, b)] / (level * self.scale[i] * self.scale[j]);
             }
         }
-        for i in members(self.dying) {
+        for i in self.dying {
             let highest = ceiling * self.scale[i];
             shape[triangle(i, i)] = 1.0 / (highest * highest);
         }

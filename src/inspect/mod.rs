@@ -16,9 +16,9 @@ pub(crate) use modes::Mode;
 pub(crate) use series::SeriesFormat;
 
 use crate::equilibria::{Certificate, Equilibrium, classify, is_same_state, jacobian};
-use crate::model::contains;
-use crate::rows::{Outcome, Rows, Species, Stability, species_label};
+use crate::rows::{Outcome, Rows, Stability};
 use crate::spec::{Dynamics, SpecError};
+use crate::species::SpeciesSet;
 use crate::sweep::Sweep;
 use crate::trajectory::Trace;
 use kind::Kind;
@@ -136,13 +136,12 @@ impl<'s> Inspection<'s> {
 
     /// Solves the linearised equations near each equilibrium with these survivors. Without any, it
     /// takes the one that is reached, or else the feasible ones with the most survivors.
-    pub(crate) fn add_modes(&mut self, survivors: Option<Species>) -> Result<(), String> {
+    pub(crate) fn add_modes(&mut self, survivors: Option<SpeciesSet>) -> Result<(), String> {
         if let Some(survivors) = survivors.filter(|_| self.listing == Listing::Partial) {
             self.solve_for(survivors);
         }
-        let rank = |a: &Analysis| {
-            (a.reached, a.equilibrium.feasible, a.equilibrium.survivors.count_ones())
-        };
+        let rank =
+            |a: &Analysis| (a.reached, a.equilibrium.feasible, a.equilibrium.survivors.len());
         let best = self.equilibria.iter().map(rank).max();
         let is_wanted = |a: &Analysis| match survivors {
             Some(survivors) => a.equilibrium.survivors == survivors,
@@ -176,14 +175,14 @@ impl<'s> Inspection<'s> {
     }
 
     /// Adds the equilibrium with these survivors to a partial list.
-    fn solve_for(&mut self, survivors: Species) {
+    fn solve_for(&mut self, survivors: SpeciesSet) {
         if self.equilibria.iter().any(|known| known.equilibrium.survivors == survivors) {
             return;
         }
         let system = self.sweep.engine.system(&self.inputs);
         let sizes = system.typical_sizes().into_iter().enumerate();
-        let guess = sizes.map(|(i, size)| if contains(survivors, i) { size } else { 0.0 });
-        let guess = classify(&system, guess.collect(), 0, 0.0);
+        let guess = sizes.map(|(i, size)| if survivors.contains(i) { size } else { 0.0 });
+        let guess = classify(&system, guess.collect(), SpeciesSet::NONE, 0.0);
         let found = self.sweep.engine.continue_equilibrium(&self.inputs, &guess);
         self.equilibria.extend(found.map(|found| Analysis::new(found, self.sweep.spec.dynamics)));
     }
@@ -214,7 +213,7 @@ impl<'s> Inspection<'s> {
         self.sweep.spec.variables.iter().map(|variable| variable.name.as_str()).collect()
     }
 
-    pub(crate) fn label(&self, set: Species) -> String {
-        species_label(set, &self.names())
+    pub(crate) fn label(&self, set: SpeciesSet) -> String {
+        set.label(&self.names())
     }
 }

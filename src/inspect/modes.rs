@@ -10,9 +10,8 @@ use nalgebra::{DMatrix, DVector};
 use num_complex::Complex64;
 
 use crate::equilibria::Equilibrium;
-use crate::model::{contains, members, set_of};
-use crate::rows::Species;
 use crate::spec::Dynamics;
+use crate::species::SpeciesSet;
 
 /// Points on each circle, besides one for each power of t. The circle reaches half way to the next
 /// eigenvalue, so each point halves the error of the trapezoid rule.
@@ -51,7 +50,7 @@ struct Linearisation<'a> {
     /// What each variable's error is measured against. Zero where nothing gives it a scale.
     sizes: Vec<f64>,
     /// The variables that the displacement reaches. The others stay at exactly zero.
-    moved: Species,
+    moved: SpeciesSet,
 }
 
 /// The modes that `start` excites, the leading one first.
@@ -65,8 +64,9 @@ pub(super) fn expand(
     if !(jacobian.iter().all(|x| x.is_finite()) && eigenvalues.iter().all(|x| x.is_finite())) {
         return None;
     }
-    let spread =
-        |moved: Species, _| moved | set_of(n, |i| members(moved).any(|j| jacobian[(i, j)] != 0.0));
+    let spread = |moved: SpeciesSet, _| {
+        moved | SpeciesSet::from_fn(n, |i| moved.iter().any(|j| jacobian[(i, j)] != 0.0))
+    };
     // Loops of one or two variables give rates even where all eigenvalues are zero.
     let loops = (jacobian.component_mul(&jacobian.transpose())).amax().sqrt();
     let fastest = eigenvalues.iter().map(|value| value.l1_norm()).fold(loops, f64::max);
@@ -76,7 +76,7 @@ pub(super) fn expand(
         dynamics,
         displacement: DVector::from_fn(n, |i, _| (start[i] - state[i]).into()),
         sizes: sizes(jacobian, start, state, fastest),
-        moved: (0..n).fold(set_of(n, |i| start[i] != state[i]), spread),
+        moved: (0..n).fold(SpeciesSet::from_fn(n, |i| start[i] != state[i]), spread),
     };
     CLOSENESS.iter().find_map(|share| linearisation.modes(&clusters(eigenvalues, *share, fastest)))
 }
@@ -101,24 +101,26 @@ fn clusters(eigenvalues: &[Complex64], closeness: f64, fastest: f64) -> Vec<Clus
     let (n, distance) = (eigenvalues.len(), |z: Complex64| libm::hypot(z.re, z.im));
     let are_close =
         |i: usize, j: usize| distance(eigenvalues[i] - eigenvalues[j]) <= closeness * fastest;
-    let (mut clusters, mut taken) = (Vec::new(), 0);
+    let (mut clusters, mut taken) = (Vec::new(), SpeciesSet::NONE);
     for first in 0..n {
-        if contains(taken, first) {
+        if taken.contains(first) {
             continue;
         }
-        let join = |group: Species, _| set_of(n, |i| members(group).any(|j| are_close(i, j)));
-        let group = (0..n).fold(1 << first, join);
+        let join = |group: SpeciesSet, _| {
+            SpeciesSet::from_fn(n, |i| group.iter().any(|j| are_close(i, j)))
+        };
+        let group = (0..n).fold(SpeciesSet::single(first), join);
         taken |= group;
-        let inside = members(group).map(|i| eigenvalues[i]);
+        let inside = group.iter().map(|i| eigenvalues[i]);
         if inside.clone().all(|value| value.im < 0.0) {
             continue;
         }
-        let multiplicity = group.count_ones() as usize;
+        let multiplicity = group.len();
         let mut centre = inside.clone().sum::<Complex64>() / multiplicity as f64;
         if inside.clone().any(|value| value.im <= 0.0) {
             centre.im = 0.0;
         }
-        let outside = (0..n).filter(|&i| !contains(group, i));
+        let outside = (0..n).filter(|&i| !group.contains(i));
         let gap = outside.map(|i| distance(eigenvalues[i] - centre)).fold(2.0 * fastest, f64::min);
         clusters.push(Cluster { centre, multiplicity, radius: gap / 2.0 });
     }
@@ -172,7 +174,7 @@ impl Linearisation<'_> {
             let diagonal = |i, j| if i == j { z } else { Complex64::ZERO };
             let entry = |i, j| (diagonal(i, j) - self.jacobian[(i, j)]) / unit(i);
             let response = DMatrix::from_fn(n, n, entry).lu().solve(&displacement)?;
-            for i in members(self.moved) {
+            for i in self.moved {
                 let mut term = response[i] * (cluster.radius / nodes as f64);
                 terms[i] += term.l1_norm();
                 for moment in &mut moments {

@@ -17,7 +17,7 @@ mod x86;
 
 pub(crate) use lower::lower;
 pub(crate) use tape::{Arithmetic, Op, Tape};
-pub(crate) use tile::{LANES, Lane, Layout, Slot, Slots, Tile};
+pub(crate) use tile::{LANES, Lane, Layout, Slot, Slots, Tile, lanes_in};
 pub(crate) use value::{Mask, Value, dot};
 
 /// The instruction set that runs the kernel. All give the same bits.

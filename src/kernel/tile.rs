@@ -187,3 +187,12 @@ impl IndexMut<Slot> for Lane<'_> {
         &mut self.slots[slot.0].0[self.lane % LANES]
     }
 }
+
+/// The lanes whose bits are set in `mask`, such as [`Tile::flagged`] gives, in ascending order.
+pub(crate) fn lanes_in(mut mask: u64) -> impl Iterator<Item = usize> + Clone {
+    std::iter::from_fn(move || {
+        let lowest = (mask != 0).then(|| mask.trailing_zeros() as usize);
+        mask &= mask.wrapping_sub(1);
+        lowest
+    })
+}

@@ -17,31 +17,8 @@ pub(crate) use system::System;
 
 use crate::expr::{Binary, Formula, Graph, Id, Interval, Node};
 use crate::kernel::{Value, lower};
-use crate::rows::Species;
 use crate::spec::{self, Dynamics, Spec};
-
-/// The members of `set`, in order.
-pub(crate) fn members(mut set: Species) -> impl Iterator<Item = usize> + Clone {
-    std::iter::from_fn(move || {
-        let first = (set != 0).then(|| set.trailing_zeros() as usize);
-        set &= set.wrapping_sub(1);
-        first
-    })
-}
-
-/// The set of those of the first `count` variables that pass `test`.
-pub(crate) fn set_of(count: usize, mut test: impl FnMut(usize) -> bool) -> Species {
-    (0..count).fold(0, |set, i| set | Species::from(test(i)) << i)
-}
-
-/// The variables that are not zero in `state`.
-pub(crate) fn support(state: &[f64]) -> Species {
-    set_of(state.len(), |i| state[i] != 0.0)
-}
-
-pub(crate) fn contains(set: Species, variable: usize) -> bool {
-    set >> variable & 1 == 1
-}
+use crate::species::SpeciesSet;
 
 /// The fractional parts of its multiples spread evenly, out of step with any grid.
 pub(crate) const GOLDEN_FRACTION: f64 = 0.618_033_988_749_895;
@@ -62,12 +39,12 @@ pub(crate) struct Model {
     pub(crate) dynamics: Dynamics,
     /// The number of variables.
     pub(crate) n: usize,
-    pub(crate) signed: Species,
+    pub(crate) signed: SpeciesSet,
     /// The populations whose equation has the form `x g(x)`. Theirs is a logarithmic scale.
-    pub(crate) multiplicative: Species,
+    pub(crate) multiplicative: SpeciesSet,
     /// The populations that may be held far above their true, vanishing size, because below some
     /// size they change no rate.
-    pub(crate) sinkable: Species,
+    pub(crate) sinkable: SpeciesSet,
     /// `Parameter(k)` in here is the k-th of a sample's coefficients.
     pub(crate) graph: Graph,
     pub(crate) coefficients: Coefficients,
@@ -93,10 +70,10 @@ pub(crate) struct Model {
 impl Model {
     pub(crate) fn new(spec: &Spec) -> Self {
         let (n, dynamics, mut graph) = (spec.variables.len(), spec.dynamics, spec.graph.clone());
-        let signed = set_of(n, |i| spec.variables[i].signed);
+        let signed = SpeciesSet::from_fn(n, |i| spec.variables[i].signed);
         let mut field = specialised_field(spec, &mut graph);
         let (mut residual, multiplicative) = residuals(&mut graph, &field, signed, dynamics);
-        let linear = (multiplicative == set_of(n, |_| true))
+        let linear = (multiplicative == SpeciesSet::all(n))
             .then(|| affine_rows(&mut graph, &residual))
             .flatten();
         let mut rows = linear.unwrap_or_default();
@@ -121,7 +98,7 @@ impl Model {
             n,
             signed,
             multiplicative,
-            sinkable: 0,
+            sinkable: SpeciesSet::NONE,
             coefficients,
             tangent,
             at_zero,
@@ -137,13 +114,13 @@ impl Model {
             residual,
             graph,
         };
-        model.sinkable = if model.rarity_is_harmless() { multiplicative } else { 0 };
+        model.sinkable = if model.rarity_is_harmless() { multiplicative } else { SpeciesSet::NONE };
         model.remainder_formula = model.find_remainders();
         model
     }
 
-    pub(crate) fn everyone(&self) -> Species {
-        set_of(self.n, |_| true)
+    pub(crate) fn everyone(&self) -> SpeciesSet {
+        SpeciesSet::all(self.n)
     }
 
     pub(crate) fn is_flow(&self) -> bool {
@@ -152,7 +129,7 @@ impl Model {
 
     /// All the values that the variable `i` can take.
     fn range(&self, i: usize) -> Interval {
-        if contains(self.signed, i) { Interval::EVERYTHING } else { Interval::NOT_NEGATIVE }
+        if self.signed.contains(i) { Interval::EVERYTHING } else { Interval::NOT_NEGATIVE }
     }
 
     /// Records `roots` on the tape of these arguments.
@@ -174,14 +151,14 @@ impl Model {
     /// would follow them down.
     fn rarity_is_harmless(&self) -> bool {
         let coefficients: Vec<f64> = (0..self.coefficients.len()).map(generic).collect();
-        let at = |zero: Species| -> Vec<f64> {
+        let at = |zero: SpeciesSet| -> Vec<f64> {
             let x: Vec<f64> =
-                (0..self.n).map(|i| if contains(zero, i) { 0.0 } else { generic(i + 1) }).collect();
+                (0..self.n).map(|i| if zero.contains(i) { 0.0 } else { generic(i + 1) }).collect();
             self.residual_formula.evaluate(&coefficients, &x, generic(0))
         };
-        let others = self.everyone() & !self.multiplicative;
+        let others = self.everyone() - self.multiplicative;
         at(self.multiplicative).iter().all(|rate| rate.is_finite())
-            && members(others).all(|i| at(self.multiplicative | 1 << i)[i] != 0.0)
+            && others.iter().all(|i| at(self.multiplicative.with(i))[i] != 0.0)
     }
 }
 
@@ -208,14 +185,16 @@ fn specialised_field(spec: &Spec, graph: &mut Graph) -> Vec<Id> {
 fn residuals(
     graph: &mut Graph,
     field: &[Id],
-    signed: Species,
+    signed: SpeciesSet,
     dynamics: Dynamics,
-) -> (Vec<Id>, Species) {
-    let mut multiplicative = 0;
+) -> (Vec<Id>, SpeciesSet) {
+    let mut multiplicative = SpeciesSet::NONE;
     let mut residual = Vec::new();
     for (i, &equation) in field.iter().enumerate() {
-        let growth = if contains(signed, i) { None } else { graph.per_capita(equation, i) };
-        multiplicative |= Species::from(growth.is_some()) << i;
+        let growth = if signed.contains(i) { None } else { graph.per_capita(equation, i) };
+        if growth.is_some() {
+            multiplicative = multiplicative.with(i);
+        }
         let unchanged = match dynamics {
             Dynamics::Flow => graph.constant(0.0),
             Dynamics::Map if growth.is_some() => graph.constant(1.0),

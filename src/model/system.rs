@@ -2,9 +2,9 @@
 
 use nalgebra::{DMatrix, DVector};
 
-use super::{Model, contains, members, set_of, support};
+use super::Model;
 use crate::expr::{Balance, Interval, Number};
-use crate::rows::Species;
+use crate::species::SpeciesSet;
 
 /// Populations are negligible when making them far rarer changes no rate by more than this share
 /// of its terms. It is small enough that a growth rate has reached its value at zero density.
@@ -52,7 +52,7 @@ impl System<'_> {
 
     pub(crate) fn has_valid_start(&self) -> bool {
         let allowed =
-            |(i, &x): (usize, &f64)| x.is_finite() && (x >= 0.0 || contains(self.model.signed, i));
+            |(i, &x): (usize, &f64)| x.is_finite() && (x >= 0.0 || self.model.signed.contains(i));
         self.start.iter().enumerate().all(allowed)
     }
 
@@ -62,23 +62,23 @@ impl System<'_> {
     }
 
     /// Everyone but the variables that are zero in `x` and stay so.
-    pub(crate) fn live(&self, x: &[f64]) -> Species {
+    pub(crate) fn live(&self, x: &[f64]) -> SpeciesSet {
         let everyone = self.model.everyone();
-        everyone & !self.stay_zero(everyone & !support(x), everyone)
+        everyone - self.stay_zero(everyone - SpeciesSet::support(x), everyone)
     }
 
     /// The largest part of `set` that stays at zero once it is all there, whatever the rest of
     /// `live` does, and whenever.
-    pub(crate) fn stay_zero(&self, mut set: Species, live: Species) -> Species {
+    pub(crate) fn stay_zero(&self, mut set: SpeciesSet, live: SpeciesSet) -> SpeciesSet {
         let model = self.model;
-        while set & !model.multiplicative != 0 {
+        while !set.is_subset(model.multiplicative) {
             let range =
-                |i: usize| if contains(live & !set, i) { model.range(i) } else { 0.0.into() };
+                |i: usize| if (live - set).contains(i) { model.range(i) } else { 0.0.into() };
             let region: Vec<Interval> = (0..model.n).map(range).collect();
             let bounds: Vec<Interval> = self.field(&region, Interval::NOT_NEGATIVE);
-            let fed =
-                set & !model.multiplicative & set_of(model.n, |i| bounds[i].magnitude() != 0.0);
-            if fed == 0 {
+            let fed = (set - model.multiplicative)
+                & SpeciesSet::from_fn(model.n, |i| bounds[i].magnitude() != 0.0);
+            if fed.is_empty() {
                 break;
             }
             set ^= fed;
@@ -87,17 +87,17 @@ impl System<'_> {
     }
 
     /// Whether the populations `rare` are too small at `x` to affect any rate, their own too.
-    pub(crate) fn is_negligible(&self, rare: Species, x: &[f64], t: f64) -> bool {
-        if rare == 0 {
+    pub(crate) fn is_negligible(&self, rare: SpeciesSet, x: &[f64], t: f64) -> bool {
+        if rare.is_empty() {
             return true;
         }
         let rates = |shrink: f64| {
             let mut x = x.to_vec();
-            for i in members(rare) {
+            for i in rare {
                 x[i] = shrink * x[i].abs().max(RAREST).copysign(x[i]);
             }
             let mut rates: Vec<Balance> = self.residual(&x, t);
-            for i in members(rare & !self.model.multiplicative) {
+            for i in rare - self.model.multiplicative {
                 rates[i] =
                     Balance { value: rates[i].value / x[i], terms: rates[i].terms / x[i].abs() };
             }
@@ -106,10 +106,10 @@ impl System<'_> {
         let (now, rarer) = (rates(1.0), rates(FAR_RARER));
         // A rate made of rare terms alone, as an epidemic's is, counts by how far it can still move
         // its variable while they last.
-        let pace = members(rare).map(|i| now[i].terms).fold(f64::INFINITY, f64::min);
+        let pace = rare.iter().map(|i| now[i].terms).fold(f64::INFINITY, f64::min);
         (0..x.len()).all(|i| {
-            let size = if contains(self.model.multiplicative, i) { 1.0 } else { x[i].abs() };
-            let room = if contains(rare, i) { 0.0 } else { pace * size * NEGLIGIBLE_EFFECT };
+            let size = if self.model.multiplicative.contains(i) { 1.0 } else { x[i].abs() };
+            let room = if rare.contains(i) { 0.0 } else { pace * size * NEGLIGIBLE_EFFECT };
             (now[i].value - rarer[i].value).abs() <= NEGLIGIBLE_EFFECT * now[i].terms.max(room)
         })
     }
@@ -118,7 +118,7 @@ impl System<'_> {
     pub(crate) fn initial_rate(&self) -> f64 {
         let (rates, sizes): (Vec<Balance>, _) =
             (self.residual(&self.start, 0.0), self.typical_sizes());
-        let unit = |i: usize| if contains(self.model.multiplicative, i) { 1.0 } else { sizes[i] };
+        let unit = |i: usize| if self.model.multiplicative.contains(i) { 1.0 } else { sizes[i] };
         let rates = rates.iter().enumerate().map(|(i, rate)| rate.terms / unit(i));
         rates.filter(|rate| rate.is_normal()).reduce(f64::max).unwrap_or(1.0)
     }

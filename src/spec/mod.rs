@@ -29,12 +29,13 @@ pub(crate) use value::Distribution;
 
 use crate::expr::parse::Mistake;
 use crate::expr::{Graph, Id};
+use crate::species::SpeciesSet;
 use read::Stage;
 use source::Source;
 use table::Table;
 
-/// A set of species is a 64-bit mask.
-const MAX_VARIABLES: usize = 64;
+/// Any variable may be among the survivors.
+const MAX_VARIABLES: usize = SpeciesSet::CAPACITY;
 /// About a week of one core, and 50 TB of rows.
 const MAX_SAMPLES: u64 = 1_000_000_000_000;
 /// For a spec and for a community's files. A dense model of 64 species takes 0.2 MB.

@@ -11,11 +11,11 @@ use arrow::datatypes::{DataType, Field, Schema, SchemaRef};
 
 use super::Table;
 use crate::rows::{
-    Coexistence, EquilibriumRow, GlobalStability, OrbitPoint, Outcome, Reason, Rows, Species,
-    Stability, species_label,
+    Coexistence, EquilibriumRow, GlobalStability, OrbitPoint, Outcome, Reason, Rows, Stability,
 };
 use crate::sampling::{Column, Inputs};
 use crate::spec::{Spec, Value};
+use crate::species::SpeciesSet;
 
 /// The tables that a spec fills.
 #[derive(Debug)]
@@ -135,7 +135,11 @@ impl Tables {
             |&o| Some(o as u64),
             |o| Outcome::ALL[o as usize].label(),
         ));
-        columns.push(labels(&rows.survivors, |&set| set, |set| self.species(set)));
+        columns.push(labels(
+            &rows.survivors,
+            |set| set.map(SpeciesSet::bits),
+            |bits| self.species(SpeciesSet::from_bits(bits)),
+        ));
         for measure in [rows.last, rows.min, rows.max, rows.mean] {
             columns.extend(measure.into_iter().map(floats));
         }
@@ -177,7 +181,11 @@ impl Tables {
             |value: &dyn Fn(&EquilibriumRow) -> f64| floats(rows.iter().map(value).collect());
         let mut columns = vec![
             indices(rows.iter().map(|row| first + row.row as u64)),
-            labels(rows, |row| Some(row.survivors), |set| self.species(set)),
+            labels(
+                rows,
+                |row| Some(row.survivors.bits()),
+                |bits| self.species(SpeciesSet::from_bits(bits)),
+            ),
         ];
         columns.extend((0..self.variables.len()).map(|x| each(&|row| row.state[x])));
         columns.extend([
@@ -197,11 +205,11 @@ impl Tables {
         ]
     }
 
-    pub(super) fn species(&self, set: Species) -> String {
-        species_label(set, &self.variables)
+    pub(super) fn species(&self, set: SpeciesSet) -> String {
+        set.label(&self.variables)
     }
 
-    pub(super) fn states(&self, sets: &[Species]) -> String {
+    pub(super) fn states(&self, sets: &[SpeciesSet]) -> String {
         let states: Vec<String> = sets.iter().map(|&set| self.species(set)).collect();
         if states.is_empty() { "none".into() } else { states.join(" | ") }
     }

@@ -5,8 +5,8 @@ use std::f64::consts::LN_2;
 use super::sinking::{LEVEL, SMALLEST};
 use super::stepper::{QUIETEST, StepSlots, seed};
 use crate::kernel::Lane;
-use crate::model::{Forcing, Remainder, System, contains, members, set_of};
-use crate::rows::Species;
+use crate::model::{Forcing, Remainder, System};
+use crate::species::SpeciesSet;
 
 /// Growth by this factor is growth without limit. No carrying capacity is so far off, and powers
 /// up to the sixth still fit.
@@ -103,9 +103,9 @@ pub(super) struct Course<'a> {
     /// What happened since the last visit.
     pub(super) leg: Tally,
     /// The variables that changed by more than rounding in that time.
-    pub(super) moving: Species,
+    pub(super) moving: SpeciesSet,
     /// The variables that are not zero for good.
-    pub(super) live: Species,
+    pub(super) live: SpeciesSet,
     /// The largest size that each variable is known to take.
     pub(super) largest: Vec<f64>,
     pub(super) steps: f64,
@@ -113,11 +113,11 @@ pub(super) struct Course<'a> {
     pub(super) stretch: f64,
     pub(super) has_underflowed: bool,
     /// The variables that underflow has set to zero, and those of them that were put back.
-    pub(super) vanished: Species,
-    pub(super) reseeded: Species,
+    pub(super) vanished: SpeciesSet,
+    pub(super) reseeded: SpeciesSet,
     /// The sizes that sinking and unbounded growth are measured against.
     pub(super) scale: Vec<f64>,
-    watched: Species,
+    watched: SpeciesSet,
     floors: Vec<f64>,
     pub(super) initial_rate: f64,
     dt: Option<f64>,
@@ -143,15 +143,15 @@ impl<'a> Course<'a> {
             step_cap: f64::MAX,
             at: Position { x: system.start.clone(), depth: vec![0.0; n], t: 0.0 },
             leg: Tally::new(n),
-            moving: 0,
-            live: 0,
+            moving: SpeciesSet::NONE,
+            live: SpeciesSet::NONE,
             largest: sizes.to_vec(),
             steps: 0.0,
             stretch: 0.0,
             has_underflowed: false,
-            vanished: 0,
-            reseeded: 0,
-            watched: 0,
+            vanished: SpeciesSet::NONE,
+            reseeded: SpeciesSet::NONE,
+            watched: SpeciesSet::NONE,
             floors: sizes.to_vec(),
             initial_rate: system.initial_rate(),
             scale: sizes.to_vec(),
@@ -168,7 +168,8 @@ impl<'a> Course<'a> {
         let slots = self.slots;
         self.at = Position { x: x.to_vec(), depth: vec![0.0; x.len()], t };
         (self.live, self.steps, self.stretch) = (self.system.live(x), 0.0, 0.0);
-        (self.watched, self.vanished, self.reseeded) = (self.live, 0, 0);
+        (self.watched, self.vanished, self.reseeded) =
+            (self.live, SpeciesSet::NONE, SpeciesSet::NONE);
         self.step_cap = self.dt.unwrap_or(f64::MAX);
         self.largest.clone_from(&self.scale);
         lane.write(slots.coefficients, self.system.coefficients.iter().copied());
@@ -211,17 +212,17 @@ impl<'a> Course<'a> {
     fn floor(&self, i: usize) -> f64 {
         let (model, x, coarse) = (self.system.model, self.at.x[i], RESOLVED * self.largest[i]);
         match () {
-            () if !contains(self.live, i) => self.largest[i],
+            () if !self.live.contains(i) => self.largest[i],
             // A flow that never feeds a signed variable keeps it on its side of zero.
-            () if contains(model.signed, i)
+            () if model.signed.contains(i)
                 && model.is_flow()
                 && model.graph.is_zero(model.at_zero[i]) =>
             {
                 SMALLEST
             }
-            () if contains(model.signed, i) => self.largest[i],
-            () if contains(model.multiplicative, i) && x == 0.0 => SMALLEST,
-            () if contains(model.multiplicative, i) => f64::MIN_POSITIVE,
+            () if model.signed.contains(i) => self.largest[i],
+            () if model.multiplicative.contains(i) && x == 0.0 => SMALLEST,
+            () if model.multiplicative.contains(i) => f64::MIN_POSITIVE,
             () if x <= 0.0 || x >= NEAR_FLOOR * coarse => coarse,
             // The length of a trough depends on its depth, however far down that is.
             () => {
@@ -259,21 +260,21 @@ impl<'a> Course<'a> {
         };
         lane[self.slots.most.at(i)] = most;
         lane[self.slots.least.at(i)] = match () {
-            () if contains(model.signed, i) => -most,
-            () if !contains(self.live, i) => 0.0,
+            () if model.signed.contains(i) => -most,
+            () if !self.live.contains(i) => 0.0,
             () if model.is_flow() && self.at.x[i] > near_floor => self.sinks_at(i).max(near_floor),
             () => self.sinks_at(i),
         };
     }
 
     /// Makes the tangent vector cover just the variables `set`.
-    pub(super) fn watch(&mut self, lane: &mut Lane, set: Species) {
+    pub(super) fn watch(&mut self, lane: &mut Lane, set: SpeciesSet) {
         let slots = self.slots;
         self.watched = set;
         for i in 0..self.at.x.len() {
             self.set_floor(lane, i);
-            if (lane[slots.watched.at(i)] != 0.0) != contains(set, i) || !contains(set, i) {
-                let watched = f64::from(contains(set, i));
+            if (lane[slots.watched.at(i)] != 0.0) != set.contains(i) || !set.contains(i) {
+                let watched = f64::from(set.contains(i));
                 lane[slots.watched.at(i)] = watched;
                 lane[slots.track.tangent.at(i)] = watched * seed(i) * self.size(i, self.at.x[i]);
             }
@@ -303,7 +304,7 @@ impl<'a> Course<'a> {
     /// Sends the lane on for at most `blocks` blocks.
     pub(super) fn resume(&mut self, lane: &mut Lane, blocks: f64) {
         let (model, track) = (self.system.model, self.slots.track);
-        members(self.live & !model.signed & !model.sinkable).for_each(|i| self.set_bounds(lane, i));
+        (self.live - model.signed - model.sinkable).iter().for_each(|i| self.set_bounds(lane, i));
         for (i, &x) in self.at.x.iter().enumerate() {
             (lane[track.low.at(i)], lane[track.high.at(i)], lane[track.sum.at(i)]) = (x, x, 0.0);
         }
@@ -316,11 +317,13 @@ impl<'a> Course<'a> {
         /// A variable that moved by less than this share may be at rest, which is then tested.
         const STILL: f64 = 1e-10;
         let (slots, track) = (self.slots, self.slots.track);
-        self.moving = 0;
+        self.moving = SpeciesSet::NONE;
         for i in 0..self.at.x.len() {
             let (low, high) = (lane[track.low.at(i)], lane[track.high.at(i)]);
             self.at.x[i] = lane[track.x.at(i)];
-            self.moving |= Species::from(high - low > STILL * high.abs()) << i;
+            if high - low > STILL * high.abs() {
+                self.moving = self.moving.with(i);
+            }
             let factor = self.at.true_value(i, 1.0);
             (self.leg.low[i], self.leg.high[i]) = (low * factor, high * factor);
             self.leg.sum[i] = lane[track.sum.at(i)] * factor;
@@ -341,9 +344,9 @@ impl<'a> Course<'a> {
     }
 
     /// Those of `set` that are so far below their largest size that they may be dying out.
-    pub(super) fn rare(&self, set: Species, size: impl Fn(usize) -> f64) -> Species {
+    pub(super) fn rare(&self, set: SpeciesSet, size: impl Fn(usize) -> f64) -> SpeciesSet {
         const RARE: f64 = 1e-6;
-        set & set_of(self.at.x.len(), |i| size(i) < RARE * self.largest[i])
+        set & SpeciesSet::from_fn(self.at.x.len(), |i| size(i) < RARE * self.largest[i])
     }
 
     /// Removes the tangent's part along the flow at a crossing of the level of `variable`. What is

@@ -8,8 +8,8 @@ use super::sinking::{LEVEL, SMALLEST};
 use super::stepper::MOST_REJECTIONS;
 use crate::expr::Wide;
 use crate::kernel::Lane;
-use crate::model::{contains, members, set_of};
 use crate::rows::{Outcome, Reason};
+use crate::species::SpeciesSet;
 
 /// A step below this share of the time so far means that time has stopped, as under `x' = exp(x)`.
 const FROZEN: f64 = 1e-60;
@@ -28,28 +28,28 @@ impl Course<'_> {
                 || x > lane[slots.most.at(i)]
                 || (x != 0.0 && x.abs() < SMALLEST)
         };
-        let outside = set_of(model.n, |i| is_outside(self.at.x[i], i));
-        if outside == 0 {
+        let outside = SpeciesSet::from_fn(model.n, |i| is_outside(self.at.x[i], i));
+        if outside.is_empty() {
             return None;
         }
-        let mut negative = members(outside & !model.signed).filter(|&i| self.at.x[i] < 0.0);
+        let mut negative = (outside - model.signed).iter().filter(|&i| self.at.x[i] < 0.0);
         if let Some(fate) = negative.find_map(|i| self.went_negative(lane, i)) {
             return Some(fate);
         } else if !self.shift_groups(lane) {
             return Some(Fate::unknown(Reason::Underflow));
         }
-        members(outside).find_map(|i| {
-            let (x, sinks_alone) = (self.at.x[i], contains(model.sinkable, i));
+        outside.iter().find_map(|i| {
+            let (x, sinks_alone) = (self.at.x[i], model.sinkable.contains(i));
             let is_above = x.abs() > lane[slots.most.at(i)];
             if is_above && self.at.depth[i] == 0.0 {
                 let t_end = self.at.t + self.time_to_blow_up(i);
                 return Some(Fate { t_end, ..Fate::new(Outcome::Unbounded) });
             } else if sinks_alone && x.is_normal() && x < SMALLEST {
                 self.place(lane, i, self.at.ln(i));
-            } else if x.abs() < SMALLEST || (x < 0.0 && !contains(model.signed, i)) {
+            } else if x.abs() < SMALLEST || (x < 0.0 && !model.signed.contains(i)) {
                 self.reached_zero(lane, i);
             } else if sinks_alone {
-                self.shift(lane, 1 << i, if is_above { -1.0 } else { 1.0 });
+                self.shift(lane, SpeciesSet::single(i), if is_above { -1.0 } else { 1.0 });
             }
             None
         })
@@ -82,9 +82,12 @@ impl Course<'_> {
         /// Its per-capita rate must be this many times faster there.
         const FASTER: f64 = 100.0;
         let model = self.system.model;
-        let candidates =
-            if model.is_flow() { self.live & !model.multiplicative & !model.signed } else { 0 };
-        for i in members(candidates) {
+        let candidates = if model.is_flow() {
+            self.live - model.multiplicative - model.signed
+        } else {
+            SpeciesSet::NONE
+        };
+        for i in candidates {
             let (x, rate) = (self.at.x[i], lane[self.slots.rates.at(i)]);
             if x <= 0.0 || x > NEARLY_GONE * self.largest[i] || rate >= 0.0 {
                 continue;
@@ -95,7 +98,7 @@ impl Course<'_> {
                 self.system.field::<f64>(&state, self.at.t)[i]
             };
             if rate_at(0.0) == 0.0 && rate_at(RARER) < FASTER * RARER * rate {
-                self.live &= !(1 << i);
+                self.live = self.live.without(i);
                 self.hold(lane, i, 0.0, 0.0);
                 lane[self.slots.rejections] = 0.0;
             }
@@ -125,7 +128,7 @@ impl Course<'_> {
             self.system.field::<Wide>(&before, self.at.t - 1.0)[i].ln
         });
         match ln {
-            Some(ln) if ln.is_finite() && contains(model.sinkable, i) => {
+            Some(ln) if ln.is_finite() && model.sinkable.contains(i) => {
                 self.place(lane, i, ln - self.at.depth[i] * LEVEL * LN_2);
                 // The tangent went with it, so this stretch of the orbit has no exponent.
                 if lane[self.slots.watched.at(i)] != 0.0 {
@@ -133,11 +136,11 @@ impl Course<'_> {
                 }
                 return;
             }
-            Some(f64::NEG_INFINITY) => self.live &= !(model.multiplicative & 1 << i),
-            _ => self.vanished |= 1 << i,
+            Some(f64::NEG_INFINITY) => self.live -= model.multiplicative & SpeciesSet::single(i),
+            _ => self.vanished |= SpeciesSet::single(i),
         }
         // It keeps the depth of its group, which may yet feed it.
-        self.hold(lane, i, 0.0, if contains(self.live, i) { self.at.depth[i] } else { 0.0 });
+        self.hold(lane, i, 0.0, if self.live.contains(i) { self.at.depth[i] } else { 0.0 });
     }
 
     /// Why the next step cannot be taken. An overflow on the way up is unbounded growth.
@@ -151,7 +154,7 @@ impl Course<'_> {
             }
             false => field[i].value.is_infinite() && field[i].ln.is_finite(),
         };
-        let falls = |i: usize| field[i].value < 0.0 && !contains(model.signed, i);
+        let falls = |i: usize| field[i].value < 0.0 && !model.signed.contains(i);
         match (0..model.n).find(|&i| overflows(i)) {
             Some(i) => Fate::new(if falls(i) { Outcome::Negative } else { Outcome::Unbounded }),
             None if field.iter().all(|it| it.value.is_finite())

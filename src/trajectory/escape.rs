@@ -4,8 +4,8 @@
 //! leave, and all over which some variable keeps growing.
 
 use crate::expr::Interval;
-use crate::model::{System, contains, members};
-use crate::rows::Species;
+use crate::model::System;
+use crate::species::SpeciesSet;
 
 /// A wall that leaks is first moved out by this share of its variable, then by ever more.
 const FIRST_SLACK: f64 = 1e-7;
@@ -20,7 +20,7 @@ pub(super) enum Escape {
     MaybeSudden,
 }
 
-pub(super) fn prove(system: &System, x: &[f64], live: Species) -> Option<Escape> {
+pub(super) fn prove(system: &System, x: &[f64], live: SpeciesSet) -> Option<Escape> {
     let model = system.model;
     if !model.is_flow() || model.clocks.is_some() {
         return None;
@@ -29,10 +29,10 @@ pub(super) fn prove(system: &System, x: &[f64], live: Species) -> Option<Escape>
     let mut region: Vec<Interval> = x.iter().map(|&x| x.into()).collect();
     for _ in 0..MOST_ROUNDS {
         let mut leaked = false;
-        for (i, side) in members(live).flat_map(|i| [(i, 0), (i, 1)]) {
+        for (i, side) in live.iter().flat_map(|i| [(i, 0), (i, 1)]) {
             let (wall, outward) =
                 if side == 0 { (region[i].low, -1.0) } else { (region[i].high, 1.0) };
-            if wall.is_infinite() || (wall == 0.0 && contains(model.multiplicative, i)) {
+            if wall.is_infinite() || (wall == 0.0 && model.multiplicative.contains(i)) {
                 continue;
             }
             let mut face = region.clone();
@@ -42,7 +42,7 @@ pub(super) fn prove(system: &System, x: &[f64], live: Species) -> Option<Escape>
             }
             leaked = true;
             slack[i][side] = (slack[i][side] * SLACK_GROWTH).max(FIRST_SLACK);
-            let floor = if contains(model.signed, i) { f64::NEG_INFINITY } else { 0.0 };
+            let floor = if model.signed.contains(i) { f64::NEG_INFINITY } else { 0.0 };
             match (side, slack[i][side] < 1.0) {
                 (0, _) if wall == floor => return None,
                 (0, true) => region[i].low = x[i] - slack[i][side] * x[i].abs(),
@@ -53,12 +53,12 @@ pub(super) fn prove(system: &System, x: &[f64], live: Species) -> Option<Escape>
         }
         let rates: Vec<Interval> = system.residual(&region, 0.0);
         let grows = |i: usize| rates[i].low > 0.0 && region[i].low > 0.0;
-        let sinks = |i: usize| rates[i].high < 0.0 && contains(model.signed, i);
-        members(live).any(|i| grows(i) || sinks(i)).then_some(())?;
+        let sinks = |i: usize| rates[i].high < 0.0 && model.signed.contains(i);
+        live.iter().any(|i| grows(i) || sinks(i)).then_some(())?;
         if !leaked {
             let is_tame =
                 |i: usize| region[i].width().is_finite() || rates[i].magnitude().is_finite();
-            return Some(if members(live).all(is_tame) {
+            return Some(if live.iter().all(is_tame) {
                 Escape::Gradual
             } else {
                 Escape::MaybeSudden

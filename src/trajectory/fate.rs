@@ -1,7 +1,7 @@
 //! What became of one trajectory.
 
-use crate::model::support;
-use crate::rows::{Outcome, Reason, Species};
+use crate::rows::{Outcome, Reason};
+use crate::species::SpeciesSet;
 
 /// The extremes and the mean of each variable over an attractor.
 #[derive(Clone, Debug)]
@@ -16,7 +16,7 @@ pub(crate) struct Extent {
 pub(crate) struct Fate {
     pub(crate) outcome: Outcome,
     pub(crate) reason: Option<Reason>,
-    pub(crate) survivors: Option<Species>,
+    pub(crate) survivors: Option<SpeciesSet>,
     /// The equilibrium, or else the last finite state.
     pub(crate) last: Vec<f64>,
     pub(crate) extent: Option<Extent>,
@@ -46,7 +46,7 @@ impl Fate {
 
     pub(super) fn equilibrium(state: Vec<f64>, lyapunov: f64) -> Self {
         Self {
-            survivors: Some(support(&state)),
+            survivors: Some(SpeciesSet::support(&state)),
             extent: Some(Extent { min: state.clone(), max: state.clone(), mean: state.clone() }),
             last: state,
             lyapunov,

@@ -12,9 +12,10 @@ use super::{Fate, Stepper};
 use crate::equilibria::{Survey, Trap, classify, is_same_state, polish};
 use crate::expr::Balance;
 use crate::kernel::Lane;
-use crate::model::{Model, System, contains, generic, members, set_of};
+use crate::model::{Model, System, generic};
 use crate::rows::{Outcome, Reason};
 use crate::spec::Solver;
+use crate::species::SpeciesSet;
 
 /// The pace of each pass. A fate that the error could have changed is checked by the next one.
 const PACES: [f64; 3] = [0.2, 0.067, 0.0125];
@@ -89,7 +90,7 @@ impl<'a> Judge<'a> {
         let rates: Vec<Balance> = system.residual(start, 0.0);
         let fate = if !system.has_valid_start() {
             Fate::unknown(Reason::BadInput)
-        } else if members(survey.live).all(|i| rates[i].cancels(TYPED))
+        } else if survey.live.iter().all(|i| rates[i].cancels(TYPED))
             && !system.is_forced(start, 0.0)
         {
             let is_judged = system.is_autonomous_near(start, 0.0);
@@ -229,12 +230,12 @@ impl<'a> Judge<'a> {
         let (course, window) = (&self.course, &self.window);
         let (model, at, tally) = (course.system.model, &course.at, &window.tally);
         let range =
-            members(course.live).map(|i| tally.range(i) / course.largest[i]).fold(0.0, f64::max);
+            course.live.iter().map(|i| tally.range(i) / course.largest[i]).fold(0.0, f64::max);
         let is_patient = course.steps >= PATIENCE;
 
         if is_patient
             && !self.has_escaped
-            && members(course.live).any(|i| at.x[i].abs() >= tally.peak(i))
+            && course.live.iter().any(|i| at.x[i].abs() >= tally.peak(i))
         {
             match escape::prove(&course.system, &at.x, course.live) {
                 Some(Escape::Gradual) if !self.solver.stop_early => self.has_escaped = true,
@@ -292,14 +293,15 @@ impl<'a> Judge<'a> {
             tally.peak(i) < DWINDLING * course.largest[i]
                 && course.at.ln(i) < self.window.from.ln(i)
         };
-        let mut face = course.live & (system.model.signed | !set_of(n, dwindles));
+        let mut face = course.live - (SpeciesSet::from_fn(n, dwindles) - system.model.signed);
         // Drops those that come out negative and adds those that could invade, a few times over.
         for _ in 0..n.min(8) + 1 {
             let state = polish(system, face, &mean)?;
             let rates: Vec<f64> = system.residual(&state, 0.0);
-            let negative = set_of(n, |i| state[i] < 0.0 && !contains(system.model.signed, i));
-            let invaders = course.live & !face & set_of(n, |i| rates[i] > 0.0);
-            if negative | invaders == 0 {
+            let negative =
+                SpeciesSet::from_fn(n, |i| state[i] < 0.0 && !system.model.signed.contains(i));
+            let invaders = (course.live - face) & SpeciesSet::from_fn(n, |i| rates[i] > 0.0);
+            if (negative | invaders).is_empty() {
                 (!self.survey.traps.iter().any(|trap| is_same_state(&trap.centre, &state)))
                     .then_some(())?;
                 let equilibrium = classify(system, state, course.live, 0.0);
@@ -311,7 +313,7 @@ impl<'a> Judge<'a> {
                 )?);
                 break;
             }
-            face ^= if negative != 0 { negative } else { invaders };
+            face ^= if negative.is_empty() { invaders } else { negative };
         }
         Some(())
     }
@@ -424,7 +426,7 @@ impl Watcher for Judge<'_> {
         }
         if fate.reason == Some(Reason::Sensitive) && !self.lost.is_empty() {
             fate.reason = Some(Reason::Remainder);
-        } else if fate.reason == Some(Reason::Sensitive) && course.vanished != 0 {
+        } else if fate.reason == Some(Reason::Sensitive) && !course.vanished.is_empty() {
             fate.reason = Some(Reason::Underflow);
         }
         if fate.t_end.is_nan() {

@@ -6,7 +6,7 @@ use num_complex::Complex64;
 
 use super::rk4::{FixedStep, stages};
 use crate::kernel::{Backend, Layout, Mask, Program, Slot, Slots, Tape, Tile, Value, dot};
-use crate::model::{Model, System, contains};
+use crate::model::{Model, System};
 
 /// The step is probed after each of the first steps, and then ever less often down to this.
 const LONGEST_BLOCK: u64 = 256;
@@ -183,7 +183,7 @@ impl MarchSlots {
         let after = field(&trial.end, t + h);
         let weights: Vec<Value> = (0..model.n)
             .map(|i| {
-                let own_scale = contains(model.multiplicative, i);
+                let own_scale = model.multiplicative.contains(i);
                 1.0 / (x[i].abs()
                     + if own_scale { SMALLEST.into() } else { tape.load(self.floor.at(i)) })
             })
@@ -206,7 +206,7 @@ impl MarchSlots {
         let sound = within(SMOOTH_MISMATCH)
             | (within(WORST_MISMATCH) & progress.ge(speed * LEAST_PROGRESS));
         let positive =
-            Mask::all((0..model.n).filter(|&i| !contains(model.signed, i)).map(|i| x[i].ge(0.0)));
+            Mask::all((0..model.n).filter(|&i| !model.signed.contains(i)).map(|i| x[i].ge(0.0)));
         tape.store(self.unstable, (sound & positive).select(tape.load(self.unstable), 1.0));
         tape.store_all(self.x, x.iter().map(|x| x.abs().lt(SMALLEST).select(0.0, *x)));
     }

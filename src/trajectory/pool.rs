@@ -78,7 +78,7 @@ impl<T> Pool<T> {
         mut visit: impl FnMut(&mut T, &mut Lane) -> bool,
         mut retire: impl FnMut(T),
     ) {
-        for lane in crate::model::members(self.tile.flagged(flag, lanes) & self.occupied) {
+        for lane in crate::kernel::lanes_in(self.tile.flagged(flag, lanes) & self.occupied) {
             if let Some(rider) =
                 self.riders[lane].take_if(|rider| visit(rider, &mut self.tile.lane(lane)))
             {

@@ -9,8 +9,9 @@ use super::course::Course;
 use crate::equilibria::classify;
 use crate::expr::Balance;
 use crate::kernel::Lane;
-use crate::model::{contains, generic, members, set_of};
-use crate::rows::{Outcome, Reason, Species, Stability};
+use crate::model::generic;
+use crate::rows::{Outcome, Reason, Stability};
+use crate::species::SpeciesSet;
 
 /// At a standstill every rate cancels to this share of its terms.
 const STANDSTILL: f64 = 1e-11;
@@ -35,9 +36,9 @@ const ABYSS: f64 = 1e12;
 
 /// The moment of leaving a saddle.
 struct Departure {
-    residents: Species,
+    residents: SpeciesSet,
     /// Those that are neither resident nor the invader.
-    waiting: Species,
+    waiting: SpeciesSet,
 
     /// The logarithm of each population.
     ln: Vec<f64>,
@@ -58,12 +59,13 @@ impl Rest {
             return None;
         }
         let mut state = at.x.clone();
-        members(moving).for_each(|i| state[i] = 0.0);
+        moving.iter().for_each(|i| state[i] = 0.0);
         let rates: Vec<Balance> = system.residual(&state, at.t);
-        let absent = system.model.multiplicative & set_of(state.len(), |i| state[i] == 0.0);
-        if members(course.live).any(|i| rates[i].value.is_nan()) {
+        let absent =
+            system.model.multiplicative & SpeciesSet::from_fn(state.len(), |i| state[i] == 0.0);
+        if course.live.iter().any(|i| rates[i].value.is_nan()) {
             return singular_extinction(course, state);
-        } else if !members(course.live & !absent).all(|i| rates[i].cancels(STANDSTILL))
+        } else if !(course.live - absent).iter().all(|i| rates[i].cancels(STANDSTILL))
             || !system.is_autonomous_near(&state, at.t)
             || is_near_pole(course, &state, &rates)
         {
@@ -76,7 +78,8 @@ impl Rest {
         if equilibrium.stability == Stability::Neutral {
             // No eigenvalue speaks against a rare species that rises, or against growth so great
             // that its own rate is lost in rounding.
-            members(moving)
+            moving
+                .iter()
                 .all(|i| at.x[i].abs() < course.leg.peak(i) || at.depth[i] > 0.0)
                 .then_some(())?;
             if course.has_outgrown(SWAMPED) {
@@ -90,12 +93,12 @@ impl Rest {
         } else if classify(
             system,
             state,
-            course.live & !absent & !(moving & !system.model.signed),
+            course.live - absent - (moving - system.model.signed),
             at.t,
         )
         .stability
             == Stability::Unstable
-            || moving == 0
+            || moving.is_empty()
         {
             self.stalls = stalls + 1;
             return (self.stalls > MOST_STALLS).then(|| Fate::unknown(Reason::Sensitive));
@@ -105,7 +108,7 @@ impl Rest {
             .iter()
             .map(|rate| if is_flow { rate.value } else { libm::log1p(rate.value) })
             .collect();
-        (moving & !system.model.sinkable == 0).then_some(())?;
+        moving.is_subset(system.model.sinkable).then_some(())?;
         self.leap(course, lane, moving, &growth)?;
         self.is_heteroclinic(course).then(|| Fate::new(Outcome::Heteroclinic))
     }
@@ -115,22 +118,22 @@ impl Rest {
         &mut self,
         course: &mut Course,
         lane: &mut Lane,
-        rare: Species,
+        rare: SpeciesSet,
         growth: &[f64],
     ) -> Option<()> {
         let at = &course.at;
-        let invaders = members(rare).filter(|&i| growth[i] > 0.0);
+        let invaders = rare.iter().filter(|&i| growth[i] > 0.0);
         let all_sunk = invaders.clone().all(|i| at.depth[i] > 0.0)
-            && members(rare).all(|i| growth[i].is_finite());
+            && rare.iter().all(|i| growth[i].is_finite());
         let waits = invaders.map(|i| (i, (course.surface(i) - at.ln(i)) / growth[i]));
         let (invader, wait) = waits.min_by(|a, b| a.1.total_cmp(&b.1))?;
         let wait = wait.min(lane[course.slots.t_max] - at.t);
         let wait = if course.system.model.is_flow() { wait } else { libm::floor(wait) };
         (all_sunk && wait > 0.0).then_some(())?;
-        let change = |i: usize| if contains(rare, i) { growth[i] * wait } else { 0.0 };
+        let change = |i: usize| if rare.contains(i) { growth[i] * wait } else { 0.0 };
         let ln: Vec<f64> = (0..at.x.len()).map(|i| at.ln(i) + change(i)).collect();
         for (i, &ln) in ln.iter().enumerate() {
-            if contains(rare, i) {
+            if rare.contains(i) {
                 course.place(lane, i, ln);
                 course.leg.low[i] = course.leg.low[i].min(libm::exp(ln));
             } else {
@@ -144,8 +147,8 @@ impl Rest {
             self.itinerary.remove(0);
         }
         self.itinerary.push(Departure {
-            residents: course.live & !rare,
-            waiting: rare & !(1 << invader),
+            residents: course.live - rare,
+            waiting: rare.without(invader),
             ln,
         });
         Some(())
@@ -155,12 +158,12 @@ impl Rest {
         let visits = &self.itinerary;
         let back = |steps: usize| &visits[visits.len() - 1 - steps];
         // The invader leaves at the same size each time, so only those that stay rare tell.
-        let stays_rare = |visit: &Departure, i: usize| contains(visit.waiting, i);
+        let stays_rare = |visit: &Departure, i: usize| visit.waiting.contains(i);
         let repeats =
             |lap: usize| (lap..LAPS * lap).all(|k| back(k).residents == back(k - lap).residents);
         let deepens = |lap: usize| {
             let mut dips = (0..lap)
-                .flat_map(|k| members(course.live).map(move |i| (k, i)))
+                .flat_map(|k| course.live.iter().map(move |i| (k, i)))
                 .filter(|&(k, i)| stays_rare(back(k), i))
                 .peekable();
             dips.peek().is_some()
@@ -177,7 +180,7 @@ impl Rest {
         let has_returned =
             |i: usize| visits.iter().filter(|visit| !stays_rare(visit, i)).count() > 1;
         lap.is_some_and(deepens)
-            || members(course.live).any(|i| back(0).ln[i] < -ABYSS && has_returned(i))
+            || course.live.iter().any(|i| back(0).ln[i] < -ABYSS && has_returned(i))
     }
 }
 
@@ -189,7 +192,7 @@ fn is_near_pole(course: &Course, state: &[f64], rates: &[Balance]) -> bool {
     let aside: Vec<f64> =
         state.iter().enumerate().map(|(i, x)| x * (1.0 + ASIDE * generic(i))).collect();
     let usual: Vec<Balance> = course.system.residual(&aside, course.at.t);
-    members(course.live).any(|i| rates[i].terms > SWOLLEN * usual[i].terms)
+    course.live.iter().any(|i| rates[i].terms > SWOLLEN * usual[i].terms)
 }
 
 /// The fate where eigenvalues at `state` cannot tell, as at the origin of a ratio-dependent model.
@@ -201,13 +204,13 @@ fn singular_extinction(course: &Course, state: Vec<f64>) -> Option<Fate> {
         if system.model.is_flow() { field[i] / at.x[i] } else { libm::log(field[i] / at.x[i]) }
     };
     let share = |i: usize| at.x[i].abs() / course.largest[i];
-    let dying = members(course.moving & course.live);
+    let dying = (course.moving & course.live).iter();
     let commonest = dying.clone().max_by(|&a, &b| share(a).total_cmp(&share(b)))?;
     let settled = dying.clone().all(|i| rate(i) <= rate(commonest) * (1.0 - SAME_RATE));
     (settled
         && rate(commonest) < 0.0
         && share(commonest) < SINGULAR_DEPTH
-        && course.moving & system.model.signed == 0
+        && (course.moving & system.model.signed).is_empty()
         && system.model.clocks.is_none())
     .then(|| Fate::equilibrium(state, rate(commonest)))
 }

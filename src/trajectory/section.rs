@@ -2,8 +2,7 @@
 
 use super::course::{Course, Position, Tally};
 use crate::kernel::Lane;
-use crate::model::members;
-use crate::rows::Species;
+use crate::species::SpeciesSet;
 
 /// A level is kept while it lies this far inside its variable's range, where crossings are steep.
 const MARGIN: f64 = 0.15;
@@ -27,7 +26,7 @@ impl Section {
         window: &Tally,
         from: &Position,
         crossings: u32,
-        fading: Species,
+        fading: SpeciesSet,
         equilibria: &[Vec<f64>],
     ) -> Self {
         let at = &course.at;
@@ -36,13 +35,13 @@ impl Section {
             let drift = at.true_value(i, at.x[i]) - from.true_value(i, from.x[i]);
             (window.range(i) - drift.abs()) / course.largest[i]
         };
-        let residents = members(course.live & !fading);
+        let residents = (course.live - fading).iter();
         let best = residents
             .max_by(|&a, &b| swing(a).total_cmp(&swing(b)))
             .filter(|&i| swing(i) > LEAST_SWING);
         if let Some(forcing) = course.forcing {
             let mut face = at.x.clone();
-            members(fading).for_each(|i| face[i] = 0.0);
+            fading.iter().for_each(|i| face[i] = 0.0);
             let only_near = best.is_none() && !course.system.is_autonomous_near(&face, at.t);
             if only_near || course.system.is_forced(&face, at.t) {
                 return Self::Strobe(forcing.period);
@@ -53,7 +52,8 @@ impl Section {
         };
         // A level through the equilibrium that an orbit circles is crossed however small that gets.
         let is_circled = |state: &&Vec<f64>| {
-            members(course.live & !fading)
+            (course.live - fading)
+                .iter()
                 .all(|i| (window.low[i]..window.high[i]).contains(&state[i]))
         };
         let centre = equilibria.iter().find(is_circled);

@@ -7,8 +7,7 @@
 
 use super::course::{Course, Position};
 use crate::kernel::Lane;
-use crate::model::{contains, members};
-use crate::rows::Species;
+use crate::species::SpeciesSet;
 
 /// The most returns in one lap.
 const LONGEST_LAP: usize = 8;
@@ -100,7 +99,7 @@ impl Shortcut {
         &mut self,
         course: &Course,
         has_returned: bool,
-        fading: Species,
+        fading: SpeciesSet,
     ) -> bool {
         let Some(trial) = &mut self.unconfirmed else { return false };
         trial.returns -= usize::from(has_returned);
@@ -110,7 +109,7 @@ impl Shortcut {
         let offset =
             |i: usize| (course.at.x[i] - trial.after.x[i]) / course.size(i, trial.after.x[i]);
         let distance =
-            members(course.live & !fading).map(|i| offset(i) * offset(i)).sum::<f64>().sqrt();
+            (course.live - fading).iter().map(|i| offset(i) * offset(i)).sum::<f64>().sqrt();
         self.unconfirmed.take_if(|trial| distance <= trial.tolerance).is_none()
     }
 
@@ -129,7 +128,7 @@ impl Shortcut {
         lane: &mut Lane,
         amplitude: f64,
         noise: Noise,
-        fading: Species,
+        fading: SpeciesSet,
     ) -> Option<Skip> {
         let (width, conditions) =
             (course.at.x.len() + 2, (lane[course.slots.pace], course.at.depth.iter().sum()));
@@ -152,14 +151,13 @@ impl Shortcut {
         let (earlier, mut after) = (self.back(plan.lap, width), before.clone());
         let duration = before.t - earlier[width - 2];
         after.t += plan.laps * duration;
-        for i in members(course.live & !fading) {
+        for i in course.live - fading {
             after.x[i] += plan.sum * (before.x[i] - earlier[i]);
         }
         let declines: Vec<(usize, f64)> =
-            members(fading).map(|i| (i, plan.laps * libm::log(before.x[i] / earlier[i]))).collect();
-        let can_follow = |&(i, change): &(usize, f64)| {
-            change <= 0.0 && contains(course.system.model.sinkable, i)
-        };
+            fading.iter().map(|i| (i, plan.laps * libm::log(before.x[i] / earlier[i]))).collect();
+        let can_follow =
+            |&(i, change): &(usize, f64)| change <= 0.0 && course.system.model.sinkable.contains(i);
         declines.iter().all(can_follow).then_some(())?;
         course.relocate(lane, &after);
         declines.into_iter().for_each(|(i, change)| course.place(lane, i, before.ln(i) + change));
@@ -182,13 +180,13 @@ impl Shortcut {
         course: &Course,
         lap: usize,
         reach: f64,
-        fading: Species,
+        fading: SpeciesSet,
         time_left: f64,
     ) -> Option<Plan> {
         let n = course.at.x.len();
         let [now, last, first] = [0, lap, 2 * lap].map(|returns| self.back(returns, n + 2));
         let (mut new_square, mut old_square, mut product) = (0.0, 0.0, 0.0);
-        for i in members(course.live & !fading) {
+        for i in course.live - fading {
             let weight = 1.0 / course.size(i, now[i]);
             let (new, old) = ((now[i] - last[i]) * weight, (last[i] - first[i]) * weight);
             (new_square, old_square, product) =

@@ -10,8 +10,8 @@ use std::f64::consts::LN_2;
 use super::course::{Course, Position};
 use crate::expr::Balance;
 use crate::kernel::Lane;
-use crate::model::{contains, generic, members, set_of};
-use crate::rows::Species;
+use crate::model::generic;
+use crate::species::SpeciesSet;
 
 /// A population sinks below `2^SINKS` of its scale, in levels of `2^LEVEL`, and rises a level above
 /// `2^RISES`. All of that range is far below rounding, and its cube is still a normal number.
@@ -30,7 +30,7 @@ pub(super) const SMALLEST: f64 = 1e-220;
 impl Course<'_> {
     /// The size at which the population `i` has to sink.
     pub(super) fn sinks_at(&self, i: usize) -> f64 {
-        if contains(self.system.model.sinkable, i) {
+        if self.system.model.sinkable.contains(i) {
             return self.size_at(i, SINKS);
         }
         // One that could not sink tries again half a level further down.
@@ -56,9 +56,9 @@ impl Course<'_> {
     /// Moves the lane to another point. The tangent keeps its relative size.
     pub(super) fn relocate(&mut self, lane: &mut Lane, to: &Position) {
         let model = self.system.model;
-        for i in members(self.live) {
+        for i in self.live {
             let is_resunk = to.depth[i] != self.at.depth[i];
-            if is_resunk || (contains(model.multiplicative, i) && to.x[i] > 0.0) {
+            if is_resunk || (model.multiplicative.contains(i) && to.x[i] > 0.0) {
                 self.hold(lane, i, to.x[i], to.depth[i]);
             } else {
                 (lane[self.slots.track.x.at(i)], self.at.x[i]) = (to.x[i], to.x[i]);
@@ -86,8 +86,8 @@ impl Course<'_> {
     }
 
     /// Takes the populations `set` down by `levels`, or up if that is negative.
-    pub(super) fn shift(&mut self, lane: &mut Lane, set: Species, levels: f64) {
-        for i in members(set) {
+    pub(super) fn shift(&mut self, lane: &mut Lane, set: SpeciesSet, levels: f64) {
+        for i in set {
             self.hold(
                 lane,
                 i,
@@ -101,9 +101,9 @@ impl Course<'_> {
     /// matter, so that its timing is lost.
     pub(super) fn shift_groups(&mut self, lane: &mut Lane) -> bool {
         let model = self.system.model;
-        let grouped = self.live & !model.signed & !model.sinkable;
-        let those = |test: &dyn Fn(usize) -> bool| grouped & set_of(model.n, test);
-        while those(&|i| self.at.depth[i] > 0.0 && self.at.x[i] > self.rises_at(i)) != 0 {
+        let grouped = self.live - model.signed - model.sinkable;
+        let those = |test: &dyn Fn(usize) -> bool| grouped & SpeciesSet::from_fn(model.n, test);
+        while !those(&|i| self.at.depth[i] > 0.0 && self.at.x[i] > self.rises_at(i)).is_empty() {
             let sunk = those(&|i| self.at.depth[i] > 0.0);
             if !self.is_linear(sunk, -1.0) {
                 return false;
@@ -114,9 +114,12 @@ impl Course<'_> {
             let below =
                 |bits: f64| those(&|i| (0.0..self.size_at(i, bits)).contains(&self.at.x[i]));
             let due = below(GROUP_SINKS) & those(&|i| self.at.x[i].is_normal());
-            let group =
-                if due == 0 { 0 } else { self.system.stay_zero(below(GROUP_JOINS), self.live) };
-            if group & due == 0 || !self.is_linear(group, 1.0) {
+            let group = if due.is_empty() {
+                due
+            } else {
+                self.system.stay_zero(below(GROUP_JOINS), self.live)
+            };
+            if (group & due).is_empty() || !self.is_linear(group, 1.0) {
                 return true;
             }
             self.shift(lane, group, 1.0);
@@ -124,22 +127,23 @@ impl Course<'_> {
     }
 
     /// Whether shifting `group` by `levels` would scale its own rates alike, and leave all others.
-    fn is_linear(&self, group: Species, levels: f64) -> bool {
-        let factor = |i: usize| if contains(group, i) { libm::exp2(levels * LEVEL) } else { 1.0 };
+    fn is_linear(&self, group: SpeciesSet, levels: f64) -> bool {
+        let factor = |i: usize| if group.contains(i) { libm::exp2(levels * LEVEL) } else { 1.0 };
         let shifted: Vec<f64> = self.at.x.iter().enumerate().map(|(i, x)| x * factor(i)).collect();
         let [now, then]: [Vec<Balance>; 2] =
             [&self.at.x, &shifted].map(|x| self.system.field(x, self.at.t));
-        members(self.live)
+        self.live
+            .iter()
             .all(|i| (then[i].value / factor(i) - now[i].value).abs() <= UNCHANGED * now[i].terms)
     }
 
     /// Puts back a trace of the populations that underflowed to zero, to see whether they are truly
     /// lost. False if there are none that have not had their chance.
     pub(super) fn reseed(&mut self, lane: &mut Lane) -> bool {
-        let zero = set_of(self.at.x.len(), |i| self.at.x[i] == 0.0);
+        let zero = SpeciesSet::from_fn(self.at.x.len(), |i| self.at.x[i] == 0.0);
         let untried =
-            self.system.stay_zero(self.live & self.vanished & zero, self.live) & !self.reseeded;
-        for i in members(untried) {
+            self.system.stay_zero(self.live & self.vanished & zero, self.live) - self.reseeded;
+        for i in untried {
             self.hold(lane, i, self.size_at(i, GROUP_JOINS) * generic(i), 0.0);
         }
         self.reseeded |= untried;
@@ -148,6 +152,6 @@ impl Course<'_> {
 
     /// Whether one of those has grown back, as it would have done at a time that nobody knows.
     pub(super) fn has_regrown(&self) -> bool {
-        members(self.reseeded).any(|i| self.at.true_value(i, self.at.x[i].abs()) > self.rises_at(i))
+        self.reseeded.iter().any(|i| self.at.true_value(i, self.at.x[i].abs()) > self.rises_at(i))
     }
 }

@@ -5,7 +5,7 @@
 
 use super::rk4::stages;
 use crate::kernel::{Backend, Layout, Mask, Program, Slot, Slots, Tape, Tile, Value, dot};
-use crate::model::{Model, contains, generic, members};
+use crate::model::{Model, generic};
 
 /// A block is redone when its error is this many times the target.
 const REJECTED: f64 = 5.0;
@@ -247,9 +247,9 @@ impl StepSlots {
         let back =
             (-side / dot(clock, &normal, &tape.load_all(self.last_slope))).max(-full).min(full);
         let mut h = landing.gt(0.0).select(back, full.min(tape.load(self.t_max) - t));
-        let can_go_negative = model.everyone() & !model.multiplicative & !model.signed;
-        if can_go_negative != 0 {
-            h = Mask::any(members(can_go_negative).map(|i| state[i].lt(0.0))).select(0.0, h);
+        let can_go_negative = model.everyone() - model.multiplicative - model.signed;
+        if !can_go_negative.is_empty() {
+            h = Mask::any(can_go_negative.iter().map(|i| state[i].lt(0.0))).select(0.0, h);
         }
         let step = stages(field, &state, t, h);
         if model.clocks.is_some() {
@@ -342,8 +342,8 @@ impl StepSlots {
         t: Value<'t>,
     ) -> Mask<'t> {
         let at_zero = model.record(&model.at_zero, &tape.load_all(self.coefficients), x, t);
-        Mask::all(members(model.everyone() & !model.signed).map(|i| {
-            if contains(model.multiplicative, i) {
+        Mask::all((model.everyone() - model.signed).iter().map(|i| {
+            if model.multiplicative.contains(i) {
                 return tape.load(self.trial.low.at(i)).ge(0.0);
             }
             x[i].ge(-tape.load(self.floor.at(i))) | x[i].ge(at_zero[i] * t * OVERDUE)

@@ -4,7 +4,7 @@ use super::course::Course;
 use super::follow::Watcher;
 use super::{Fate, Stepper};
 use crate::kernel::Lane;
-use crate::model::{System, contains, members};
+use crate::model::System;
 use crate::rows::Outcome;
 use crate::spec::Solver;
 
@@ -107,8 +107,8 @@ impl<'a> Tracer<'a> {
             _ => (0.0, system.start.clone()),
         };
         // A survivor that was too rare for a number at that moment must not be lost.
-        let survivors = fate.survivors.filter(|_| purpose == Purpose::Orbit).unwrap_or(0);
-        members(survivors & system.model.multiplicative).for_each(|i| x[i] = x[i].max(SMALLEST));
+        let survivors = fate.survivors.filter(|_| purpose == Purpose::Orbit).unwrap_or_default();
+        (survivors & system.model.multiplicative).iter().for_each(|i| x[i] = x[i].max(SMALLEST));
         let point = Point { t, rates: system.field(&x, t), x };
         let pairs = (0..n).flat_map(|i| (i + 1..n).map(move |j| (i, j)));
         Self {
@@ -243,8 +243,8 @@ impl<'a> Tracer<'a> {
 
     /// True when the orbit has enough points.
     fn note_orbit(&mut self) -> bool {
-        let ([from, to], survivors) = (&self.points, self.fate.survivors.unwrap_or(0));
-        for i in (0..to.x.len()).filter(|&i| contains(survivors, i)) {
+        let ([from, to], survivors) = (&self.points, self.fate.survivors.unwrap_or_default());
+        for i in (0..to.x.len()).filter(|&i| survivors.contains(i)) {
             if !self.is_flow() {
                 self.trace.orbit.push((i, to.x[i]));
             } else if from.rates[i] > 0.0 && to.rates[i] <= 0.0 {
@@ -255,7 +255,7 @@ impl<'a> Tracer<'a> {
         // A little over one period, so that a peak right at the start is not missed.
         let slack = if self.is_flow() { 1.01 } else { 1.0 };
         to.t - self.fate.t_end >= slack * self.fate.period
-            || self.trace.orbit.len() >= ORBIT_POINTS * survivors.count_ones() as usize
+            || self.trace.orbit.len() >= ORBIT_POINTS * survivors.len()
     }
 }
 

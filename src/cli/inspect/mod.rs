@@ -9,8 +9,8 @@ use super::text::{counted, grouped};
 use super::{Failure, SpecArgs, notice, print};
 use crate::inspect::{Inspection, SeriesFormat};
 use crate::plot;
-use crate::rows::Species;
 use crate::spec::Spec;
+use crate::species::SpeciesSet;
 use report::Report;
 
 #[derive(clap::Args)]
@@ -90,10 +90,10 @@ impl Args {
 }
 
 /// Reads a label such as `N1+N3`, in any order. An empty one names no set.
-fn survivors(label: &str, spec: &Spec) -> Result<Option<Species>, Failure> {
+fn survivors(label: &str, spec: &Spec) -> Result<Option<SpeciesSet>, Failure> {
     let names: Vec<&str> = spec.variables.iter().map(|variable| variable.name.as_str()).collect();
-    let bit = |name: &str| match names.iter().position(|known| *known == name) {
-        Some(variable) => Ok(1 << variable),
+    let place = |name: &str| match names.iter().position(|known| *known == name) {
+        Some(variable) => Ok(variable),
         None => Err(Failure::Usage(format!(
             "--modes: `{name}` is not a variable. Write `extinct`, or join some of these with +: {}",
             names.join(", ")
@@ -101,7 +101,11 @@ fn survivors(label: &str, spec: &Spec) -> Result<Option<Species>, Failure> {
     };
     match label.trim() {
         "" => Ok(None),
-        "extinct" => Ok(Some(0)),
-        _ => label.split(['+', ',']).try_fold(0, |set, name| Ok(set | bit(name.trim())?)).map(Some),
+        "extinct" => Ok(Some(SpeciesSet::NONE)),
+        _ => label
+            .split(['+', ','])
+            .map(|name| place(name.trim()))
+            .collect::<Result<_, _>>()
+            .map(Some),
     }
 }

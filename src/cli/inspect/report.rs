@@ -3,9 +3,9 @@
 use super::notation::{eigenvalue, indented, list, mode_terms, number, paragraph, polynomial};
 use crate::cli::text::{counted, grouped, table};
 use crate::inspect::{Analysis, Criteria, Inspection, Listing, Mode};
-use crate::model::contains;
-use crate::rows::{Coexistence, GlobalStability, Outcome, Species};
+use crate::rows::{Coexistence, GlobalStability, Outcome};
 use crate::spec::{Dynamics, Value};
+use crate::species::SpeciesSet;
 
 /// Three species have this many equilibria. Of more, only those that matter are given in full.
 const MOST_IN_FULL: usize = 8;
@@ -53,16 +53,20 @@ impl Report<'_> {
         if self.in_full { usize::MAX } else { MOST_LINES }
     }
 
-    fn label(&self, set: Species) -> String {
+    fn everyone(&self) -> SpeciesSet {
+        SpeciesSet::all(self.inspection.start().len())
+    }
+
+    fn label(&self, set: SpeciesSet) -> String {
         let label = self.inspection.label(set);
         let too_long = label.chars().count() > LONGEST_LABEL && !self.in_full;
-        if too_long { format!("{} species", set.count_ones()) } else { label }
+        if too_long { format!("{} species", set.len()) } else { label }
     }
 
     /// `N1 = 2, N3 = 0.5`, for the variables in `set`.
-    fn values(&self, head: &str, values: &[f64], set: Species) -> String {
+    fn values(&self, head: &str, values: &[f64], set: SpeciesSet) -> String {
         let named = self.inspection.names().into_iter().zip(values).enumerate();
-        let shown = named.filter(|(i, _)| contains(set, *i));
+        let shown = named.filter(|(i, _)| set.contains(*i));
         list(head, shown.map(|(_, (name, &value))| format!("{name} = {}", number(value))), ", ")
     }
 
@@ -89,7 +93,7 @@ impl Report<'_> {
         if count > 0 {
             text += &list("Parameters  ", items, ", ");
         }
-        text + &self.values("Start       ", self.inspection.start(), Species::MAX)
+        text + &self.values("Start       ", self.inspection.start(), self.everyone())
     }
 
     fn fate(&self) -> String {
@@ -121,7 +125,7 @@ impl Report<'_> {
         if outcome == Outcome::Equilibrium || row.mean[0][0].is_nan() {
             let last: Vec<f64> = row.last.iter().map(|column| column[0]).collect();
             if last.iter().any(|value| !value.is_nan()) {
-                text += &self.values("  final state: ", &last, Species::MAX);
+                text += &self.values("  final state: ", &last, self.everyone());
             }
             return text;
         }
@@ -192,8 +196,8 @@ impl Report<'_> {
         let remark = remark(analysis).map(|remark| format!(" ({remark})")).unwrap_or_default();
         let label = self.label(equilibrium.survivors);
         let mut text = format!("E{}, {label}: {}{remark}\n", index + 1, kind(analysis));
-        let is_small = equilibrium.state.len() <= MOST_COLUMNS || equilibrium.survivors == 0;
-        let shown = if is_small { Species::MAX } else { equilibrium.survivors };
+        let is_small = equilibrium.state.len() <= MOST_COLUMNS || equilibrium.survivors.is_empty();
+        let shown = if is_small { self.everyone() } else { equilibrium.survivors };
         text += &self.values("  state          ", &equilibrium.state, shown);
         let values =
             equilibrium.eigenvalues.iter().filter(|value| value.im >= 0.0 || value.is_nan());
@@ -247,7 +251,7 @@ impl Report<'_> {
                  every trajectory. An absent species has the term d x.",
                 self.label(certificate.survivors)
             );
-            let weights = self.values("  weights d: ", &certificate.weights, Species::MAX);
+            let weights = self.values("  weights d: ", &certificate.weights, self.everyone());
             let unneeded = certificate.weights.contains(&0.0).then(|| {
                 paragraph("A species of weight 0 dies out once the others have converged.")
             });

@@ -1,7 +1,6 @@
 //! What an epoch in which nothing closed shows: chaos, a torus, or a point under forcing.
 
 use super::{DRIFT, FLOW, LOSS, POINT, Recurrence};
-use crate::model::{contains, members};
 use crate::rows::Outcome;
 use crate::trajectory::Fate;
 use crate::trajectory::course::{Course, Tally};
@@ -36,7 +35,7 @@ impl Recurrence {
         let is_long = self.length >= self.standard.long_epoch;
         let (exponent, before) =
             (epoch.stretch / epoch.duration, previous.stretch / previous.duration);
-        let residents = members(course.live & !self.fading);
+        let residents = (course.live - self.fading).iter();
         let is_steady = |tolerance: f64, measure: &dyn Fn(&Tally, usize) -> f64| {
             residents.clone().all(|i| {
                 (measure(epoch, i) - measure(previous, i)).abs()
@@ -51,7 +50,7 @@ impl Recurrence {
             epoch.range(i)
                 < POINT
                     * (epoch.peak(i)
-                        + if contains(course.system.model.signed, i) {
+                        + if course.system.model.signed.contains(i) {
                             course.largest[i]
                         } else {
                             0.0

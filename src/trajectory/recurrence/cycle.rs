@@ -106,7 +106,7 @@ impl Recurrence {
             (self.jitter, self.streak.periods) = (ERROR_MARGIN * self.closest.distance, 0.0);
         } else if self.streak.periods > 1.0 {
             let (autonomous, residents) =
-                (matches!(section, Section::Level(..)), course.live & !self.fading);
+                (matches!(section, Section::Level(..)), course.live - self.fading);
             let per_period = match autonomous {
                 true => Some(stretch),
                 false => self.streak.monodromy.observe(course, lane, residents, stretch),

@@ -17,8 +17,9 @@ use super::section::Section;
 use super::shortcut::{Noise, Skip};
 use crate::expr::Balance;
 use crate::kernel::Lane;
-use crate::model::{Forcing, contains, members};
-use crate::rows::{Outcome, Species};
+use crate::model::Forcing;
+use crate::rows::Outcome;
+use crate::species::SpeciesSet;
 
 /// Thresholds that differ between flows and maps, whose returns are exact and cost far less.
 struct Standard {
@@ -106,7 +107,7 @@ struct Streak {
 pub(super) struct Recurrence {
     standard: &'static Standard,
     /// The variables that were too rare to matter throughout the last epoch.
-    pub(super) fading: Species,
+    pub(super) fading: SpeciesSet,
     /// The verdict to give if time runs out.
     pub(super) fallback: Option<Fate>,
     /// The cycle found neither attracts nor repels, so all the error on the way has moved it.
@@ -150,7 +151,7 @@ impl Recurrence {
         let model = course.system.model;
         Self {
             standard: if model.is_flow() { &FLOW } else { &MAP },
-            fading: 0,
+            fading: SpeciesSet::NONE,
             fallback: None,
             anchor: None,
             season: None,
@@ -271,7 +272,7 @@ impl Recurrence {
     fn begin_epoch(&mut self, course: &mut Course, lane: &mut Lane) {
         if self.streak.periods == 0.0 {
             self.fading = self.find_fading(course);
-            course.watch(lane, course.live & !self.fading);
+            course.watch(lane, course.live - self.fading);
         }
         match &mut self.anchor {
             Some(anchor) => anchor.copy_from(&course.at),
@@ -291,29 +292,30 @@ impl Recurrence {
                 slots.normal,
                 (0..course.at.x.len()).map(|i| self.weight(course, i, course.at.x[i])),
             );
-            let has_residents = course.live & !self.fading != 0;
+            let has_residents = !course.live.is_subset(self.fading);
             let is_forced = has_residents && course.system.is_forced(&course.at.x, course.at.t);
             self.season = course.forcing.filter(|_| is_forced).and_then(Forcing::whole_period);
             self.await_return(course, lane, f64::from(has_residents));
         }
     }
 
-    fn find_fading(&self, course: &Course) -> Species {
+    fn find_fading(&self, course: &Course) -> SpeciesSet {
         let mut fading = course.rare(course.live, |i| self.epoch.peak(i));
         let mut x = course.at.x.clone();
-        members(fading).for_each(|i| x[i] = self.epoch.peak(i).copysign(x[i]));
+        fading.iter().for_each(|i| x[i] = self.epoch.peak(i).copysign(x[i]));
         while !course.system.is_negligible(fading, &x, course.at.t) {
             let share = |i: usize| self.epoch.peak(i) / course.largest[i];
-            fading ^= members(fading)
+            fading ^= fading
+                .iter()
                 .max_by(|&a, &b| share(a).total_cmp(&share(b)))
-                .map_or(0, |i| 1 << i);
+                .map_or(SpeciesSet::NONE, SpeciesSet::single);
         }
         fading
     }
 
     /// What turns a change in a variable near `x` into a relative one.
     fn weight(&self, course: &Course, i: usize, x: f64) -> f64 {
-        if contains(course.live & !self.fading, i) { 1.0 / course.size(i, x) } else { 0.0 }
+        if (course.live - self.fading).contains(i) { 1.0 / course.size(i, x) } else { 0.0 }
     }
 
     fn distance(&self, course: &Course) -> f64 {
@@ -325,7 +327,7 @@ impl Recurrence {
             };
             offset * offset
         };
-        members(course.live & !self.fading).map(square).sum::<f64>().sqrt()
+        (course.live - self.fading).iter().map(square).sum::<f64>().sqrt()
     }
 
     pub(super) fn amplitude_and_noise(&self, course: &Course, lane: &Lane) -> (f64, Noise) {
@@ -339,7 +341,7 @@ impl Recurrence {
 
     fn amplitude(&self, course: &Course) -> f64 {
         let swing = |i: usize| self.epoch.range(i) * self.weight(course, i, self.epoch.peak(i));
-        members(course.live).map(swing).fold(0.0, f64::max)
+        course.live.iter().map(swing).fold(0.0, f64::max)
     }
 
     /// Whether the integrator's error could balance the pull of a focus, and so make a cycle.
@@ -349,7 +351,7 @@ impl Recurrence {
 
     /// The greatest change in a fading species' logarithm in this epoch.
     fn least_loss(&self, course: &Course) -> f64 {
-        let remaining = members(self.fading).filter(|&i| course.at.x[i] != 0.0);
+        let remaining = self.fading.iter().filter(|&i| course.at.x[i] != 0.0);
         let change = |i: usize| {
             self.anchor.as_ref().map_or(f64::INFINITY, |anchor| course.at.ln(i) - anchor.ln(i))
         };
@@ -363,7 +365,7 @@ impl Recurrence {
         const ONE_WAY: f64 = 0.9;
         const AT_REST: f64 = 1e-4;
         let (at, Some(anchor)) = (&course.at, &self.anchor) else { return false };
-        members(course.live & !self.fading).any(|i| {
+        (course.live - self.fading).iter().any(|i| {
             let change = at.true_value(i, at.x[i]) - anchor.true_value(i, anchor.x[i]);
             change.abs() > ONE_WAY * self.epoch.range(i)
                 && !course.system.residual::<Balance>(&at.x, at.t)[i].cancels(AT_REST)
@@ -379,7 +381,7 @@ impl Recurrence {
         loss: f64,
     ) -> Option<Fate> {
         let (epoch, least_loss) = (&self.epoch, self.least_loss(course));
-        let has_just_faded = self.find_fading(course) & !self.fading != 0;
+        let has_just_faded = !self.find_fading(course).is_subset(self.fading);
         if least_loss > -loss
             || has_just_faded
             || self.creeps(course)
@@ -387,12 +389,12 @@ impl Recurrence {
         {
             return None;
         }
-        let survivors = course.live & !self.fading;
+        let survivors = course.live - self.fading;
         let of = |values: &[f64], factor: f64| -> Vec<f64> {
             values
                 .iter()
                 .enumerate()
-                .map(|(i, value)| if contains(survivors, i) { value * factor } else { 0.0 })
+                .map(|(i, value)| if survivors.contains(i) { value * factor } else { 0.0 })
                 .collect()
         };
         let extent = Extent {
@@ -400,7 +402,7 @@ impl Recurrence {
             max: of(&epoch.high, 1.0),
             mean: of(&epoch.sum, 1.0 / epoch.duration),
         };
-        let own = if survivors == 0 { f64::NEG_INFINITY } else { lyapunov };
+        let own = if survivors.is_empty() { f64::NEG_INFINITY } else { lyapunov };
         let lyapunov = own.max(least_loss / epoch.duration);
         Some(Fate {
             survivors: Some(survivors),

@@ -3,9 +3,8 @@
 
 use crate::equilibria::{eigenvalues, growth_rate};
 use crate::kernel::Lane;
-use crate::model::{members, set_of};
-use crate::rows::Species;
 use crate::spec::Dynamics;
+use crate::species::SpeciesSet;
 use crate::trajectory::course::Course;
 
 #[derive(Default)]
@@ -23,23 +22,23 @@ impl Monodromy {
         &mut self,
         course: &mut Course,
         lane: &mut Lane,
-        residents: Species,
+        residents: SpeciesSet,
         stretch: f64,
     ) -> Option<f64> {
-        if residents.count_ones() <= 1 {
+        if residents.len() <= 1 {
             return Some(stretch);
         }
         if let Some(length) = self.aimed.take() {
-            let column = members(residents).map(|i| course.unit_tangent(lane, i) / length);
+            let column = residents.iter().map(|i| course.unit_tangent(lane, i) / length);
             self.columns.push((stretch, column.collect()));
         }
-        if let Some(next) = members(residents).nth(self.columns.len()) {
+        if let Some(next) = residents.iter().nth(self.columns.len()) {
             self.aimed = Some(course.aim_tangent(lane, next));
             return None;
         }
         let greatest = self.columns.iter().map(|column| column.0).fold(f64::MIN, f64::max);
         let entry = |i, j: usize| self.columns[j].1[i] * libm::exp(self.columns[j].0 - greatest);
-        let multipliers = eigenvalues(set_of(self.columns.len(), |_| true), entry);
+        let multipliers = eigenvalues(SpeciesSet::all(self.columns.len()), entry);
         let rates = multipliers.into_iter().map(|it| growth_rate(Dynamics::Map, it));
         rates.reduce(f64::max).map(|rate| rate + greatest)
     }
