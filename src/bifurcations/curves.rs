@@ -12,7 +12,7 @@ use super::station::Station;
 use super::{Grid, GridAxis, Kind, Scope};
 use crate::engine::Engine;
 use crate::equilibria::Equilibrium;
-use crate::spec::{Axis, Spec, Value};
+use crate::spec::{Axis, InputValue, Spec};
 use crate::species::SpeciesSet;
 
 /// A cell is divided down to this fraction of its side, which is a few pixels.
@@ -51,12 +51,12 @@ pub(crate) fn trace_curves(
     // The finest lattice is the grid of a sweep of its own, whose other axes have one point.
     let (mut plane, steps) = (spec.clone(), cells * DIVISIONS);
     for axis in &grid.axes {
-        plane.inputs[axis.input].value = Value::Axis(Axis::listed(vec![axis.value(sample)]));
+        plane.inputs[axis.input].value = InputValue::Axis(Axis::listed(vec![axis.value(sample)]));
     }
     for (side, (low, high)) in sides.iter().zip(INSETS) {
         let value = |step| (side.value)(low + (1.0 - low - high) * step as f64 / steps as f64);
         plane.inputs[side.input].value =
-            Value::Axis(Axis::listed((0..=steps).map(value).collect()));
+            InputValue::Axis(Axis::listed((0..=steps).map(value).collect()));
     }
     let fine = Grid::new(&plane);
     let axis = |side: Side| fine.axes.iter().find(|axis| axis.input == side.input);

@@ -1,7 +1,7 @@
 //! A sweep's samples as points of a grid.
 
 use crate::sampling::Design;
-use crate::spec::{Axis, Spec, Value};
+use crate::spec::{Axis, InputValue, Spec};
 
 #[derive(Clone, Debug)]
 pub(crate) struct GridAxis {
@@ -41,7 +41,7 @@ impl Grid {
         let design = Design::new(spec);
         let mut stride = design.len();
         let axis = |&input: &usize| {
-            let Value::Axis(points) = &spec.inputs[input].value else { return None };
+            let InputValue::Axis(points) = &spec.inputs[input].value else { return None };
             stride /= points.len();
             let is_parameter = input < spec.parameter_count();
             Some(GridAxis { input, points: points.clone(), stride, is_parameter })
@@ -50,7 +50,7 @@ impl Grid {
     }
 
     /// Whether an input takes its value from the draw.
-    pub(crate) fn is_drawn(value: &Value) -> bool {
-        !matches!(value, Value::Constant(_) | Value::Derived(_) | Value::Axis(_))
+    pub(crate) fn is_drawn(value: &InputValue) -> bool {
+        !matches!(value, InputValue::Constant(_) | InputValue::Derived(_) | InputValue::Axis(_))
     }
 }

@@ -22,8 +22,8 @@ const ROOT_PRECISION: f64 = 1e-10;
 const RESIDENTS_SHARE: f64 = 0.7;
 const DYING_SHARE: f64 = 0.25;
 
-type Vector<'t> = [Value<'t>; MOST_SPECIES];
-type Matrix<'t> = [Vector<'t>; MOST_SPECIES];
+type SmallVector<'t> = [Value<'t>; MOST_SPECIES];
+type Matrix<'t> = [SmallVector<'t>; MOST_SPECIES];
 
 pub(crate) struct SmallCommunity {
     pub(crate) layout: Layout,

@@ -11,7 +11,7 @@ pub(crate) trait Number: Copy + From<f64> {
 }
 
 #[derive(Clone, Copy, Debug)]
-enum Step {
+enum FormulaStep {
     Constant(f64),
     Variable(usize),
     Parameter(usize),
@@ -24,7 +24,7 @@ enum Step {
 /// Some expressions, cut out of their graph.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Formula {
-    steps: Vec<Step>,
+    steps: Vec<FormulaStep>,
     results: Vec<usize>,
 }
 
@@ -33,13 +33,15 @@ impl Formula {
         let order = graph.reachable(roots);
         let place: HashMap<Id, usize> = order.iter().copied().zip(0..).collect();
         let step = |&id: &Id| match graph.node(id) {
-            Node::Constant(bits) => Step::Constant(f64::from_bits(bits)),
-            Node::Variable(i) => Step::Variable(i),
-            Node::Parameter(i) => Step::Parameter(i),
-            Node::Time => Step::Time,
-            Node::Unary(op, a) => Step::Unary(op, place[&a]),
-            Node::Binary(op, a, b) => Step::Binary(op, place[&a], place[&b]),
-            Node::IfNegative(test, a, b) => Step::IfNegative(place[&test], place[&a], place[&b]),
+            Node::Constant(bits) => FormulaStep::Constant(f64::from_bits(bits)),
+            Node::Variable(i) => FormulaStep::Variable(i),
+            Node::Parameter(i) => FormulaStep::Parameter(i),
+            Node::Time => FormulaStep::Time,
+            Node::Unary(op, a) => FormulaStep::Unary(op, place[&a]),
+            Node::Binary(op, a, b) => FormulaStep::Binary(op, place[&a], place[&b]),
+            Node::IfNegative(test, a, b) => {
+                FormulaStep::IfNegative(place[&test], place[&a], place[&b])
+            }
         };
         Self {
             steps: order.iter().map(step).collect(),
@@ -57,13 +59,15 @@ impl Formula {
         let mut values: Vec<N> = Vec::with_capacity(self.steps.len());
         for &step in &self.steps {
             values.push(match step {
-                Step::Constant(value) => value.into(),
-                Step::Variable(i) => x[i].into(),
-                Step::Parameter(i) => parameters[i].into(),
-                Step::Time => t,
-                Step::Unary(op, a) => N::unary(op, values[a]),
-                Step::Binary(op, a, b) => N::binary(op, values[a], values[b]),
-                Step::IfNegative(test, a, b) => N::if_negative(values[test], values[a], values[b]),
+                FormulaStep::Constant(value) => value.into(),
+                FormulaStep::Variable(i) => x[i].into(),
+                FormulaStep::Parameter(i) => parameters[i].into(),
+                FormulaStep::Time => t,
+                FormulaStep::Unary(op, a) => N::unary(op, values[a]),
+                FormulaStep::Binary(op, a, b) => N::binary(op, values[a], values[b]),
+                FormulaStep::IfNegative(test, a, b) => {
+                    N::if_negative(values[test], values[a], values[b])
+                }
             });
         }
         self.results.iter().map(|&place| values[place]).collect()

@@ -105,11 +105,11 @@ fn loads_see_the_slots_as_they_were() {
     }
 }
 
-type Function = for<'t> fn(Value<'t>, Value<'t>) -> Value<'t>;
+type TapeFunction = for<'t> fn(Value<'t>, Value<'t>) -> Value<'t>;
 
 /// Checks `function` against `truth`: within `ulps` where that is an ordinary number, and exactly
 /// where it is zero, infinite or NaN.
-fn check(function: Function, truth: fn(f64, f64) -> f64, ulps: u64, points: &[(f64, f64)]) {
+fn check(function: TapeFunction, truth: fn(f64, f64) -> f64, ulps: u64, points: &[(f64, f64)]) {
     let special = SPECIAL.iter().flat_map(|&x| SPECIAL.map(|y| (x, y)));
     let points: Vec<_> = special.chain(points.iter().copied()).collect();
     let mut layout = Layout::default();

@@ -8,10 +8,10 @@ use super::tape::{Arithmetic, Op, Signs, Tape};
 /// A number in every lane. Constants fold as they go, so code written for the tape also works on
 /// plain numbers. A sum with a product becomes one fused operation, and `0 * x` is always 0.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Value<'t>(Kind<'t>);
+pub(crate) struct Value<'t>(ValueKind<'t>);
 
 #[derive(Clone, Copy, Debug)]
-enum Kind<'t> {
+enum ValueKind<'t> {
     Constant(f64),
     /// The sign is kept apart, because most operations absorb it for free.
     Recorded {
@@ -28,16 +28,16 @@ pub(crate) struct Mask<'t>(Value<'t>);
 
 impl From<f64> for Value<'_> {
     fn from(value: f64) -> Self {
-        Self(Kind::Constant(value))
+        Self(ValueKind::Constant(value))
     }
 }
 
 impl<'t> Value<'t> {
-    pub(crate) const ZERO: Self = Self(Kind::Constant(0.0));
-    pub(crate) const ONE: Self = Self(Kind::Constant(1.0));
+    pub(crate) const ZERO: Self = Self(ValueKind::Constant(0.0));
+    pub(crate) const ONE: Self = Self(ValueKind::Constant(1.0));
 
     pub(super) fn recorded(tape: &'t Tape, op: Op) -> Self {
-        Self(Kind::Recorded { tape, place: tape.push(op), negated: false, fusable: true })
+        Self(ValueKind::Recorded { tape, place: tape.push(op), negated: false, fusable: true })
     }
 
     pub(super) fn from_bits(bits: u64) -> Self {
@@ -46,23 +46,23 @@ impl<'t> Value<'t> {
 
     pub(crate) fn constant(self) -> Option<f64> {
         match self.0 {
-            Kind::Constant(value) => Some(value),
-            Kind::Recorded { .. } => None,
+            ValueKind::Constant(value) => Some(value),
+            ValueKind::Recorded { .. } => None,
         }
     }
 
     fn tape(self) -> Option<&'t Tape> {
         match self.0 {
-            Kind::Constant(_) => None,
-            Kind::Recorded { tape, .. } => Some(tape),
+            ValueKind::Constant(_) => None,
+            ValueKind::Recorded { tape, .. } => Some(tape),
         }
     }
 
     pub(super) fn place(self, tape: &Tape) -> usize {
         match self.0 {
-            Kind::Constant(value) => tape.push(Op::Constant(value.to_bits())),
-            Kind::Recorded { place, negated: false, .. } => place,
-            Kind::Recorded { place, .. } => {
+            ValueKind::Constant(value) => tape.push(Op::Constant(value.to_bits())),
+            ValueKind::Recorded { place, negated: false, .. } => place,
+            ValueKind::Recorded { place, .. } => {
                 let sign = Self::from(-0.0).place(tape);
                 tape.push(Op::Arithmetic(Arithmetic::Xor, place, sign))
             }
@@ -72,14 +72,14 @@ impl<'t> Value<'t> {
     /// The value without its pending sign, and whether it had one.
     fn unsigned(self) -> (Self, bool) {
         match self.0 {
-            Kind::Recorded { negated: true, .. } => (-self, true),
+            ValueKind::Recorded { negated: true, .. } => (-self, true),
             _ => (self, false),
         }
     }
 
     /// The same value, rounded now: a later sum will not fuse with it.
     pub(crate) fn rounded(mut self) -> Self {
-        if let Kind::Recorded { fusable, .. } = &mut self.0 {
+        if let ValueKind::Recorded { fusable, .. } = &mut self.0 {
             *fusable = false;
         }
         self
@@ -88,8 +88,8 @@ impl<'t> Value<'t> {
     pub(super) fn arithmetic(self, op: Arithmetic, other: impl Into<Self>) -> Self {
         let other = other.into();
         let (tape, a, b) = match (self.0, other.0) {
-            (Kind::Constant(a), Kind::Constant(b)) => return op.apply(a, b).into(),
-            (Kind::Recorded { tape, .. }, _) | (_, Kind::Recorded { tape, .. }) => {
+            (ValueKind::Constant(a), ValueKind::Constant(b)) => return op.apply(a, b).into(),
+            (ValueKind::Recorded { tape, .. }, _) | (_, ValueKind::Recorded { tape, .. }) => {
                 (tape, self.place(tape), other.place(tape))
             }
         };
@@ -99,14 +99,16 @@ impl<'t> Value<'t> {
 
     fn unary(self, op: impl Fn(usize) -> Op, fold: impl Fn(f64) -> f64) -> Self {
         match self.0 {
-            Kind::Constant(value) => fold(value).into(),
-            Kind::Recorded { tape, .. } => Self::recorded(tape, op(self.place(tape))),
+            ValueKind::Constant(value) => fold(value).into(),
+            ValueKind::Recorded { tape, .. } => Self::recorded(tape, op(self.place(tape))),
         }
     }
 
     /// `self + addend` in one operation, if `self` is a product.
     fn fuse(self, addend: Self) -> Option<Self> {
-        let Kind::Recorded { tape, place, negated, fusable: true } = self.0 else { return None };
+        let ValueKind::Recorded { tape, place, negated, fusable: true } = self.0 else {
+            return None;
+        };
         let Op::Arithmetic(Arithmetic::Mul, a, b) = tape.op(place) else { return None };
         let (addend, negate_addend) = addend.unsigned();
         let signs = Signs { negate_product: negated, negate_addend };
@@ -173,7 +175,7 @@ impl<'t> Value<'t> {
 
 impl<'t> Mask<'t> {
     pub(crate) const FALSE: Self = Self(Value::ZERO);
-    pub(crate) const TRUE: Self = Self(Value(Kind::Constant(f64::from_bits(u64::MAX))));
+    pub(crate) const TRUE: Self = Self(Value(ValueKind::Constant(f64::from_bits(u64::MAX))));
 
     pub(crate) fn all(masks: impl IntoIterator<Item = Self>) -> Self {
         masks.into_iter().fold(Self::TRUE, BitAnd::bitand)
@@ -249,8 +251,8 @@ impl Neg for Value<'_> {
 
     fn neg(mut self) -> Self {
         match &mut self.0 {
-            Kind::Constant(value) => *value = -*value,
-            Kind::Recorded { negated, .. } => *negated = !*negated,
+            ValueKind::Constant(value) => *value = -*value,
+            ValueKind::Recorded { negated, .. } => *negated = !*negated,
         }
         self
     }

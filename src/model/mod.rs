@@ -166,7 +166,7 @@ impl Model {
 fn specialised_field(spec: &Spec, graph: &mut Graph) -> Vec<Id> {
     let equations: Vec<Id> = spec.variables.iter().map(|variable| variable.equation).collect();
     graph.rewrite(&equations, |graph, _, id| match graph.node(id) {
-        Node::Parameter(i) if let spec::Value::Constant(value) = spec.inputs[i].value => {
+        Node::Parameter(i) if let spec::InputValue::Constant(value) = spec.inputs[i].value => {
             graph.constant(value)
         }
         // A reciprocal, taken once, replaces a slow division. Maps keep theirs, because `1 - N/K`

@@ -6,7 +6,7 @@ use super::scale::{Extent, Scale};
 use super::slice::numbers;
 use super::view::View;
 use crate::bifurcations::GridAxis;
-use crate::spec::{Distribution, Value};
+use crate::spec::{Distribution, InputValue};
 use crate::store::Table;
 
 /// This many values, evenly picked, stand for any more: several to each pixel of the widest page.
@@ -104,7 +104,7 @@ fn column_scale(view: &View, column: &str) -> Result<Scale, PlotError> {
     picked.sort_by(f64::total_cmp);
     let value = slice.columns.input(column).map(|input| &slice.columns.spec.inputs[input].value);
     let logarithmic = match value {
-        Some(Value::Random(distribution)) => {
+        Some(InputValue::Random(distribution)) => {
             matches!(distribution, Distribution::LogUniform { .. } | Distribution::LogNormal { .. })
         }
         _ => looks_logarithmic(&picked),

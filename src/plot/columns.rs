@@ -4,7 +4,7 @@ use arrow::datatypes::DataType;
 
 use super::PlotError;
 use super::text::Text;
-use crate::spec::{Spec, Value};
+use crate::spec::{InputValue, Spec};
 use crate::store::Tables;
 
 /// The default colouring, which is no column: the survivors at an equilibrium, or else the outcome.
@@ -24,7 +24,7 @@ impl<'a> Columns<'a> {
     /// The spec's input that `column` holds.
     pub(super) fn input(self, column: &str) -> Option<usize> {
         (0..self.spec.inputs.len()).find(|&input| {
-            !matches!(self.spec.inputs[input].value, Value::Constant(_))
+            !matches!(self.spec.inputs[input].value, InputValue::Constant(_))
                 && self.of_input(input) == column
         })
     }

@@ -1,7 +1,7 @@
 //! Computes the inputs that are derived from others.
 
 use crate::expr::{Binary, Id, Node, Unary};
-use crate::spec::{Spec, Value, derived_nodes};
+use crate::spec::{InputValue, Spec, derived_nodes};
 
 /// One node of the graph. An operand is the place of an earlier step.
 #[derive(Clone, Copy, Debug)]
@@ -27,7 +27,7 @@ impl Derivation {
         let step = |&id: &Id| match spec.graph.node(id) {
             Node::Constant(bits) => Step::Constant(f64::from_bits(bits)),
             Node::Parameter(input) => match spec.inputs[input].value {
-                Value::Derived(id) => Step::Copy(place(id)),
+                InputValue::Derived(id) => Step::Copy(place(id)),
                 _ => Step::Input(input),
             },
             Node::Unary(op, a) => Step::Unary(op, place(a)),
@@ -36,7 +36,7 @@ impl Derivation {
         };
         let results =
             spec.inputs.iter().enumerate().filter_map(|(index, input)| match input.value {
-                Value::Derived(id) => Some((index, place(id))),
+                InputValue::Derived(id) => Some((index, place(id))),
                 _ => None,
             });
         Self { steps: nodes.iter().map(step).collect(), results: results.collect() }

@@ -6,7 +6,7 @@ use super::derived::Derivation;
 use super::quantile::Quantile;
 use super::unit::UnitDraws;
 use super::{Column, Inputs};
-use crate::spec::{Axis, Draws, Spec, SpecError, Value};
+use crate::spec::{Axis, Draws, InputValue, Spec, SpecError};
 
 /// An axis up to this long is computed once. Longer ones are computed as needed, to bound memory.
 const MAX_STORED_POINTS: u64 = 1 << 16;
@@ -43,27 +43,29 @@ impl Design {
         let mut len = spec.draws.as_ref().map_or(1, Draws::count);
         let mut strides = vec![0; spec.inputs.len()];
         for &input in spec.axes.iter().rev() {
-            if let Value::Axis(axis) = &spec.inputs[input].value {
+            if let InputValue::Axis(axis) = &spec.inputs[input].value {
                 strides[input] = len;
                 len *= axis.len();
             }
         }
         let mut dimension = 0;
-        let source = |(value, stride): (&Value, u64)| match (value, &spec.draws) {
-            (Value::Constant(value), _) => Source::Constant(*value),
-            (Value::Derived(_), _) => Source::Derived,
-            (&Value::Table(column), _) => Source::Table { column },
-            (Value::Axis(axis), _) if axis.len() <= MAX_STORED_POINTS => {
+        let source = |(value, stride): (&InputValue, u64)| match (value, &spec.draws) {
+            (InputValue::Constant(value), _) => Source::Constant(*value),
+            (InputValue::Derived(_), _) => Source::Derived,
+            (&InputValue::Table(column), _) => Source::Table { column },
+            (InputValue::Axis(axis), _) if axis.len() <= MAX_STORED_POINTS => {
                 let values = (0..axis.len()).map(|point| axis.value(point)).collect();
                 Source::Axis { axis: Axis::listed(values), stride }
             }
-            (Value::Axis(axis), _) => Source::Axis { axis: axis.clone(), stride },
-            (Value::Random(distribution), &Some(Draws::Random { count, method, seed })) => {
+            (InputValue::Axis(axis), _) => Source::Axis { axis: axis.clone(), stride },
+            (InputValue::Random(distribution), &Some(Draws::Random { count, method, seed })) => {
                 let unit = UnitDraws::new(method, seed, dimension, count);
                 dimension += 1;
                 Source::Random { unit, quantile: Quantile::new(*distribution) }
             }
-            (Value::Random(_), _) => unreachable!("a spec with random values has random draws"),
+            (InputValue::Random(_), _) => {
+                unreachable!("a spec with random values has random draws")
+            }
         };
         let values = spec.inputs.iter().map(|input| &input.value);
         let sources = values.zip(strides).map(source).collect();

@@ -7,7 +7,7 @@ use unicode_normalization::char::is_combining_mark;
 
 use super::block::{Block, Shape, merely_count};
 use super::{MAX_VARIABLES, show};
-use crate::expr::parse::{Formula, Mistake, Span, fold_name};
+use crate::expr::parse::{Mistake, ParsedFormula, Span, fold_name};
 
 pub(super) struct Community {
     pub(super) species: Vec<String>,
@@ -105,10 +105,10 @@ impl Community {
         }
     }
 
-    pub(super) fn equation(&self, x: usize, place: &Span) -> Formula {
+    pub(super) fn equation(&self, x: usize, place: &Span) -> ParsedFormula {
         let names: Vec<String> = (0..self.species.len()).map(|y| self.effect_name(x, y)).collect();
         let effects = names.iter().zip(&self.species).map(|(name, y)| (name.as_str(), y.as_str()));
-        Formula::lotka_volterra(&self.species[x], &self.rate_name(x), effects, place)
+        ParsedFormula::lotka_volterra(&self.species[x], &self.rate_name(x), effects, place)
     }
 
     /// How the matrix was read, shown on the pair that a transposed matrix would change most.

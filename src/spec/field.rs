@@ -5,7 +5,7 @@ use toml::de::{DeTable, DeValue};
 
 use super::show;
 use crate::expr::Graph;
-use crate::expr::parse::{Formula, Mistake, Span, Token, tokenize};
+use crate::expr::parse::{Mistake, ParsedFormula, Span, Token, tokenize};
 
 /// Counts written as floats, such as `1e6`, are exact up to here.
 const LARGEST_EXACT_COUNT: f64 = (1_u64 << 53) as f64;
@@ -163,7 +163,7 @@ impl<'a> Field<'a> {
 
     fn arithmetic(&self) -> Result<Option<f64>, Mistake> {
         let mut graph = Graph::default();
-        let formula = Formula::parse(&self.tokens()?, &self.span, &|_| None)?;
+        let formula = ParsedFormula::parse(&self.tokens()?, &self.span, &|_| None)?;
         let value = formula.lower(&mut graph, |graph, name, span| match name {
             "pi" | "π" => Ok(graph.constant(std::f64::consts::PI)),
             _ => Err(Mistake::at(span, format!("only numbers can stand here, not `{name}`")).help(

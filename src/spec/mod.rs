@@ -81,11 +81,11 @@ pub(crate) struct Variable {
 #[derive(Clone, Debug)]
 pub(crate) struct Input {
     pub(crate) name: String,
-    pub(crate) value: Value,
+    pub(crate) value: InputValue,
 }
 
 #[derive(Clone, Debug)]
-pub(crate) enum Value {
+pub(crate) enum InputValue {
     /// Also a derived value that depends on constants alone.
     Constant(f64),
     /// This node comes before the input's own `Parameter` node, so one pass in the graph's order
@@ -195,6 +195,7 @@ fn show(value: f64) -> String {
 
 /// The node of each derived value among `inputs`.
 pub(crate) fn derived_nodes(inputs: &[Input]) -> Vec<Id> {
-    let node = |input: &Input| if let Value::Derived(id) = input.value { Some(id) } else { None };
+    let node =
+        |input: &Input| if let InputValue::Derived(id) = input.value { Some(id) } else { None };
     inputs.iter().filter_map(node).collect()
 }

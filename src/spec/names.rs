@@ -2,8 +2,8 @@
 
 use std::collections::HashMap;
 
-use super::{Input, Value, show};
-use crate::expr::parse::{Formula, Mistake, Role, Span, Token, as_product, fold_name};
+use super::{Input, InputValue, show};
+use crate::expr::parse::{Mistake, ParsedFormula, Role, Span, Token, as_product, fold_name};
 use crate::expr::{Graph, Id, Node};
 
 /// Twice the coefficients of the largest community.
@@ -35,10 +35,10 @@ impl Kind {
 pub(super) enum Meaning {
     /// A start that nothing has given yet.
     Missing,
-    Value(Value),
+    Value(InputValue),
     /// An expression cannot be parsed until every name is known.
     Tokens(Vec<Token>),
-    Formula(Formula),
+    Formula(ParsedFormula),
 }
 
 pub(super) struct Name {
@@ -50,7 +50,7 @@ pub(super) struct Name {
 }
 
 impl Name {
-    pub(super) fn formula(&self) -> Option<&Formula> {
+    pub(super) fn formula(&self) -> Option<&ParsedFormula> {
         match &self.meaning {
             Meaning::Formula(formula) => Some(formula),
             _ => None,
@@ -141,14 +141,14 @@ impl Names {
                     Kind::Parameter | Kind::Start => Role::Fixed,
                 })
             };
-            self.all[place].meaning = Meaning::Formula(Formula::parse(tokens, span, &role)?);
+            self.all[place].meaning = Meaning::Formula(ParsedFormula::parse(tokens, span, &role)?);
         }
         Ok(())
     }
 
     /// The names that formulas use and that are neither declared nor built in.
     pub(super) fn undeclared(&self) -> impl Iterator<Item = &str> {
-        let used = self.all.iter().filter_map(Name::formula).flat_map(Formula::names);
+        let used = self.all.iter().filter_map(Name::formula).flat_map(ParsedFormula::names);
         used.map(|(text, _)| text).filter(|text| self.get(text).is_none() && !is_built_in(text))
     }
 
@@ -198,7 +198,7 @@ impl Names {
         let input = |name: &Name| {
             let value = match (&name.meaning, id(name)) {
                 (Meaning::Value(value), _) => value.clone(),
-                (_, Some(id)) => Value::Derived(id),
+                (_, Some(id)) => InputValue::Derived(id),
                 _ => return Err(no_start(name)),
             };
             Ok(Input { name: name.text.clone(), value })
@@ -217,8 +217,8 @@ impl Names {
                 Node::Constant(bits) => Extent::Constant(f64::from_bits(bits)),
                 Node::Variable(_) | Node::Time => Extent::Changing,
                 Node::Parameter(input) => match inputs[input].value {
-                    Value::Constant(value) => Extent::Constant(value),
-                    Value::Derived(id) => of(id),
+                    InputValue::Constant(value) => Extent::Constant(value),
+                    InputValue::Derived(id) => of(id),
                     _ => Extent::PerSample,
                 },
                 Node::Unary(op, a) if let Extent::Constant(a) = of(a) => {
@@ -236,11 +236,11 @@ impl Names {
             };
         }
         for (input, name) in inputs.iter_mut().zip(self.inputs()) {
-            let Value::Derived(id) = input.value else { continue };
+            let InputValue::Derived(id) = input.value else { continue };
             match extents[id.index()] {
                 Extent::PerSample => {}
                 Extent::Constant(value) if value.is_finite() => {
-                    input.value = Value::Constant(value + 0.0)
+                    input.value = InputValue::Constant(value + 0.0)
                 }
                 Extent::Constant(value) => {
                     let message = format!("`{}` comes to {}", name.text, show(value));
@@ -307,7 +307,7 @@ impl Names {
 
     /// The declared names, other than variables, in the formula of the name at `place`.
     fn uses(&self, place: usize) -> impl Iterator<Item = usize> {
-        let names = self.all[place].formula().into_iter().flat_map(Formula::names);
+        let names = self.all[place].formula().into_iter().flat_map(ParsedFormula::names);
         let places = names.filter_map(|(text, _)| self.place(text));
         places.filter(|&used| self.all[used].kind != Kind::Variable)
     }
@@ -331,7 +331,7 @@ impl Names {
             mistake.help(format!("did you mean `{product}`? If not, {otherwise}"))
         } else if text == "e" {
             mistake.help(format!("write e^x as `exp(x)`, or {otherwise}"))
-        } else if Formula::is_function(text) {
+        } else if ParsedFormula::is_function(text) {
             mistake.help(format!("call the function as `{text}(...)`, or {otherwise}"))
         } else {
             // A name that nothing uses is the likeliest one to have been misspelt.

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use super::names::{Kind, Name, Names};
 use super::source::Source;
 use super::table::Contents;
-use super::{Draws, Dynamics, Input, Spec, Value, overrides, show};
+use super::{Draws, Dynamics, Input, InputValue, Spec, overrides, show};
 use crate::expr::parse::{Mistake, fold_name};
 
 /// `check` abridges a longer list of constants or of listed values.
@@ -63,7 +63,8 @@ impl Spec {
             let chosen = self.variables.iter().filter(|variable| variable.signed || !signed_only);
             chosen.map(|variable| variable.name.as_str()).collect::<Vec<_>>().join(", ")
         };
-        let varied = self.inputs.iter().filter(|input| !matches!(input.value, Value::Constant(_)));
+        let varied =
+            self.inputs.iter().filter(|input| !matches!(input.value, InputValue::Constant(_)));
         let mut settings = vec![
             ("variables", names(false)),
             ("signed", names(true)),
@@ -132,12 +133,12 @@ impl Spec {
         section(format!("A {kind} in {}", variables.join(", ")), equations);
 
         let line = |input: &Input| abridge(format!("{} = {}", input.name, self.value_text(input)));
-        let having = |chosen: fn(&Value) -> bool, inputs: &[Input]| -> Vec<String> {
+        let having = |chosen: fn(&InputValue) -> bool, inputs: &[Input]| -> Vec<String> {
             inputs.iter().filter(|input| chosen(&input.value)).map(line).collect()
         };
         let (parameters, starts) = self.inputs.split_at(self.parameter_count());
         for (heading, inputs) in [("Constants", parameters), ("Starts", starts)] {
-            let constants = having(|value| matches!(value, Value::Constant(_)), inputs);
+            let constants = having(|value| matches!(value, InputValue::Constant(_)), inputs);
             let joined = (!constants.is_empty()).then(|| abridge(constants.join(", ")));
             section(heading.into(), joined.into_iter().collect());
         }
@@ -146,7 +147,7 @@ impl Spec {
         match &self.draws {
             Some(Draws::Random { count, method, seed }) => section(
                 format!("{count} draws ({}, seed {seed})", method.name()),
-                having(|value| matches!(value, Value::Random(_)), &self.inputs),
+                having(|value| matches!(value, InputValue::Random(_)), &self.inputs),
             ),
             Some(Draws::Table(table)) => section(
                 format!("{} rows of {}", table.contents.rows, table.path.display()),
@@ -154,17 +155,20 @@ impl Spec {
             ),
             None => {}
         }
-        section("Derived".into(), having(|value| matches!(value, Value::Derived(_)), &self.inputs));
+        section(
+            "Derived".into(),
+            having(|value| matches!(value, InputValue::Derived(_)), &self.inputs),
+        );
         lines
     }
 
     fn value_text(&self, input: &Input) -> String {
         match &input.value {
-            Value::Constant(value) => show(*value),
-            Value::Derived(_) => self.record.derived[&input.name].clone(),
-            Value::Axis(axis) => axis.describe(),
-            Value::Random(distribution) => distribution.describe(),
-            Value::Table(_) => "from the table".into(),
+            InputValue::Constant(value) => show(*value),
+            InputValue::Derived(_) => self.record.derived[&input.name].clone(),
+            InputValue::Axis(axis) => axis.describe(),
+            InputValue::Random(distribution) => distribution.describe(),
+            InputValue::Table(_) => "from the table".into(),
         }
     }
 }

@@ -4,7 +4,7 @@ use toml::de::DeValue;
 
 use super::field::{Field, Fields};
 use super::names::Meaning;
-use super::{Axis, MAX_SAMPLES, Value, show};
+use super::{Axis, InputValue, MAX_SAMPLES, show};
 use crate::expr::parse::Mistake;
 
 const RANGE_KEYS: [&str; 5] = ["from", "to", "points", "step", "scale"];
@@ -46,8 +46,8 @@ impl Distribution {
 pub(super) fn form(field: &Field) -> Result<Meaning, Mistake> {
     Ok(Meaning::Value(match field.value {
         DeValue::String(_) => return Ok(Meaning::Tokens(field.tokens()?)),
-        DeValue::Integer(_) | DeValue::Float(_) => Value::Constant(field.number()?),
-        DeValue::Array(_) => Value::Axis(list(field)?),
+        DeValue::Integer(_) | DeValue::Float(_) => InputValue::Constant(field.number()?),
+        DeValue::Array(_) => InputValue::Axis(list(field)?),
         DeValue::Table(_) => {
             let keys = field.table()?.allow(&[&RANGE_KEYS[..], &DISTRIBUTIONS].concat())?;
             match keys.0.iter().find(|key| DISTRIBUTIONS.contains(&key.key)) {
@@ -57,8 +57,8 @@ pub(super) fn form(field: &Field) -> Result<Meaning, Mistake> {
                         "a value is one range or one distribution; `sampling.draws` sets the count",
                     ));
                 }
-                Some(law) => Value::Random(distribution(law)?),
-                None => Value::Axis(range(field, &keys)?),
+                Some(law) => InputValue::Random(distribution(law)?),
+                None => InputValue::Axis(range(field, &keys)?),
             }
         }
         _ => {

@@ -14,7 +14,7 @@ use crate::rows::{
     Coexistence, EquilibriumRow, GlobalStability, OrbitPoint, Outcome, Reason, Rows, Stability,
 };
 use crate::sampling::{Column, Inputs};
-use crate::spec::{Spec, Value};
+use crate::spec::{InputValue, Spec};
 use crate::species::SpeciesSet;
 
 /// The tables that a spec fills.
@@ -35,7 +35,7 @@ pub(crate) struct Tables {
 impl Tables {
     pub(crate) fn new(spec: &Spec, draws: Option<u64>) -> Self {
         let variables: Vec<String> = spec.variables.iter().map(|v| v.name.clone()).collect();
-        let is_varied = |&i: &usize| !matches!(spec.inputs[i].value, Value::Constant(_));
+        let is_varied = |&i: &usize| !matches!(spec.inputs[i].value, InputValue::Constant(_));
         let varied: Vec<usize> = (0..spec.inputs.len()).filter(is_varied).collect();
 
         let mut fields = vec![index("sample")];

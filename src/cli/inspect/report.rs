@@ -4,7 +4,7 @@ use super::notation::{eigenvalue, indented, list, mode_terms, number, paragraph,
 use crate::cli::text::{counted, grouped, table};
 use crate::inspect::{Analysis, Criteria, Inspection, Listing, Mode};
 use crate::rows::{Coexistence, GlobalStability, Outcome};
-use crate::spec::{Dynamics, Value};
+use crate::spec::{Dynamics, InputValue};
 use crate::species::SpeciesSet;
 
 /// Three species have this many equilibria. Of more, only those that matter are given in full.
@@ -82,7 +82,7 @@ impl Report<'_> {
         let parameters = sweep.spec.inputs[..count].iter().zip(inputs);
         let mut items: Vec<String> = parameters
             .filter(|(input, _)| {
-                count <= self.limit() || !matches!(input.value, Value::Constant(_))
+                count <= self.limit() || !matches!(input.value, InputValue::Constant(_))
             })
             .take(self.limit())
             .map(|(input, &value)| format!("{} = {}", input.name, number(value)))

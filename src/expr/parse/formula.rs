@@ -1,7 +1,7 @@
 //! The right-hand side of an equation: parsed by recursive descent, and kept in postfix order so
 //! that nothing after the parser recurses.
 
-use super::lexer::{Kind, MAX_NESTING, Token, too_deep};
+use super::lexer::{MAX_NESTING, Token, TokenKind, too_deep};
 use super::{Mistake, Span, as_product, fold_name};
 use crate::expr::{Binary, Graph, Id, Unary};
 
@@ -34,7 +34,7 @@ pub(crate) enum Role {
 }
 
 #[derive(Clone, Debug)]
-enum Step {
+enum ParsedStep {
     Number(f64),
     Name(String, Span),
     Unary(Unary),
@@ -42,13 +42,13 @@ enum Step {
 }
 
 #[derive(Clone, Debug)]
-pub(crate) struct Formula {
-    steps: Vec<Step>,
+pub(crate) struct ParsedFormula {
+    steps: Vec<ParsedStep>,
     /// The formula in one standard spelling, whatever its spacing and typography.
     pub(crate) text: String,
 }
 
-impl Formula {
+impl ParsedFormula {
     /// `place` is blamed if there are no tokens. `role` says which names the spec declares.
     pub(crate) fn parse(
         tokens: &[Token],
@@ -72,22 +72,22 @@ impl Formula {
         effects: impl Iterator<Item = (&'a str, &'a str)>,
         place: &Span,
     ) -> Self {
-        let name = |name: &str| Step::Name(name.into(), place.clone());
+        let name = |name: &str| ParsedStep::Name(name.into(), place.clone());
         let mut steps = vec![name(species), name(growth)];
         let mut text = format!("{species}*({growth}");
         for (coefficient, other) in effects {
             steps.extend([name(coefficient), name(other)]);
-            steps.extend([Step::Binary(Binary::Mul), Step::Binary(Binary::Add)]);
+            steps.extend([ParsedStep::Binary(Binary::Mul), ParsedStep::Binary(Binary::Add)]);
             text += &format!(" + {coefficient}*{other}");
         }
-        steps.push(Step::Binary(Binary::Mul));
+        steps.push(ParsedStep::Binary(Binary::Mul));
         Self { steps, text: text + ")" }
     }
 
     /// Each use of a name, other than as a function.
     pub(crate) fn names(&self) -> impl Iterator<Item = (&str, &Span)> {
         self.steps.iter().filter_map(|step| match step {
-            Step::Name(name, span) => Some((name.as_str(), span)),
+            ParsedStep::Name(name, span) => Some((name.as_str(), span)),
             _ => None,
         })
     }
@@ -105,10 +105,10 @@ impl Formula {
         let pop = |stack: &mut Vec<Id>| stack.pop().expect("operands come before their operator");
         for step in &self.steps {
             let id = match step {
-                Step::Number(value) => graph.constant(*value),
-                Step::Name(name, span) => resolve(graph, name, span)?,
-                Step::Unary(op) => graph.unary(*op, pop(&mut stack)),
-                Step::Binary(op) => {
+                ParsedStep::Number(value) => graph.constant(*value),
+                ParsedStep::Name(name, span) => resolve(graph, name, span)?,
+                ParsedStep::Unary(op) => graph.unary(*op, pop(&mut stack)),
+                ParsedStep::Binary(op) => {
                     let right = pop(&mut stack);
                     graph.binary(*op, pop(&mut stack), right)
                 }
@@ -124,7 +124,7 @@ struct Parser<'a> {
     at: usize,
     depth: usize,
     role: &'a dyn Fn(&str) -> Option<Role>,
-    formula: Formula,
+    formula: ParsedFormula,
 }
 
 impl<'a> Parser<'a> {
@@ -133,7 +133,7 @@ impl<'a> Parser<'a> {
         while let Some(op) = self.operator(&[('+', " + ", Binary::Add), ('-', " - ", Binary::Sub)])
         {
             self.product()?;
-            self.formula.steps.push(Step::Binary(op));
+            self.formula.steps.push(ParsedStep::Binary(op));
         }
         Ok(())
     }
@@ -142,7 +142,7 @@ impl<'a> Parser<'a> {
         self.factor()?;
         while let Some(op) = self.operator(&[('*', "*", Binary::Mul), ('/', "/", Binary::Div)]) {
             self.factor()?;
-            self.formula.steps.push(Step::Binary(op));
+            self.formula.steps.push(ParsedStep::Binary(op));
         }
         Ok(())
     }
@@ -155,14 +155,14 @@ impl<'a> Parser<'a> {
         }
         if self.take('-', "-") {
             self.factor()?;
-            self.formula.steps.push(Step::Unary(Unary::Neg));
+            self.formula.steps.push(ParsedStep::Unary(Unary::Neg));
         } else if self.take('+', "") {
             self.factor()?;
         } else {
             self.operand()?;
             if self.take('^', "^") {
                 self.factor()?;
-                self.formula.steps.push(Step::Binary(Binary::Pow));
+                self.formula.steps.push(ParsedStep::Binary(Binary::Pow));
             }
         }
         self.depth -= 1;
@@ -181,9 +181,9 @@ impl<'a> Parser<'a> {
         self.at += 1;
         self.formula.text += &fold_name(&token.to_string());
         match &token.kind {
-            Kind::Number(value) => self.formula.steps.push(Step::Number(*value)),
-            Kind::Name(name) => return self.name(name, &token.span),
-            Kind::Sign(_) => {
+            TokenKind::Number(value) => self.formula.steps.push(ParsedStep::Number(*value)),
+            TokenKind::Name(name) => return self.name(name, &token.span),
+            TokenKind::Sign(_) => {
                 let message = format!("expected a number, a name or `(`, but found `{token}`");
                 return Err(Mistake::at(&token.span, message));
             }
@@ -200,7 +200,7 @@ impl<'a> Parser<'a> {
                 return self.call(name, function, span, open);
             }
             (None, Some(_))
-                if self.peek().is_some_and(|next| !matches!(next.kind, Kind::Sign(_))) =>
+                if self.peek().is_some_and(|next| !matches!(next.kind, TokenKind::Sign(_))) =>
             {
                 return Err(Mistake::at(span, format!("`{name}` needs brackets"))
                     .help(format!("write `{name}(...)`")));
@@ -232,14 +232,14 @@ impl<'a> Parser<'a> {
             (Some(Role::Changing), _) if called => self.time_argument(name, span)?,
             _ => {}
         }
-        self.formula.steps.push(Step::Name(name.into(), span.clone()));
+        self.formula.steps.push(ParsedStep::Name(name.into(), span.clone()));
         Ok(())
     }
 
     /// Skips the `(t)` of `X(t)`.
     fn time_argument(&mut self, name: &str, span: &Span) -> Result<(), Mistake> {
         let [open, time, next, ..] = self.tokens[self.at..] else { return Ok(()) };
-        if !matches!(&time.kind, Kind::Name(time) if fold_name(time) == "t") {
+        if !matches!(&time.kind, TokenKind::Name(time) if fold_name(time) == "t") {
             return Ok(());
         }
         let span = span.start..next.span.end;
@@ -277,12 +277,12 @@ impl<'a> Parser<'a> {
             self.sum()?;
             arguments += 1;
             if let Function::Among(op) = function {
-                self.formula.steps.push(Step::Binary(op));
+                self.formula.steps.push(ParsedStep::Binary(op));
             }
         }
         self.close(open)?;
         match (function, arguments, decimal_comma) {
-            (Function::Of(op), 1, _) => self.formula.steps.push(Step::Unary(op)),
+            (Function::Of(op), 1, _) => self.formula.steps.push(ParsedStep::Unary(op)),
             (Function::Among(_), 2, _) | (Function::Among(_), 3.., None) => {}
             (_, _, Some(mistake)) => return Err(mistake),
             (Function::Of(_), ..) => {
@@ -318,13 +318,13 @@ impl<'a> Parser<'a> {
         let here = |message: String| Mistake::at(&token.span, message);
         match token.kind {
             _ if let Some(mistake) = self.decimal_comma() => mistake,
-            Kind::Sign(')' | ']' | '}') => here(format!("this `{token}` closes nothing")),
-            Kind::Sign('=') => {
+            TokenKind::Sign(')' | ']' | '}') => here(format!("this `{token}` closes nothing")),
+            TokenKind::Sign('=') => {
                 here("a second `=`".into()).help("put each equation on its own line")
             }
-            Kind::Sign('\'') => here("a derivative cannot be used on the right".into())
+            TokenKind::Sign('\'') => here("a derivative cannot be used on the right".into())
                 .help("name that rate with a helper line, and use the name in both places"),
-            Kind::Sign(',') => here("a comma belongs only inside min() and max()".into())
+            TokenKind::Sign(',') => here("a comma belongs only inside min() and max()".into())
                 .help("put each equation on its own line"),
             _ => {
                 let message = format!("missing `*` between `{before}` and `{token}`");
@@ -337,7 +337,8 @@ impl<'a> Parser<'a> {
     /// The mistake to report if the next token is a comma set tight between two numbers.
     fn decimal_comma(&self) -> Option<Mistake> {
         let [whole, comma, part, ..] = self.tokens[self.at - 1..] else { return None };
-        let numbers = matches!((&whole.kind, &part.kind), (Kind::Number(_), Kind::Number(_)));
+        let numbers =
+            matches!((&whole.kind, &part.kind), (TokenKind::Number(_), TokenKind::Number(_)));
         (numbers && comma.is(',') && comma.span == (whole.span.end..part.span.start)).then(|| {
             Mistake::at(&(whole.span.start..part.span.end), "this looks like a decimal comma")
                 .help("write decimals with a point, and put a space after a comma that separates")
@@ -368,9 +369,9 @@ impl<'a> Parser<'a> {
 
 fn closer(open: &Token) -> Option<char> {
     match open.kind {
-        Kind::Sign('(') => Some(')'),
-        Kind::Sign('[') => Some(']'),
-        Kind::Sign('{') => Some('}'),
+        TokenKind::Sign('(') => Some(')'),
+        TokenKind::Sign('[') => Some(']'),
+        TokenKind::Sign('{') => Some('}'),
         _ => None,
     }
 }

@@ -16,7 +16,7 @@ const MAX_NAME_CHARS: usize = 1000;
 const SUPERSCRIPT_DIGITS: &str = "⁰¹²³⁴⁵⁶⁷⁸⁹";
 
 #[derive(Clone, Debug, PartialEq)]
-pub(super) enum Kind {
+pub(super) enum TokenKind {
     Number(f64),
     Name(String),
     /// One of `+ - * / ^ , = '`, a bracket, or `\n` for the end of a line.
@@ -25,23 +25,25 @@ pub(super) enum Kind {
 
 #[derive(Clone, Debug)]
 pub(crate) struct Token {
-    pub(super) kind: Kind,
+    pub(super) kind: TokenKind,
     pub(super) span: Span,
 }
 
 impl Token {
     pub(super) fn is(&self, sign: char) -> bool {
-        self.kind == Kind::Sign(sign)
+        self.kind == TokenKind::Sign(sign)
     }
 }
 
 impl fmt::Display for Token {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match &self.kind {
-            Kind::Number(value) if *value == 0.0 || (1e-5..1e16).contains(value) => value.fmt(f),
-            Kind::Number(value) => write!(f, "{value:e}"),
-            Kind::Name(name) => f.write_str(name),
-            Kind::Sign(sign) => sign.fmt(f),
+            TokenKind::Number(value) if *value == 0.0 || (1e-5..1e16).contains(value) => {
+                value.fmt(f)
+            }
+            TokenKind::Number(value) => write!(f, "{value:e}"),
+            TokenKind::Name(name) => f.write_str(name),
+            TokenKind::Sign(sign) => sign.fmt(f),
         }
     }
 }
@@ -95,9 +97,9 @@ pub(crate) fn tokenize(text: &str, place: impl Fn(usize) -> usize) -> Result<Vec
         let rest = &text[at..];
         let span = |len: usize| place(at)..place(at + len);
         let (kind, len) = if rest.starts_with("**") {
-            (Some(Kind::Sign('^')), 2)
+            (Some(TokenKind::Sign('^')), 2)
         } else if let Some(sign) = plain_sign(c) {
-            (Some(Kind::Sign(sign)), c.len_utf8())
+            (Some(TokenKind::Sign(sign)), c.len_utf8())
         } else if c == '#' {
             (None, rest.find('\n').unwrap_or(rest.len()))
         } else if is_blank(c) || ends_sentence(rest) {
@@ -106,31 +108,31 @@ pub(crate) fn tokenize(text: &str, place: impl Fn(usize) -> usize) -> Result<Vec
             if !value.is_finite() {
                 return Err(Mistake::at(&span(len), "this number is too large"));
             }
-            (Some(Kind::Number(value)), len)
+            (Some(TokenKind::Number(value)), len)
         } else if let Some((power, len)) = superscript(rest) {
-            tokens.push(Token { kind: Kind::Sign('^'), span: span(len) });
+            tokens.push(Token { kind: TokenKind::Sign('^'), span: span(len) });
             if c == '⁻' {
-                tokens.push(Token { kind: Kind::Sign('-'), span: span(len) });
+                tokens.push(Token { kind: TokenKind::Sign('-'), span: span(len) });
             }
-            (Some(Kind::Number(power)), len)
+            (Some(TokenKind::Number(power)), len)
         } else if c == '√' {
-            (Some(Kind::Name("sqrt".into())), c.len_utf8())
+            (Some(TokenKind::Name("sqrt".into())), c.len_utf8())
         } else if starts_name(c) {
             let len = rest.find(|c| !continues_name(c)).unwrap_or(rest.len());
             if !is_name(&rest[..len]) {
                 let message = format!("a name may have at most {MAX_NAME_CHARS} characters");
                 return Err(Mistake::at(&span(len), message));
             }
-            (Some(Kind::Name(rest[..len].into())), len)
+            (Some(TokenKind::Name(rest[..len].into())), len)
         } else {
             return Err(stray(c, &span(c.len_utf8())));
         };
         match kind {
-            Some(Kind::Sign('(' | '[' | '{')) if depth == MAX_NESTING => {
+            Some(TokenKind::Sign('(' | '[' | '{')) if depth == MAX_NESTING => {
                 return Err(too_deep(&span(len)));
             }
-            Some(Kind::Sign('(' | '[' | '{')) => depth += 1,
-            Some(Kind::Sign(')' | ']' | '}')) => depth = depth.saturating_sub(1),
+            Some(TokenKind::Sign('(' | '[' | '{')) => depth += 1,
+            Some(TokenKind::Sign(')' | ']' | '}')) => depth = depth.saturating_sub(1),
             _ => {}
         }
         tokens.extend(kind.map(|kind| Token { kind, span: span(len) }));

@@ -8,7 +8,7 @@ mod tests;
 
 use std::ops::Range;
 
-pub(crate) use formula::{Formula, Role};
+pub(crate) use formula::{ParsedFormula, Role};
 pub(crate) use lexer::{Token, fold_name, is_name, tokenize};
 pub(crate) use statement::{Head, statements};
 

@@ -1,6 +1,6 @@
 //! Splits the equations into statements, and reads what each one defines.
 
-use super::lexer::{Kind, Token};
+use super::lexer::{Token, TokenKind};
 use super::{Mistake, Span, fold_name, is_name};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -55,9 +55,9 @@ fn head(tokens: &[Token], span: &Span) -> Result<(Head, String), Mistake> {
     let words: Vec<String> = tokens
         .iter()
         .map(|token| match &token.kind {
-            Kind::Sign('[') => "(".into(),
-            Kind::Sign(']') => ")".into(),
-            Kind::Name(name) if matches!(fold_name(name).as_str(), "t" | "d" | "dt") => {
+            TokenKind::Sign('[') => "(".into(),
+            TokenKind::Sign(']') => ")".into(),
+            TokenKind::Name(name) if matches!(fold_name(name).as_str(), "t" | "d" | "dt") => {
                 fold_name(name)
             }
             _ => token.to_string(),

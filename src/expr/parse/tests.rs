@@ -5,7 +5,7 @@ use crate::expr::Graph;
 fn value(text: &str) -> Result<f64, Mistake> {
     let known = |name: &str| ["x", "y", "z"].iter().position(|known| *known == fold_name(name));
     let role = |name: &str| known(name).map(|_| Role::Changing);
-    let formula = Formula::parse(&tokenize(text, |at| at)?, &(0..0), &role)?;
+    let formula = ParsedFormula::parse(&tokenize(text, |at| at)?, &(0..0), &role)?;
     let mut graph = Graph::default();
     let id = formula.lower(&mut graph, |graph, name, _| {
         Ok(graph.constant([3.0, 2.0, 5.0][known(name).ok_or(Mistake::new("unknown"))?]))

@@ -10,7 +10,7 @@ use crate::spec::encoding::{read_small, unreadable};
 use crate::spec::field::Field;
 use crate::spec::names::{Kind, Meaning};
 use crate::spec::table::Table;
-use crate::spec::{Draws, Value, settings};
+use crate::spec::{Draws, InputValue, settings};
 
 /// Where a run folder keeps what its spec refers to.
 const SAVED_GROWTH: &str = "inputs/growth.csv";
@@ -42,7 +42,7 @@ impl Reader<'_> {
         self.parameters()?;
         for (name, value) in coefficients {
             if self.names.get(&name).is_none_or(|known| known.kind != Kind::Parameter) {
-                let value = Meaning::Value(Value::Constant(value));
+                let value = Meaning::Value(InputValue::Constant(value));
                 self.names.declare(&name, Kind::Parameter, value, heading)?;
             }
         }
@@ -67,7 +67,7 @@ impl Reader<'_> {
                 Mistake::at(&other.key_span, message).help(format!("remove it: {no_draws}"))
             );
         }
-        let random = |meaning: &Meaning| matches!(meaning, Meaning::Value(Value::Random(_)));
+        let random = |meaning: &Meaning| matches!(meaning, Meaning::Value(InputValue::Random(_)));
         if let Some(name) = self.names.inputs().find(|name| random(&name.meaning)) {
             let message = format!("`{}` is random, but the spec has a sampling table", name.text);
             return Err(
@@ -89,7 +89,7 @@ impl Reader<'_> {
         };
         let mut replaced = Vec::new();
         for (column, input) in table.contents.columns.iter().enumerate() {
-            let meaning = Meaning::Value(Value::Table(column));
+            let meaning = Meaning::Value(InputValue::Table(column));
             let Some(name) = self.names.get_mut(input) else {
                 self.names.declare(input, Kind::Parameter, meaning, &field.span)?;
                 continue;
@@ -102,7 +102,7 @@ impl Reader<'_> {
             }
             match std::mem::replace(&mut name.meaning, meaning) {
                 Meaning::Missing => {}
-                Meaning::Value(Value::Axis(_)) => {
+                Meaning::Value(InputValue::Axis(_)) => {
                     let message =
                         format!("`{input}` is both a grid axis and a column of the table");
                     return Err(Mistake::at(&name.span, message).help("remove one of the two"));

@@ -14,7 +14,7 @@ use super::record::Record;
 use super::settings::{self, TABLES, TOP_KEYS};
 use super::source::Source;
 use super::{Distribution, Draws, Dynamics, MAX_SAMPLES, MAX_VARIABLES, Method};
-use super::{Input, Spec, SpecError, Value, Variable, show, value};
+use super::{Input, InputValue, Spec, SpecError, Variable, show, value};
 use crate::expr::Id;
 use crate::expr::parse::{Head, Mistake, Span, fold_name, is_name, nearest, statements};
 
@@ -86,7 +86,8 @@ impl Reader<'_> {
         let variables = self.variables(&equations, &inputs)?;
         let parameters = inputs.len() - variables.len();
         let written = (0..parameters).chain(starts.iter().map(|variable| parameters + variable));
-        let axes = written.filter(|&input| matches!(inputs[input].value, Value::Axis(_))).collect();
+        let axes =
+            written.filter(|&input| matches!(inputs[input].value, InputValue::Axis(_))).collect();
         let draws = if table.is_some() { table } else { self.random_draws(&inputs)? };
         self.count_samples(&inputs, draws.as_ref())?;
         self.record.finish(&self.names, dynamics, self.source)?;
@@ -235,8 +236,9 @@ impl Reader<'_> {
         let starts = self.names.of(Kind::Start).zip(&inputs[inputs.len() - variables.len()..]);
         for (Variable { name, signed, .. }, (start, input)) in variables.iter().zip(starts) {
             let lowest = match &input.value {
-                Value::Constant(low) | Value::Random(Distribution::Uniform { low, .. }) => *low,
-                Value::Axis(axis) => axis.lowest(),
+                InputValue::Constant(low)
+                | InputValue::Random(Distribution::Uniform { low, .. }) => *low,
+                InputValue::Axis(axis) => axis.lowest(),
                 _ => continue,
             };
             if lowest < 0.0 && !signed {
@@ -291,7 +293,7 @@ impl Reader<'_> {
         let count = keys.read("draws", |draws| draws.count(1, MAX_SAMPLES))?;
         let method = keys.read("method", |method| method.choice(&Method::NAMES))?;
         let seed = keys.read("seed", |seed| seed.count(0, i64::MAX as u64))?.unwrap_or(0);
-        let is_random = |(_, input): &(&Name, &Input)| matches!(input.value, Value::Random(_));
+        let is_random = |(_, input): &(&Name, &Input)| matches!(input.value, InputValue::Random(_));
         let random: Vec<_> = self.names.inputs().zip(inputs).filter(is_random).collect();
         let Some((first, _)) = random.first() else {
             if count.is_some() {
@@ -316,7 +318,7 @@ impl Reader<'_> {
     fn count_samples(&self, inputs: &[Input], draws: Option<&Draws>) -> Result<(), Mistake> {
         let mut samples = draws.map_or(1, Draws::count);
         for (name, input) in self.names.inputs().zip(inputs) {
-            let Value::Axis(axis) = &input.value else { continue };
+            let InputValue::Axis(axis) = &input.value else { continue };
             samples = samples.saturating_mul(axis.len());
             if samples > MAX_SAMPLES {
                 let message = format!("this axis takes the sweep past {MAX_SAMPLES:e} samples");

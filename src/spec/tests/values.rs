@@ -2,7 +2,7 @@ use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
 use super::{LOGISTIC, column, parse, rows, spec};
-use crate::spec::Value;
+use crate::spec::InputValue;
 
 fn axis(form: &str) -> Vec<f64> {
     column(&spec(&[&format!("a={form}")]), "a")
@@ -54,7 +54,7 @@ proptest! {
 #[test]
 fn a_value_derived_from_constants_is_a_constant() {
     let spec = spec(&["a=b/4", "b=N_initial - 1"]);
-    assert!(spec.inputs.iter().all(|input| matches!(input.value, Value::Constant(_))));
+    assert!(spec.inputs.iter().all(|input| matches!(input.value, InputValue::Constant(_))));
     assert_eq!(rows(&spec), [[0.5, 2.0, 3.0]]);
 }
 
