@@ -27,17 +27,19 @@
 #[doc(hidden)]
 pub mod bench;
 
-mod bifurcations;
-
 // Public only so that the binary can call it. It is no part of the library's API.
 #[doc(hidden)]
 pub mod cli;
+
+mod bifurcations;
 
 mod engine;
 
 mod equilibria;
 
 mod expr;
+
+mod failure;
 
 mod inspect;
 
@@ -49,6 +51,8 @@ mod plot;
 
 mod rows;
 
+mod run;
+
 mod sampling;
 
 mod spec;
@@ -59,7 +63,11 @@ mod store;
 
 mod sweep;
 
+mod text;
+
 mod trajectory;
+
+mod watcher;
 
 /// The release of Arrow that the batches are made with.
 pub use arrow;

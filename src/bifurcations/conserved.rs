@@ -19,7 +19,7 @@ const NO_WEIGHT: f64 = 1e-6;
 const SWEEPS: usize = 100;
 
 /// The variables in a total that is conserved at both ends of the sweep and in its middle, if any.
-pub(crate) fn conserved_total(engine: &Engine, grid: &Grid) -> SpeciesSet {
+pub(super) fn conserved_total(engine: &Engine, grid: &Grid) -> SpeciesSet {
     let middle = grid.axes.iter().map(|axis| axis.points.len() / 2 * axis.stride).sum();
     let at = |sample: u64| {
         let inputs = grid.design.inputs(sample..sample + 1).ok()?;

@@ -15,12 +15,13 @@ mod merge;
 mod pitchfork;
 mod search;
 mod station;
+mod table;
 
 pub(crate) use branches::Branches;
-pub(crate) use conserved::conserved_total;
 pub(crate) use curves::{Curve, Side, trace_curves};
 pub(crate) use grid::{Grid, GridAxis};
-pub(crate) use search::{Found, search};
+pub(crate) use search::Found;
+pub(crate) use table::BifurcationTable;
 
 use crate::species::SpeciesSet;
 

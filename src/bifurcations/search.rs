@@ -1,6 +1,7 @@
 //! Every bifurcation between neighbouring samples of a grid.
 
 use std::hash::{DefaultHasher, Hash, Hasher};
+use std::sync::atomic::{AtomicU64, Ordering};
 
 use rayon::prelude::*;
 
@@ -10,9 +11,12 @@ use super::station::{census, contested};
 use super::{Bifurcation, Grid, GridAxis, Scope};
 use crate::engine::Engine;
 use crate::spec::Spec;
+use crate::watcher::Watcher;
 
 /// How many grid points are compared at a time, which bounds memory.
 const CHUNK: u64 = 1 << 20;
+/// Progress is reported after this many visits to grid points: a few milliseconds of a small model.
+const VISITS_PER_REPORT: u64 = 256;
 
 /// A bifurcation on the line that leaves `sample` along one of the grid's axes.
 #[derive(Debug)]
@@ -22,8 +26,14 @@ pub(crate) struct Found {
     pub(crate) point: Bifurcation,
 }
 
-/// In order of sample, then of axis. No parameter may depend on the draw.
-pub(crate) fn search(spec: &Spec, engine: &Engine, grid: &Grid) -> Vec<Found> {
+/// In order of sample, then of axis. No parameter may depend on the draw. Gives nothing if
+/// `watcher` cancels.
+pub(super) fn search(
+    spec: &Spec,
+    engine: &Engine,
+    grid: &Grid,
+    watcher: &dyn Watcher,
+) -> Option<Vec<Found>> {
     let finder = Finder::new(spec, engine, &grid.design, Scope::All);
     let draws = grid.design.draws().unwrap_or(1);
     // Samples that differ only in their start have the same equilibria, so the first stands for all.
@@ -44,10 +54,20 @@ pub(crate) fn search(spec: &Spec, engine: &Engine, grid: &Grid) -> Vec<Found> {
     };
 
     let (points, mut found) = (grid.design.len() / draws, Vec::new());
+    // Each point is visited twice: to list its equilibria, and to compare it with its neighbours.
+    let (visits, all_visits) = (AtomicU64::new(0), 2 * points);
+    let may_visit = || {
+        let done = visits.fetch_add(1, Ordering::Relaxed) + 1;
+        if done % VISITS_PER_REPORT == 0 || done == all_visits {
+            watcher.progress(done, all_visits);
+        }
+        !watcher.is_cancelled()
+    };
     for first in (0..points).step_by(CHUNK as usize) {
         let samples = (0..CHUNK.min(points - first) as usize).into_par_iter();
         let samples = samples.map(|offset| (first + offset as u64) * draws);
-        let known: Vec<Option<u64>> = samples.clone().map(fingerprint).collect();
+        let listed = samples.clone().map(|sample| may_visit().then(|| fingerprint(sample)));
+        let known = listed.collect::<Option<Vec<Option<u64>>>>()?;
         let fingerprint = |sample: u64| {
             let known = known.get((sample / draws - first) as usize);
             known.copied().unwrap_or_else(|| fingerprint(sample))
@@ -59,9 +79,13 @@ pub(crate) fn search(spec: &Spec, engine: &Engine, grid: &Grid) -> Vec<Found> {
                 points.into_iter().map(move |point| Found { sample, axis: place, point })
             })
         };
-        found.par_extend(samples.filter(|&sample| !repeats(sample)).flat_map_iter(around));
+        let compared = samples.filter(|&sample| may_visit() && !repeats(sample));
+        found.par_extend(compared.flat_map_iter(around));
+        if watcher.is_cancelled() {
+            return None;
+        }
     }
-    found
+    Some(found)
 }
 
 /// The bifurcations in the interval from `sample` to its next neighbour on `axis`.

@@ -1,8 +1,9 @@
 //! `ecosweep check`.
 
-use super::text::{counted, duration, grouped, size, table};
-use super::{Failure, SpecArgs, notice, print};
-use crate::sweep::default_threads;
+use super::{SpecArgs, notice, print};
+use crate::failure::Failure;
+use crate::run::{default_threads, estimate};
+use crate::text::{counted, duration, grouped, size, table};
 
 #[derive(clap::Args)]
 pub(super) struct Args {
@@ -22,7 +23,7 @@ pub(super) fn execute(args: &Args) -> Result<(), Failure> {
         ["Kernel:".into(), sweep.engine.backend().into()],
         ["Samples:".into(), grouped(samples)],
     ];
-    match sweep.estimate()? {
+    match estimate(&sweep)? {
         Some(each) => {
             let threads = default_threads() as u64;
             let time = format!(

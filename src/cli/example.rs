@@ -1,7 +1,8 @@
 //! `ecosweep example`.
 
-use super::text::table;
-use super::{Failure, print, tell};
+use super::{print, tell};
+use crate::failure::Failure;
+use crate::text::table;
 
 /// The name and text of each spec under `sweeps/`.
 const SWEEPS: &[(&str, &str)] = include!(concat!(env!("OUT_DIR"), "/sweeps.rs"));

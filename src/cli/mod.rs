@@ -1,4 +1,4 @@
-//! The command line: one file for each command, and what they share.
+//! The command line: one file for each command, which parses its arguments and prints its results.
 
 mod bifurcations;
 mod check;
@@ -11,7 +11,6 @@ mod summary;
 
 mod progress;
 mod signals;
-mod text;
 
 use std::fmt::Display;
 use std::io::{ErrorKind, Write};
@@ -20,10 +19,12 @@ use std::process::ExitCode;
 
 use clap::{Parser, Subcommand, ValueEnum};
 
+use crate::failure::Failure;
 use crate::kernel::Backend;
-use crate::spec::{Spec, SpecError, hush_contained_panics};
-use crate::store::{SPEC_FILE, StoreError};
-use crate::sweep::{Sweep, SweepError};
+use crate::spec::{Spec, hush_contained_panics};
+use crate::store::SPEC_FILE;
+use crate::sweep::Sweep;
+use crate::text::shell_word;
 
 /// Parameter sweeps for ecological models: typed equations in, labelled maps and Parquet out.
 #[derive(Parser)]
@@ -61,7 +62,8 @@ enum Command {
 pub fn main() -> ExitCode {
     hush_contained_panics();
     let result = match Cli::parse().command {
-        Command::Run(args) => run::execute(&args),
+        // An interrupted run has an exit status of its own.
+        Command::Run(args) => return run::execute(&args).unwrap_or_else(report),
         Command::Check(args) => check::execute(&args),
         Command::Inspect(args) => inspect::execute(&args),
         Command::Summary(args) => summary::execute(&args),
@@ -70,57 +72,17 @@ pub fn main() -> ExitCode {
         Command::Example(args) => example::execute(&args),
         Command::Submit(args) => submit::execute(&args),
     };
-    match result {
-        Ok(()) => ExitCode::SUCCESS,
-        Err(failure) => failure.report(),
-    }
+    result.map_or_else(report, |()| ExitCode::SUCCESS)
 }
 
-/// Why a command did not finish. Each kind has its exit status.
-#[derive(Debug)]
-enum Failure {
-    /// Something went wrong while running.
-    Runtime(String),
-    /// A bad spec or command line, found before any work.
-    Usage(String),
-    /// A signal ended the run. The message says how to resume.
-    Interrupted { signal: u8, message: String },
-}
-
-impl Failure {
-    fn report(self) -> ExitCode {
-        let error = |text: String| {
-            if text.starts_with("error") { text } else { format!("error: {text}") }
-        };
-        let (status, message) = match self {
-            Self::Runtime(message) => (1, error(message)),
-            Self::Usage(message) => (2, error(message)),
-            Self::Interrupted { signal, message } => (signals::exit_status(signal), message),
-        };
-        tell(message);
-        ExitCode::from(status)
-    }
-}
-
-impl From<SpecError> for Failure {
-    fn from(error: SpecError) -> Self {
-        Self::Usage(error.to_string())
-    }
-}
-
-impl From<StoreError> for Failure {
-    fn from(error: StoreError) -> Self {
-        match error {
-            StoreError::Refused(message) => Self::Usage(message),
-            other => Self::Runtime(other.to_string()),
-        }
-    }
-}
-
-impl From<SweepError> for Failure {
-    fn from(error: SweepError) -> Self {
-        Self::Runtime(error.to_string())
-    }
+/// Prints `failure`, and gives the exit status of its kind.
+fn report(failure: Failure) -> ExitCode {
+    let text = failure.to_string();
+    tell(if text.starts_with("error") { text } else { format!("error: {text}") });
+    ExitCode::from(match failure {
+        Failure::Runtime(_) | Failure::Cancelled => 1,
+        Failure::Usage(_) => 2,
+    })
 }
 
 /// The arguments of every command that reads a spec.
@@ -168,7 +130,7 @@ impl SpecArgs {
     /// Reads and compiles the spec for a whole sweep, and shows its notices.
     fn load(&self) -> Result<Sweep, Failure> {
         let sweep = self.compile()?;
-        crate::plot::check(&sweep.spec, &sweep.tables).map_err(Failure::Usage)?;
+        crate::plot::check(&sweep.spec, &sweep.tables)?;
         sweep.notices().iter().for_each(notice);
         Ok(sweep)
     }
@@ -183,7 +145,7 @@ impl SpecArgs {
 fn folder_for_a_spec(dir: &Path) -> Failure {
     let saved = dir.join(SPEC_FILE);
     let fix = if saved.is_file() {
-        let (saved, dir) = (text::shell_word(&saved), text::shell_word(dir));
+        let (saved, dir) = (shell_word(&saved), shell_word(dir));
         format!("Give {saved} instead. To resume a run there, add -o {dir}")
     } else {
         "Give the sweep's TOML file".into()

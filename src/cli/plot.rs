@@ -4,9 +4,10 @@ use std::path::PathBuf;
 
 use clap::ValueEnum;
 
-use super::{Failure, print};
+use super::print;
 use crate::bifurcations::Scope;
-use crate::plot::{self, Options, PlotError};
+use crate::failure::Failure;
+use crate::plot::{self, PlotOptions};
 use crate::store::{PLOT_FILE, Run};
 
 #[derive(clap::Args)]
@@ -62,42 +63,22 @@ fn size(text: &str) -> Result<(u32, u32), &'static str> {
     sides.ok_or("write the width and the height in pixels, such as 2400x1800")
 }
 
-impl From<PlotError> for Failure {
-    fn from(error: PlotError) -> Self {
-        match error {
-            PlotError::Usage(message) => Self::Usage(message),
-            PlotError::Store(error) => error.into(),
-        }
-    }
-}
-
 pub(super) fn execute(args: &Args) -> Result<(), Failure> {
     let run = Run::open(&args.dir)?;
     let path = args.output.clone().unwrap_or_else(|| args.dir.join(PLOT_FILE));
-    plot::draw(&run, &args.over(Options::of(run.spec())), &path)?;
+    let options = PlotOptions {
+        x: args.x.clone(),
+        y: args.y.clone(),
+        color: args.color.clone(),
+        slice: args.slice.clone(),
+        size: args.size,
+        title: args.title.clone(),
+        bifurcations: match args.bifurcations {
+            Marked::Stable => Some(Scope::Stable),
+            Marked::All => Some(Scope::All),
+            Marked::None => None,
+        },
+    };
+    plot::save(&run, &options.with_defaults_of(run.spec()), &path)?;
     print(&format!("{}\n", path.display()))
-}
-
-impl Args {
-    /// The flags, and the spec's `defaults` wherever the flags do not contradict them.
-    fn over(&self, mut defaults: Options) -> Options {
-        let is_axis =
-            |name: &String| [&self.x, &self.y].into_iter().flatten().any(|axis| axis == name);
-        let is_free =
-            |name: &String| !is_axis(name) && self.slice.iter().all(|held| held.0 != *name);
-        defaults.slice.retain(|(name, _)| !is_axis(name));
-        Options {
-            x: self.x.clone().or(defaults.x.filter(is_free)),
-            y: self.y.clone().or(defaults.y.filter(is_free)),
-            color: self.color.clone().or(defaults.color),
-            slice: [defaults.slice, self.slice.clone()].concat(),
-            size: self.size.or(defaults.size),
-            title: self.title.clone().or(defaults.title),
-            bifurcations: match self.bifurcations {
-                Marked::Stable => Some(Scope::Stable),
-                Marked::All => Some(Scope::All),
-                Marked::None => None,
-            },
-        }
-    }
 }

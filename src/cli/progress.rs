@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
 use super::tell;
-use super::text::{duration, grouped};
+use crate::text::{duration, grouped};
 
 /// Lines in a log come after as long as the run has taken so far, within these bounds.
 const FIRST_LINE: Duration = Duration::from_secs(2);

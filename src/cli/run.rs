@@ -1,21 +1,20 @@
 //! `ecosweep run`.
 
 use std::num::NonZero;
-use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+use std::sync::{Mutex, PoisonError};
 use std::time::Instant;
 
-use rayon::{ThreadPool, ThreadPoolBuilder};
-
 use super::progress::Progress;
-use super::signals::Signals;
-use super::text::{counted, duration, grouped, python_string, shell_word, size, sql_glob, table};
-use super::{Failure, SpecArgs, notice, print, summary};
-use crate::plot::{self, PlotError};
-use crate::store::{
-    Folder, PLOT_FILE, Run, SPEC_FILE, SUMMARY_FILE, Shard, Summary, Survey, Table,
-};
-use crate::sweep::{Sweep, default_threads};
+use super::signals::{Signals, exit_status};
+use super::{SpecArgs, notice, print, summary, tell};
+use crate::failure::Failure;
+use crate::run::{Finished, Job, Plan, RunOptions, default_threads};
+use crate::store::{PLOT_FILE, SPEC_FILE, SUMMARY_FILE, Shard, Table};
+use crate::sweep::Sweep;
+use crate::text::{counted, duration, grouped, python_string, shell_word, sql_glob, table};
+use crate::watcher::Watcher;
 
 /// More than any one machine has, so a larger number is a slip.
 const MOST_THREADS: usize = 1024;
@@ -49,28 +48,25 @@ fn thread_count(text: &str) -> Result<NonZero<usize>, String> {
     count.ok_or_else(|| format!("give a whole number from 1 to {MOST_THREADS}"))
 }
 
-pub(super) fn execute(args: &Args) -> Result<(), Failure> {
+pub(super) fn execute(args: &Args) -> Result<ExitCode, Failure> {
     let began = Instant::now();
     let sweep = args.spec.load()?;
-    let threads = args.threads.map_or_else(default_threads, NonZero::get);
-    let pool = ThreadPoolBuilder::new().num_threads(threads).build().map_err(|error| {
-        Failure::Runtime(format!("cannot start {threads} threads: {error}. Lower --threads."))
-    })?;
-    let shard = args.shard.unwrap_or(Shard::WHOLE);
     let dir = args.spec.folder(args.output.as_deref());
+    let threads = args.threads.map_or_else(default_threads, NonZero::get);
+    let shard = args.shard.unwrap_or(Shard::WHOLE);
+    let options = RunOptions { threads, shard, force: args.force, plot: !args.no_plot };
+    let plan = Plan::new(&sweep, &dir, options)?;
 
-    let mut folder = Folder::examine(&dir, &sweep.manifest(), shard, args.force)?;
-    let before = pool.install(|| folder.survey(shard))?;
-    ensure_room(&sweep, &folder, before.missing())?;
     let signals = Signals::hold().map_err(|error| Failure::Runtime(error.to_string()))?;
-    folder.prepare(&sweep.spec)?;
-
-    let computed = before.missing();
-    let mut survey =
-        Job { args, sweep: &sweep, folder: &folder, pool: &pool, shard }.finish(before, signals)?;
-    let work = match computed {
+    let mut job = plan.start()?;
+    announce(&job, shard, args.quiet);
+    if let Some(signal) = compute(&mut job, signals, args.quiet)? {
+        tell(how_to_resume(job.saved(), job.total()));
+        return Ok(ExitCode::from(exit_status(signal)));
+    }
+    let work = match job.computed() {
         0 => "Nothing was left to compute".into(),
-        _ => format!(
+        computed => format!(
             "Computed {} in {} on {} ({})",
             counted(computed, "sample"),
             duration(began.elapsed().as_secs_f64()),
@@ -79,117 +75,70 @@ pub(super) fn execute(args: &Args) -> Result<(), Failure> {
         ),
     };
 
-    if shard != Shard::WHOLE && Survey::may_be_complete(&dir, folder.manifest())? {
-        let whole = pool.install(|| folder.survey(Shard::WHOLE))?;
-        survey = if whole.is_complete() { whole } else { survey };
+    let Finished { summary, reduced_step, plot_failure } = job.finish()?;
+    summary::reduced_step(reduced_step).into_iter().for_each(notice);
+    if let Some(failure) = plot_failure {
+        notice(format!("no picture was drawn: {failure}"));
     }
-    summary::reduced_step(survey.tally.reduced_step).into_iter().for_each(notice);
-    let report = if survey.tally.samples == sweep.samples() {
-        let summary = Summary::new(folder.manifest(), &survey);
-        folder.refresh(SUMMARY_FILE, summary.to_json().as_bytes())?;
-        folder.remove_drafts()?;
-        // A picture that is already there may be one that the user drew with `ecosweep plot`.
-        if !args.no_plot && (computed > 0 || !dir.join(PLOT_FILE).exists()) {
-            pool.install(|| draw(&dir));
-        }
-        let title = sweep.spec.title.as_ref().map(|title| format!("{title}\n")).unwrap_or_default();
-        summary::paragraphs(&[
+    let title = sweep.spec.title.as_ref().map(|title| format!("{title}\n")).unwrap_or_default();
+    let report = match summary {
+        Some(summary) => summary::paragraphs(&[
             format!("{title}{work}.\n"),
             summary::fates(&summary),
             summary::unresolved(&summary),
             contents(&sweep, &dir),
             how_to_load(&dir),
-        ])
-    } else {
-        format!(
+        ]),
+        None => format!(
             "{work}. Shard {shard} is finished, with {} of the {}.\nTo see what the others have \
              yet to do: ecosweep summary {}\n",
-            grouped(survey.tally.samples),
+            grouped(job.saved()),
             counted(sweep.samples(), "sample"),
             shell_word(&dir)
-        )
+        ),
     };
-    if args.quiet { Ok(()) } else { print(&report) }
-}
-
-/// Refuses a run whose missing samples will not fit on the disk.
-pub(super) fn ensure_room(sweep: &Sweep, folder: &Folder, missing: u64) -> Result<(), Failure> {
-    let Some(room) = folder.room() else { return Ok(()) };
-    let Some(needed) = sweep.exceeds(missing, room)? else { return Ok(()) };
-    Err(Failure::Usage(format!(
-        "{} need about {} of disk space, and {} has {} free. Make room, choose another disk with \
-         -o, or use fewer points or draws.",
-        counted(missing, "sample"),
-        size(needed as f64),
-        folder.dir().display(),
-        size(room as f64)
-    )))
-}
-
-/// One shard's work on a prepared folder.
-struct Job<'a> {
-    args: &'a Args,
-    sweep: &'a Sweep,
-    folder: &'a Folder,
-    pool: &'a ThreadPool,
-    shard: Shard,
-}
-
-impl Job<'_> {
-    /// Fills the gaps of `survey`, and gives the survey that finds none.
-    fn finish(&self, mut survey: Survey, signals: Signals) -> Result<Survey, Failure> {
-        /// One pass is enough, unless a second process is doing the same samples. If this many in a
-        /// row bring nothing, the folder is losing its parts.
-        const FRUITLESS_PASSES: u32 = 3;
-        let total = survey.tally.samples + survey.missing();
-        self.announce(&survey, total);
-        let mut progress = Progress::new(total, survey.tally.samples, self.args.quiet);
-        let mut fruitless = 0;
-        while !survey.is_complete() {
-            let done = survey.tally.samples;
-            if let Some(signal) = signals.received() {
-                return Err(Failure::Interrupted { signal, message: how_to_resume(done, total) });
-            }
-            if fruitless == FRUITLESS_PASSES {
-                let dir = self.folder.dir().display();
-                let message = format!("the parts written to {dir} cannot be read back");
-                return Err(Failure::Runtime(message));
-            }
-            self.folder.mark_unfinished()?;
-            survey.remove_damaged(self.folder.dir())?;
-            self.sweep.fill(self.folder, &survey.gaps, self.pool, |more| {
-                progress.show(done + more);
-                signals.received().map_or(ControlFlow::Continue(()), |_| ControlFlow::Break(()))
-            })?;
-            survey = self.pool.install(|| self.folder.survey(self.shard))?;
-            fruitless = if survey.tally.samples > done { 0 } else { fruitless + 1 };
-        }
-        Ok(survey)
+    if !args.quiet {
+        print(&report)?;
     }
+    Ok(ExitCode::SUCCESS)
+}
 
-    fn announce(&self, survey: &Survey, total: u64) {
-        if !survey.damaged.is_empty() {
-            let count = counted(survey.damaged.len() as u64, "damaged part");
-            notice(format!("{count} will be computed again"));
-        }
-        if total == 0 {
-            let blocks = counted(self.folder.manifest().layout().blocks(), "block");
-            notice(format!(
-                "shard {} has no samples: the sweep has only {blocks} to share",
-                self.shard
-            ));
-        } else if survey.tally.samples > 0 && !survey.is_complete() && !self.args.quiet {
-            let done = grouped(survey.tally.samples);
-            notice(format!("resuming with {done} of {} done", counted(total, "sample")));
-        }
+fn announce(job: &Job, shard: Shard, quiet: bool) {
+    if job.damaged_parts() > 0 {
+        notice(format!("{} will be computed again", counted(job.damaged_parts(), "damaged part")));
+    }
+    if job.total() == 0 {
+        let blocks = counted(job.blocks(), "block");
+        notice(format!("shard {shard} has no samples: the sweep has only {blocks} to share"));
+    } else if job.saved() > 0 && !job.is_complete() && !quiet {
+        let (done, total) = (grouped(job.saved()), counted(job.total(), "sample"));
+        notice(format!("resuming with {done} of {total} done"));
     }
 }
 
-/// The rows matter more than the picture, so a failure here is only a notice.
-fn draw(dir: &Path) {
-    let drawn = Run::open(dir).map_err(PlotError::from).and_then(|run| plot::draw_default(&run));
-    if let Err(error) = drawn {
-        notice(format!("no picture was drawn: {error}"));
+/// Shows the job's progress until it ends. Gives the signal that stopped it, if one did.
+fn compute(job: &mut Job, signals: Signals, quiet: bool) -> Result<Option<u8>, Failure> {
+    let progress = Mutex::new(Progress::new(job.total(), job.saved(), quiet));
+    let terminal = Terminal { progress, signals };
+    match job.compute(&terminal) {
+        Err(Failure::Cancelled) => Ok(terminal.signals.received()),
+        other => other.map(|()| None),
+    }
+}
+
+/// Shows progress on standard error, and cancels on Ctrl-C or SIGTERM.
+struct Terminal {
+    progress: Mutex<Progress>,
+    signals: Signals,
+}
+
+impl Watcher for Terminal {
+    fn progress(&self, done: u64, _total: u64) {
+        self.progress.lock().unwrap_or_else(PoisonError::into_inner).show(done);
+    }
+
+    fn is_cancelled(&self) -> bool {
+        self.signals.received().is_some()
     }
 }
 

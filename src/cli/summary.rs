@@ -2,10 +2,11 @@
 
 use std::path::PathBuf;
 
-use super::text::{counted, grouped, percent, table};
-use super::{Failure, print};
+use super::print;
+use crate::failure::Failure;
 use crate::rows::Outcome;
-use crate::store::{Manifest, Shard, Share, Summary, Survey};
+use crate::store::{Share, Summary};
+use crate::text::{counted, grouped, percent, table};
 
 /// Rarer labels than this many are added up. The JSON has them all.
 const LABELS_SHOWN: usize = 12;
@@ -21,8 +22,7 @@ pub(super) struct Args {
 }
 
 pub(super) fn execute(args: &Args) -> Result<(), Failure> {
-    let manifest = Manifest::of(&args.dir)?;
-    let summary = Summary::new(&manifest, &Survey::of(&args.dir, &manifest, Shard::WHOLE)?);
+    let summary = Summary::of(&args.dir)?;
     if args.json {
         return print(&summary.to_json());
     }

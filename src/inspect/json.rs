@@ -11,60 +11,60 @@ use super::{Analysis, Inspection, Listing, Mode};
 /// Beyond this many variables the Jacobians of all equilibria would run to megabytes.
 const LARGEST_JACOBIAN: usize = 8;
 
-impl Inspection<'_> {
-    pub(crate) fn json(&self) -> Value {
-        let names = self.names();
-        let inputs = self.sweep.spec.inputs.iter().zip(&self.inputs);
-        let inputs: Map<_, _> = inputs.map(|(input, x)| (input.name.clone(), json!(x))).collect();
-        let certificate = self.certificate.as_ref().map(|certificate| {
-            json!({ "survivors": self.label(certificate.survivors), "weights": certificate.weights })
-        });
-        let crossings = self.trace.crossings.iter().map(|crossing| {
-            let (was_ahead, now_ahead) = (names[crossing.was_ahead], names[crossing.now_ahead]);
-            json!({ "t": crossing.t, "was_ahead": was_ahead, "now_ahead": now_ahead })
-        });
-        let listing = match self.listing {
-            Listing::Exact => "exact",
-            Listing::Searched => "searched",
-            Listing::Partial => "partial",
-            Listing::Empty => "none",
-        };
-        json!({
-            "variables": names,
-            "inputs": inputs,
-            "sample": first_row(&self.stored),
-            "listing": listing,
-            "equilibria": Value::from_iter(self.equilibria.iter().map(|a| self.equilibrium(a))),
-            "certificate": certificate,
-            "crossings": Value::from_iter(crossings),
-            "crossings_until": self.crossings_until(),
-        })
-    }
+pub(crate) fn to_json(inspection: &Inspection) -> Value {
+    let names = inspection.names();
+    let inputs = inspection.sweep.spec.inputs.iter().zip(&inspection.inputs);
+    let inputs: Map<_, _> = inputs.map(|(input, x)| (input.name.clone(), json!(x))).collect();
+    let certificate = inspection.certificate.as_ref().map(|certificate| {
+        let survivors = inspection.label(certificate.survivors);
+        json!({ "survivors": survivors, "weights": certificate.weights })
+    });
+    let crossings = inspection.trace.crossings.iter().map(|crossing| {
+        let (was_ahead, now_ahead) = (names[crossing.was_ahead], names[crossing.now_ahead]);
+        json!({ "t": crossing.t, "was_ahead": was_ahead, "now_ahead": now_ahead })
+    });
+    let equilibria = inspection.equilibria.iter().map(|it| equilibrium(inspection, it));
+    let listing = match inspection.listing {
+        Listing::Exact => "exact",
+        Listing::Searched => "searched",
+        Listing::Partial => "partial",
+        Listing::Empty => "none",
+    };
+    json!({
+        "variables": names,
+        "inputs": inputs,
+        "sample": first_row(&inspection.stored),
+        "listing": listing,
+        "equilibria": Value::from_iter(equilibria),
+        "certificate": certificate,
+        "crossings": Value::from_iter(crossings),
+        "crossings_until": inspection.crossings_until(),
+    })
+}
 
-    fn equilibrium(&self, analysis: &Analysis) -> Value {
-        let Analysis { equilibrium, criteria, modes, .. } = analysis;
-        let shows_jacobian =
-            equilibrium.state.len() <= LARGEST_JACOBIAN || analysis.reached || modes.is_some();
-        let jacobian = shows_jacobian.then(|| {
-            let matrix = self.jacobian(equilibrium);
-            Value::from_iter(matrix.row_iter().map(|row| Value::from_iter(row.iter().copied())))
-        });
-        let conditions = criteria.as_ref().map(|c| &c.conditions).filter(|all| !all.is_empty());
-        json!({
-            "survivors": self.label(equilibrium.survivors),
-            "state": equilibrium.state,
-            "feasible": equilibrium.feasible,
-            "stability": equilibrium.stability.label(),
-            "kind": analysis.kind.label(),
-            "n_unstable": equilibrium.n_unstable,
-            "reached": analysis.reached,
-            "eigenvalues": Value::from_iter(equilibrium.eigenvalues.iter().map(pair)),
-            "jacobian": jacobian,
-            "polynomial": criteria.as_ref().map(|criteria| &criteria.polynomial),
-            "conditions": conditions.map(|all| Value::from_iter(all.iter().map(condition))),
-            "modes": modes.as_ref().map(|modes| Value::from_iter(modes.iter().map(mode))),
-        })
-    }
+fn equilibrium(inspection: &Inspection, analysis: &Analysis) -> Value {
+    let Analysis { equilibrium, criteria, modes, .. } = analysis;
+    let shows_jacobian =
+        equilibrium.state.len() <= LARGEST_JACOBIAN || analysis.reached || modes.is_some();
+    let jacobian = shows_jacobian.then(|| {
+        let matrix = inspection.jacobian(equilibrium);
+        Value::from_iter(matrix.row_iter().map(|row| Value::from_iter(row.iter().copied())))
+    });
+    let conditions = criteria.as_ref().map(|c| &c.conditions).filter(|all| !all.is_empty());
+    json!({
+        "survivors": inspection.label(equilibrium.survivors),
+        "state": equilibrium.state,
+        "feasible": equilibrium.feasible,
+        "stability": equilibrium.stability.label(),
+        "kind": analysis.kind.label(),
+        "n_unstable": equilibrium.n_unstable,
+        "reached": analysis.reached,
+        "eigenvalues": Value::from_iter(equilibrium.eigenvalues.iter().map(pair)),
+        "jacobian": jacobian,
+        "polynomial": criteria.as_ref().map(|criteria| &criteria.polynomial),
+        "conditions": conditions.map(|all| Value::from_iter(all.iter().map(condition))),
+        "modes": modes.as_ref().map(|modes| Value::from_iter(modes.iter().map(mode))),
+    })
 }
 
 fn pair(value: &Complex64) -> Value {

@@ -12,14 +12,18 @@ use arrow::array::RecordBatch;
 use nalgebra::DMatrix;
 
 pub(crate) use criteria::Criteria;
+pub(crate) use json::to_json;
 pub(crate) use modes::Mode;
-pub(crate) use series::SeriesFormat;
+pub(crate) use series::{SeriesFormat, write_series};
 
 use crate::equilibria::{Certificate, Equilibrium, classify, is_same_state, jacobian};
+use crate::failure::Failure;
+use crate::plot::{self, ImageFormat};
 use crate::rows::{Outcome, Rows, Stability};
-use crate::spec::{Dynamics, SpecError};
+use crate::spec::{Dynamics, Spec, SpecError};
 use crate::species::SpeciesSet;
 use crate::sweep::Sweep;
+use crate::text::counted;
 use crate::trajectory::Trace;
 use kind::Kind;
 
@@ -80,8 +84,26 @@ impl Analysis {
 }
 
 impl<'s> Inspection<'s> {
-    /// `sample` must be one of the sweep's.
-    pub(crate) fn new(sweep: &'s Sweep, sample: u64) -> Result<Self, SpecError> {
+    /// Analyses one sample, and solves its linearised equations near the equilibria that `modes`
+    /// name: each is a label of survivors, or is empty for the equilibrium that the sample reaches.
+    pub(crate) fn new(sweep: &'s Sweep, sample: u64, modes: &[String]) -> Result<Self, Failure> {
+        if sample >= sweep.samples() {
+            return Err(Failure::Usage(format!(
+                "there is no sample {sample}: the sweep has {}, numbered from 0 to {}",
+                counted(sweep.samples(), "sample"),
+                sweep.samples() - 1
+            )));
+        }
+        let modes = modes.iter().map(|label| parse_survivors(label, &sweep.spec));
+        let modes = modes.collect::<Result<Vec<_>, _>>()?;
+        let mut inspection = Self::without_modes(sweep, sample)?;
+        for survivors in modes {
+            inspection.add_modes(survivors).map_err(Failure::Usage)?;
+        }
+        Ok(inspection)
+    }
+
+    fn without_modes(sweep: &'s Sweep, sample: u64) -> Result<Self, SpecError> {
         let (engine, dynamics) = (&sweep.engine, sweep.spec.dynamics);
         let batch = sweep.design.inputs(sample..sample + 1)?;
         let inputs = batch.row(0);
@@ -136,7 +158,7 @@ impl<'s> Inspection<'s> {
 
     /// Solves the linearised equations near each equilibrium with these survivors. Without any, it
     /// takes the one that is reached, or else the feasible ones with the most survivors.
-    pub(crate) fn add_modes(&mut self, survivors: Option<SpeciesSet>) -> Result<(), String> {
+    fn add_modes(&mut self, survivors: Option<SpeciesSet>) -> Result<(), String> {
         if let Some(survivors) = survivors.filter(|_| self.listing == Listing::Partial) {
             self.solve_for(survivors);
         }
@@ -198,6 +220,12 @@ impl<'s> Inspection<'s> {
         }
     }
 
+    /// The time series beside the phase planes, as the bytes of a file.
+    pub(crate) fn picture(&self, format: ImageFormat) -> Result<Vec<u8>, Failure> {
+        let equilibria: Vec<_> = self.equilibria.iter().map(|it| it.equilibrium.clone()).collect();
+        plot::render_trajectory(&self.sweep.spec, &self.trace, &equilibria, format)
+    }
+
     /// The time up to which crossings were sought, unless none can follow.
     pub(crate) fn crossings_until(&self) -> Option<f64> {
         let is_over =
@@ -215,5 +243,26 @@ impl<'s> Inspection<'s> {
 
     pub(crate) fn label(&self, set: SpeciesSet) -> String {
         set.label(&self.names())
+    }
+}
+
+/// Reads a label such as `N1+N3`, in any order. An empty one names no set.
+fn parse_survivors(label: &str, spec: &Spec) -> Result<Option<SpeciesSet>, Failure> {
+    let names: Vec<&str> = spec.variables.iter().map(|variable| variable.name.as_str()).collect();
+    let place = |name: &str| match names.iter().position(|known| *known == name) {
+        Some(variable) => Ok(variable),
+        None => Err(Failure::Usage(format!(
+            "--modes: `{name}` is not a variable. Write `extinct`, or join some of these with +: {}",
+            names.join(", ")
+        ))),
+    };
+    match label.trim() {
+        "" => Ok(None),
+        "extinct" => Ok(Some(SpeciesSet::NONE)),
+        _ => label
+            .split(['+', ','])
+            .map(|name| place(name.trim()))
+            .collect::<Result<_, _>>()
+            .map(Some),
     }
 }

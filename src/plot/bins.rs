@@ -1,11 +1,11 @@
 //! Divides an axis of a picture into cells, none narrower than a pixel.
 
-use super::PlotError;
 use super::figure::Axis;
 use super::scale::{Extent, Scale};
 use super::slice::numbers;
 use super::view::View;
 use crate::bifurcations::GridAxis;
+use crate::failure::Failure;
 use crate::spec::{Distribution, InputValue};
 use crate::store::Table;
 
@@ -32,7 +32,7 @@ pub(super) struct Dimension<'a> {
 }
 
 impl<'a> Dimension<'a> {
-    pub(super) fn new(view: &View, column: &'a str) -> Result<Self, PlotError> {
+    pub(super) fn new(view: &View, column: &'a str) -> Result<Self, Failure> {
         let slice = &view.slice;
         let (scale, points) = match slice.axis(column) {
             Some(axis) => grid_scale(axis),
@@ -90,7 +90,7 @@ fn grid_scale(axis: &GridAxis) -> (Scale, Vec<f64>) {
     (Scale::new(Extent::of(ends.map(|share| scale.value(share))), logarithmic), points)
 }
 
-fn column_scale(view: &View, column: &str) -> Result<Scale, PlotError> {
+fn column_scale(view: &View, column: &str) -> Result<Scale, Failure> {
     let slice = &view.slice;
     let (mut extent, mut picked) = (Extent::EMPTY, Vec::new());
     let (every, mut seen) = (slice.len().div_ceil(MAX_VALUES as u64), 0);

@@ -2,8 +2,8 @@
 
 use arrow::datatypes::DataType;
 
-use super::PlotError;
 use super::text::Text;
+use crate::failure::Failure;
 use crate::spec::{InputValue, Spec};
 use crate::store::Tables;
 
@@ -36,14 +36,14 @@ impl<'a> Columns<'a> {
     }
 
     /// The column that the user means by `name`. A variable stands for its mean.
-    pub(super) fn find(self, name: &str) -> Result<&'a str, PlotError> {
+    pub(super) fn find(self, name: &str) -> Result<&'a str, Failure> {
         let all = || self.tables.samples_schema().fields().iter().map(|f| f.name().as_str());
         let variable = self.spec.variables.iter().position(|variable| variable.name == name);
         let found = (self.of_input_named(name).or_else(|| all().find(|column| *column == name)))
             .or(variable.map(|variable| self.tables.variable_column(variable, "mean")))
             .or((name == FATE).then_some(FATE));
         found.ok_or_else(|| {
-            PlotError::Usage(if self.spec.inputs.iter().any(|input| input.name == name) {
+            Failure::Usage(if self.spec.inputs.iter().any(|input| input.name == name) {
                 format!("`{name}` is constant in this run, so there is nothing to draw along it")
             } else {
                 let likeness = |column: &str| strsim::jaro_winkler(name, column);

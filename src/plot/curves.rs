@@ -2,7 +2,6 @@
 
 use std::collections::BTreeSet;
 
-use super::PlotError;
 use super::canvas::{Anchor, Canvas, Pen, Point, Rect, Stroke};
 use super::figure::{Panel, Places};
 use super::legend::{Entry, Mark};
@@ -10,6 +9,7 @@ use super::palette::{Color, FAINT_INK, INK, PAPER};
 use super::text::Text;
 use super::view::Map;
 use crate::bifurcations::{Curve, Kind, Side, trace_curves};
+use crate::failure::Failure;
 
 const NAME_TEXT: f64 = 10.0;
 
@@ -51,7 +51,7 @@ fn stroke(kind: Kind, stable: bool) -> Stroke {
 pub(super) struct Curves(Vec<Curve>);
 
 impl Curves {
-    pub(super) fn of(map: &Map) -> Result<Self, PlotError> {
+    pub(super) fn of(map: &Map) -> Result<Self, Failure> {
         let (slice, spec) = (&map.view.slice, map.view.slice.columns.spec);
         let (Some(x), Some(y), Some(scope), Some(cells), true) = (
             slice.axis(map.x.column),

@@ -1,6 +1,5 @@
 //! The bifurcation diagram of one axis: a panel for each variable, under a strip of fates.
 
-use super::PlotError;
 use super::bins::{Dimension, looks_logarithmic};
 use super::canvas::{Canvas, Rect, Stroke};
 use super::columns::FATE;
@@ -16,6 +15,7 @@ use super::scale::{Extent, Scale};
 use super::text::Text;
 use super::view::View;
 use crate::bifurcations::{Branches, Kind, Scope};
+use crate::failure::Failure;
 use crate::spec::Dynamics;
 
 const STABLE: Stroke = Stroke::solid(INK, 1.3);
@@ -34,7 +34,7 @@ pub(super) fn draw(
     view: &View,
     x: &Dimension,
     only: Option<(&str, &str)>,
-) -> Result<Canvas, PlotError> {
+) -> Result<Canvas, Failure> {
     let (slice, spec) = (&view.slice, view.slice.columns.spec);
     let quantities = quantities(view, only);
     let has_variables = quantities.iter().any(|q| matches!(q, Quantity::Variable(_)));
@@ -122,7 +122,7 @@ fn quantities<'a>(view: &View<'a>, only: Option<(&str, &'a str)>) -> Vec<Quantit
     quantities
 }
 
-fn trace(view: &View, x: &Dimension, scope: Scope) -> Result<Branches, PlotError> {
+fn trace(view: &View, x: &Dimension, scope: Scope) -> Result<Branches, Failure> {
     let (slice, spec) = (&view.slice, view.slice.columns.spec);
     let Some(axis) = slice.axis(x.column).filter(|_| slice.axes.len() == 1 && slice.draws == 1)
     else {

@@ -1,6 +1,5 @@
 //! Where many samples share a place in the picture: the share of them that has each label.
 
-use super::PlotError;
 use super::bins::Dimension;
 use super::canvas::{Anchor, Canvas, Pen, Rect};
 use super::figure::{self, Axis, GAP, LEADING, Layout, TEXT};
@@ -11,6 +10,7 @@ use super::scale::{Scale, percent};
 use super::slice::numbers;
 use super::text::Text;
 use super::view::{Map, View};
+use crate::failure::Failure;
 use crate::store::Table;
 
 /// A share of this many samples is good to about 0.07, which is what the eye reads from a colour.
@@ -34,7 +34,7 @@ pub(super) fn bin_counts<const N: usize>(samples: u64, sides: [&Dimension; N]) -
 }
 
 /// A small map for each label.
-pub(super) fn draw_maps(map: &Map) -> Result<Canvas, PlotError> {
+pub(super) fn draw_maps(map: &Map) -> Result<Canvas, Failure> {
     let view = map.view;
     let mut key = Key::new(view, view.color, MAX_PANELS)?;
     key.shorten_beyond(view, TITLE_EMS);
@@ -100,7 +100,7 @@ pub(super) fn draw_maps(map: &Map) -> Result<Canvas, PlotError> {
 }
 
 /// The labels' shares, stacked, along one column.
-pub(super) fn draw_stacked(view: &View, x: &Dimension) -> Result<Canvas, PlotError> {
+pub(super) fn draw_stacked(view: &View, x: &Dimension) -> Result<Canvas, Failure> {
     let key = Key::new(view, view.color, palette::LABELS.len())?;
     let caption = Text::plain("Fractions in each bin, of ").then(view.pooled(&[x.column]));
     let (mut canvas, mut free) = view.page(1.0, caption.words("."));
@@ -119,7 +119,7 @@ pub(super) fn fill_stacked(
     view: &View,
     x: &Dimension,
     key: &Key,
-) -> Result<(), PlotError> {
+) -> Result<(), Failure> {
     let (width, height) = (canvas.pixels(area.width()), canvas.pixels(area.height()));
     let most = if x.points.is_empty() { bin_counts(view.slice.len(), [x])[0] } else { width };
     let bins = x.bins(width, most);

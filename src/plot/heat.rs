@@ -2,7 +2,6 @@
 
 use arrow::datatypes::DataType;
 
-use super::PlotError;
 use super::bins::{MAX_VALUES, looks_logarithmic};
 use super::canvas::Canvas;
 use super::curves::Curves;
@@ -14,6 +13,7 @@ use super::scale::{Extent, Scale, percent};
 use super::slice::numbers;
 use super::text::Text;
 use super::view::Map;
+use crate::failure::Failure;
 use crate::store::Table;
 
 /// The columns whose sign tells stable from unstable.
@@ -22,7 +22,7 @@ pub(super) const SIGNED: [&str; 2] = ["lyapunov", "coexistence_re"];
 /// colour bar, they all get the colour of its end.
 const TAIL: f64 = 0.02;
 
-pub(super) fn draw(map: &Map) -> Result<Canvas, PlotError> {
+pub(super) fn draw(map: &Map) -> Result<Canvas, Failure> {
     let (view, slice) = (map.view, &map.view.slice);
     let key = Key::new(view, "outcome", palette::LABELS.len())?;
     let no_answer = |class: usize| key.classes[class].label.reserved_color().is_some();

@@ -5,7 +5,6 @@ use std::collections::HashMap;
 use arrow::array::{Array, AsArray, RecordBatch};
 use arrow::datatypes::Int32Type;
 
-use super::PlotError;
 use super::columns::FATE;
 use super::legend::{Entry, Mark};
 use super::palette::{self, Color};
@@ -13,6 +12,7 @@ use super::roster::Roster;
 use super::scale::percent;
 use super::text::Text;
 use super::view::View;
+use crate::failure::Failure;
 use crate::rows::Outcome;
 use crate::store::Table;
 
@@ -74,7 +74,7 @@ pub(super) struct Key<'a> {
 
 impl<'a> Key<'a> {
     /// Counts the labels of `column`. The rarest beyond `most` become one class.
-    pub(super) fn new(view: &View, column: &'a str, most: usize) -> Result<Self, PlotError> {
+    pub(super) fn new(view: &View, column: &'a str, most: usize) -> Result<Self, Failure> {
         let mut key =
             Self { column, classes: Vec::new(), total: 0, places: HashMap::new(), roster: None };
         let (mut places, mut counts) = (HashMap::new(), Vec::new());

@@ -28,27 +28,19 @@ mod text;
 mod trajectory;
 mod view;
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use crate::bifurcations::Scope;
 use crate::equilibria::Equilibrium;
+use crate::failure::Failure;
 use crate::spec::Spec;
-use crate::store::{self, Run, StoreError, Tables};
+use crate::store::{self, Run, Tables};
 use crate::trajectory::Trace;
 use canvas::Canvas;
 
-#[derive(Debug, thiserror::Error)]
-pub(crate) enum PlotError {
-    /// The options do not fit the run.
-    #[error("{0}")]
-    Usage(String),
-    #[error(transparent)]
-    Store(#[from] StoreError),
-}
-
 /// What to draw. Whatever is unset is chosen to fit the sweep.
 #[derive(Clone, Debug)]
-pub(crate) struct Options {
+pub(crate) struct PlotOptions {
     pub(crate) x: Option<String>,
     pub(crate) y: Option<String>,
     pub(crate) color: Option<String>,
@@ -61,7 +53,7 @@ pub(crate) struct Options {
     pub(crate) bifurcations: Option<Scope>,
 }
 
-impl Options {
+impl PlotOptions {
     /// As the spec's `[plot]` table has them.
     pub(crate) fn of(spec: &Spec) -> Self {
         let plot = spec.plot.clone();
@@ -73,6 +65,26 @@ impl Options {
             size: plot.size,
             title: spec.title.clone(),
             bifurcations: Some(Scope::Stable),
+        }
+    }
+
+    /// These options, and the spec's wherever these do not contradict them.
+    pub(crate) fn with_defaults_of(self, spec: &Spec) -> Self {
+        let mut defaults = Self::of(spec);
+        let is_axis =
+            |name: &String| [&self.x, &self.y].into_iter().flatten().any(|axis| axis == name);
+        let is_free =
+            |name: &String| !is_axis(name) && self.slice.iter().all(|held| held.0 != *name);
+        defaults.slice.retain(|(name, _)| !is_axis(name));
+        let [x, y] = [defaults.x, defaults.y].map(|axis| axis.filter(is_free));
+        Self {
+            x: self.x.or(x),
+            y: self.y.or(y),
+            color: self.color.or(defaults.color),
+            slice: [defaults.slice, self.slice].concat(),
+            size: self.size.or(defaults.size),
+            title: self.title.or(defaults.title),
+            bifurcations: self.bifurcations,
         }
     }
 }
@@ -92,7 +104,7 @@ impl Size {
     /// A narrower page has no room for both a panel and its legend.
     const MAX_ASPECT: u32 = 4;
 
-    fn new((width, height): (u32, u32)) -> Result<Self, PlotError> {
+    fn new((width, height): (u32, u32)) -> Result<Self, Failure> {
         let (short, long) = (width.min(height), width.max(height));
         if Self::SIDES.contains(&short)
             && Self::SIDES.contains(&long)
@@ -100,7 +112,7 @@ impl Size {
         {
             return Ok(Self { width, height });
         }
-        Err(PlotError::Usage(format!(
+        Err(Failure::Usage(format!(
             "cannot draw at {width}x{height}: each side must be {} to {} pixels, and at most {} \
              times the other",
             Self::SIDES.start(),
@@ -111,57 +123,61 @@ impl Size {
 }
 
 #[derive(Clone, Copy)]
-enum Format {
+pub(crate) enum ImageFormat {
     Png,
     Svg,
 }
 
-impl Format {
-    fn of(path: &Path) -> Result<Self, PlotError> {
+impl ImageFormat {
+    pub(crate) fn of(path: &Path) -> Result<Self, Failure> {
         match path.extension().map(|extension| extension.to_ascii_lowercase()) {
             Some(extension) if extension == "png" => Ok(Self::Png),
             Some(extension) if extension == "svg" => Ok(Self::Svg),
-            _ => Err(PlotError::Usage(format!(
+            _ => Err(Failure::Usage(format!(
                 "cannot tell the format of {}: end its name with .png or .svg",
                 path.display()
             ))),
         }
     }
 
-    fn save(self, canvas: &Canvas, path: &Path) -> Result<(), PlotError> {
-        let bytes = match self {
+    fn encode(self, canvas: &Canvas) -> Vec<u8> {
+        match self {
             Self::Png => canvas.png(),
             Self::Svg => canvas.svg().into_bytes(),
-        };
-        Ok(store::write_file(path, &bytes)?)
+        }
     }
 }
 
 /// Fails if the spec's `[plot]` table could not be drawn, so that this is known before the run.
-pub(crate) fn check(spec: &Spec, tables: &Tables) -> Result<(), String> {
-    let request = view::Request::new(columns::Columns { spec, tables }, &Options::of(spec));
-    request.map(drop).map_err(|error| format!("in the spec's [plot] table: {error}"))
+pub(crate) fn check(spec: &Spec, tables: &Tables) -> Result<(), Failure> {
+    let request = view::Request::new(columns::Columns { spec, tables }, &PlotOptions::of(spec));
+    request
+        .map(drop)
+        .map_err(|error| Failure::Usage(format!("in the spec's [plot] table: {error}")))
+}
+
+/// A picture of `run`, as the bytes of a file.
+pub(crate) fn render(
+    run: &Run,
+    options: &PlotOptions,
+    format: ImageFormat,
+) -> Result<Vec<u8>, Failure> {
+    Ok(format.encode(&view::draw(run, options)?))
 }
 
 /// Draws `run` to `path`, whose extension gives the format.
-pub(crate) fn draw(run: &Run, options: &Options, path: &Path) -> Result<(), PlotError> {
-    Format::of(path)?.save(&view::draw(run, options)?, path)
+pub(crate) fn save(run: &Run, options: &PlotOptions, path: &Path) -> Result<(), Failure> {
+    Ok(store::write_file(path, &render(run, options, ImageFormat::of(path)?)?)?)
 }
 
-/// Draws the picture that the spec asks for into the run's folder.
-pub(crate) fn draw_default(run: &Run) -> Result<PathBuf, PlotError> {
-    let path = run.dir().join(store::PLOT_FILE);
-    draw(run, &Options::of(run.spec()), &path).map(|()| path)
-}
-
-/// Draws one sample's time series beside its phase planes.
-pub(crate) fn draw_trajectory(
+/// One sample's time series beside its phase planes, as the bytes of a file.
+pub(crate) fn render_trajectory(
     spec: &Spec,
     trace: &Trace,
     equilibria: &[Equilibrium],
-    path: &Path,
-) -> Result<(), PlotError> {
+    format: ImageFormat,
+) -> Result<Vec<u8>, Failure> {
     let size = spec.plot.size.map_or(Ok(trajectory::WIDE), Size::new)?;
     let page = figure::page(size, 1.3, spec.title.as_deref(), &text::Text::default());
-    Format::of(path)?.save(&trajectory::draw(page, spec, trace, Some(equilibria)), path)
+    Ok(format.encode(&trajectory::draw(page, spec, trace, Some(equilibria))))
 }

@@ -3,7 +3,6 @@
 use arrow::array::{AsArray, RecordBatch};
 use arrow::datatypes::{Int32Type, Int64Type};
 
-use super::PlotError;
 use super::bins::{Bins, Dimension, MAX_VALUES};
 use super::canvas::Canvas;
 use super::figure::Panel;
@@ -11,6 +10,7 @@ use super::palette::{self, Color};
 use super::scale::Extent;
 use super::slice::{Slice, numbers};
 use super::view::View;
+use crate::failure::Failure;
 use crate::store::Table;
 
 /// The radius of a dot, in points, where samples are crowded and where they are far apart.
@@ -43,7 +43,7 @@ impl<'a> Quantity<'a> {
         view: &View<'a>,
         x: &str,
         mut visit: impl FnMut(f64, f64, f64),
-    ) -> Result<(), PlotError> {
+    ) -> Result<(), Failure> {
         let [least, greatest] = self.columns(&view.slice);
         view.scan(Table::Samples, &[x, least, greatest], |batch| {
             let [x, least, greatest] = [0, 1, 2].map(|column| numbers(batch, column));
@@ -54,7 +54,7 @@ impl<'a> Quantity<'a> {
     }
 
     /// Its extent, a bounded pick of its values, and whether it oscillates in any sample.
-    pub(super) fn survey(self, view: &View<'a>, x: &str) -> Result<Survey, PlotError> {
+    pub(super) fn survey(self, view: &View<'a>, x: &str) -> Result<Survey, Failure> {
         let mut survey = Survey { extent: Extent::EMPTY, values: Vec::new(), oscillates: false };
         let (every, mut seen) = (view.slice.len().div_ceil(MAX_VALUES as u64), 0);
         self.scan(view, x, |_, least, greatest| {
@@ -114,7 +114,7 @@ impl<'a> Profile<'a> {
         x: &str,
         quantity: Quantity<'b>,
         orbits: bool,
-    ) -> Result<(), PlotError> {
+    ) -> Result<(), Failure> {
         // An equilibrium's dot lies under its branch, and must show on both sides of the line.
         let halo = 2.0 * self.width as f64 / self.panel.area.width();
         quantity.scan(view, x, |x, least, greatest| match quantity {
@@ -165,7 +165,7 @@ pub(super) fn add_orbits(
     view: &View,
     quantities: &[Quantity],
     profiles: &mut [Profile],
-) -> Result<(), PlotError> {
+) -> Result<(), Failure> {
     let (axis, variables) = (&view.slice.axes[0], &view.slice.columns.spec.variables);
     let profile_of = |name: Option<&str>| {
         let shows =

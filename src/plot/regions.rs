@@ -1,6 +1,5 @@
 //! A map of two grid axes, coloured by a label.
 
-use super::PlotError;
 use super::canvas::Canvas;
 use super::columns::FATE;
 use super::curves::Curves;
@@ -13,12 +12,13 @@ use super::slice::numbers;
 use super::tags::draw_tags;
 use super::text::Text;
 use super::view::Map;
+use crate::failure::Failure;
 use crate::store::Table;
 
 /// The distance between the lines of hatching, and their width, along a row in points.
 const HATCH: (f64, f64) = (7.0, 1.0);
 
-pub(super) fn draw(map: &Map) -> Result<Canvas, PlotError> {
+pub(super) fn draw(map: &Map) -> Result<Canvas, Failure> {
     let view = map.view;
     let key = Key::new(view, view.color, palette::LABELS.len())?;
     let mut entries = key.entries();

@@ -4,11 +4,11 @@ use arrow::array::{Array, AsArray, BooleanArray, RecordBatch};
 use arrow::compute::{cast, filter_record_batch};
 use arrow::datatypes::{DataType, Float64Type, Int64Type};
 
-use super::PlotError;
 use super::columns::Columns;
 use super::scale::{Extent, number};
 use super::text::Text;
 use crate::bifurcations::{Grid, GridAxis};
+use crate::failure::Failure;
 use crate::store::{Run, Table};
 
 /// A value this far outside an axis, as a share of its size, is a rounded spelling of its end.
@@ -34,7 +34,7 @@ pub(super) struct Slice<'a> {
 }
 
 impl<'a> Slice<'a> {
-    pub(super) fn new(columns: Columns<'a>, held: &[(String, f64)]) -> Result<Self, PlotError> {
+    pub(super) fn new(columns: Columns<'a>, held: &[(String, f64)]) -> Result<Self, Failure> {
         let grid = Grid::new(columns.spec);
         let axes = grid.axes.iter().filter(|axis| axis.points.len() > 1).cloned().collect();
         let draws = grid.design.draws().unwrap_or(1);
@@ -48,7 +48,7 @@ impl<'a> Slice<'a> {
         Ok(slice)
     }
 
-    fn hold(&mut self, name: &str, value: f64) -> Result<(), PlotError> {
+    fn hold(&mut self, name: &str, value: f64) -> Result<(), Failure> {
         let column = self.columns.of_input_named(name).unwrap_or(name);
         let axis = self.grid.axes.iter().find(|axis| self.columns.of_input(axis.input) == column);
         let (pin, held) = match (axis, self.grid.design.draws()) {
@@ -64,7 +64,7 @@ impl<'a> Slice<'a> {
                 if value.fract() != 0.0 || !(0.0..len as f64).contains(&value) {
                     let problem =
                         format!("there is no draw {value}: they run from 0 to {}", len - 1);
-                    return Err(PlotError::Usage(problem));
+                    return Err(Failure::Usage(problem));
                 }
                 self.draws = 1;
                 (Pin { stride: 1, len, index: value as u64 }, value)
@@ -73,7 +73,7 @@ impl<'a> Slice<'a> {
                 let axes = self.grid.axes.iter().map(|axis| self.columns.of_input(axis.input));
                 let names: Vec<&str> = axes.chain(draws.map(|_| "draw")).collect();
                 let choice = if names.is_empty() { "none".into() } else { names.join(", ") };
-                return Err(PlotError::Usage(format!(
+                return Err(Failure::Usage(format!(
                     "cannot slice at `{name}`, which is not a grid axis. This run has: {choice}"
                 )));
             }
@@ -106,7 +106,7 @@ impl<'a> Slice<'a> {
         table: Table,
         columns: &[&str],
         mut visit: impl FnMut(&RecordBatch),
-    ) -> Result<(), PlotError> {
+    ) -> Result<(), Failure> {
         if self.pins.is_empty() {
             return Ok(run.scan(table, columns, visit)?);
         }
@@ -119,11 +119,11 @@ impl<'a> Slice<'a> {
     }
 }
 
-fn nearest_point(axis: &GridAxis, name: &str, value: f64) -> Result<u64, PlotError> {
+fn nearest_point(axis: &GridAxis, name: &str, value: f64) -> Result<u64, Failure> {
     let points = || (0..axis.points.len()).map(|index| axis.points.value(index));
     let Extent { low, high } = Extent::of(points());
     if !(low - ROUNDING * low.abs()..=high + ROUNDING * high.abs()).contains(&value) {
-        return Err(PlotError::Usage(format!(
+        return Err(Failure::Usage(format!(
             "cannot slice at {name} = {value}: in this run it goes from {low} to {high}"
         )));
     }

@@ -8,9 +8,10 @@ use super::columns::{Columns, FATE};
 use super::figure::{self, Panel};
 use super::slice::Slice;
 use super::text::Text;
-use super::{Options, PlotError, Size, diagram, fractions, heat, regions, trajectory};
+use super::{PlotOptions, Size, diagram, fractions, heat, regions, trajectory};
 use crate::bifurcations::{Grid, Scope};
 use crate::engine::Engine;
+use crate::failure::Failure;
 use crate::kernel::Backend;
 use crate::sampling::Design;
 use crate::store::{Run, Table, Tables};
@@ -36,25 +37,25 @@ pub(super) struct Request<'a> {
 }
 
 impl<'a> Request<'a> {
-    pub(super) fn new(columns: Columns<'a>, options: &Options) -> Result<Self, PlotError> {
+    pub(super) fn new(columns: Columns<'a>, options: &PlotOptions) -> Result<Self, Failure> {
         let size = options.size.map_or(Ok(Size::DEFAULT), Size::new)?;
         let slice = Slice::new(columns, &options.slice)?;
         let color = columns.find(options.color.as_deref().unwrap_or(FATE))?;
         let (x, y) = (position(&slice, &options.x)?, position(&slice, &options.y)?);
         if x.is_some() && x == y {
-            return Err(PlotError::Usage("x and y are the same column: choose two".into()));
+            return Err(Failure::Usage("x and y are the same column: choose two".into()));
         }
         Ok(Self { slice, x, y, color, size })
     }
 }
 
-pub(super) fn draw(run: &Run, options: &Options) -> Result<Canvas, PlotError> {
+pub(super) fn draw(run: &Run, options: &PlotOptions) -> Result<Canvas, Failure> {
     let tables = Tables::new(run.spec(), Design::new(run.spec()).draws());
     let columns = Columns { spec: run.spec(), tables: &tables };
     let Request { slice, x, y, color, size } = Request::new(columns, options)?;
     if run.part_count() == 0 {
         let problem = format!("{} has no samples yet: run the sweep first", run.dir().display());
-        return Err(PlotError::Usage(problem));
+        return Err(Failure::Usage(problem));
     }
     let title = options.title.as_deref();
     let view = View { run, slice, color, bifurcations: options.bifurcations, title, size };
@@ -92,7 +93,7 @@ pub(super) fn draw(run: &Run, options: &Options) -> Result<Canvas, PlotError> {
 }
 
 /// The numeric column that an option names for an axis.
-fn position<'a>(slice: &Slice<'a>, name: &Option<String>) -> Result<Option<&'a str>, PlotError> {
+fn position<'a>(slice: &Slice<'a>, name: &Option<String>) -> Result<Option<&'a str>, Failure> {
     let Some(name) = name else { return Ok(None) };
     let column = slice.columns.find(name)?;
     let on_grid = slice.grid.axes.iter().any(|axis| slice.columns.of_input(axis.input) == column);
@@ -103,7 +104,7 @@ fn position<'a>(slice: &Slice<'a>, name: &Option<String>) -> Result<Option<&'a s
     } else {
         return Ok(Some(column));
     };
-    Err(PlotError::Usage(format!("`{name}` cannot be an axis of the picture: {problem}")))
+    Err(Failure::Usage(format!("`{name}` cannot be an axis of the picture: {problem}")))
 }
 
 impl View<'_> {
@@ -125,12 +126,12 @@ impl View<'_> {
         table: Table,
         columns: &[&str],
         visit: impl FnMut(&RecordBatch),
-    ) -> Result<(), PlotError> {
+    ) -> Result<(), Failure> {
         self.slice.scan(self.run, table, columns, visit)
     }
 
-    pub(super) fn engine(&self) -> Result<Engine, PlotError> {
-        Engine::new(self.slice.columns.spec, Backend::Auto).map_err(PlotError::Usage)
+    pub(super) fn engine(&self) -> Result<Engine, Failure> {
+        Engine::new(self.slice.columns.spec, Backend::Auto).map_err(Failure::Usage)
     }
 
     /// Such as "8,000 samples, across 20 values of a and 10 draws", for what `shown` leaves out.
@@ -151,10 +152,10 @@ impl View<'_> {
         }
     }
 
-    fn time_series(&self) -> Result<Canvas, PlotError> {
+    fn time_series(&self) -> Result<Canvas, Failure> {
         let sample = self.slice.first_sample();
         let inputs = self.slice.grid.design.inputs(sample..sample + 1);
-        let inputs = inputs.map_err(|error| PlotError::Usage(error.to_string()))?;
+        let inputs = inputs.map_err(|error| Failure::Usage(error.to_string()))?;
         let trace = self.engine()?.trace(&inputs.row(0));
         Ok(trajectory::draw(self.page(1.0, Text::default()), self.slice.columns.spec, &trace, None))
     }

@@ -3,10 +3,11 @@
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
 use std::ops::Range;
+use std::path::Path;
 
 use serde::{Serialize, Serializer};
 
-use super::{Manifest, Survey, Table};
+use super::{Manifest, Shard, StoreError, Survey, Table};
 use crate::rows::{Outcome, Reason};
 
 /// The normal quantile of a two-sided 95% interval.
@@ -74,6 +75,12 @@ pub(crate) struct Unresolved {
 }
 
 impl Summary {
+    /// Of the run in `dir`, finished or not.
+    pub(crate) fn of(dir: &Path) -> Result<Self, StoreError> {
+        let manifest = Manifest::of(dir)?;
+        Ok(Self::new(&manifest, &Survey::of(dir, &manifest, Shard::WHOLE)?))
+    }
+
     pub(crate) fn new(manifest: &Manifest, survey: &Survey) -> Self {
         let tally = &survey.tally;
         // Every grid point gets the same draws, so only the draws are independent trials.

@@ -1,11 +1,11 @@
 //! An inspection for people to read.
 
 use super::notation::{eigenvalue, indented, list, mode_terms, number, paragraph, polynomial};
-use crate::cli::text::{counted, grouped, table};
 use crate::inspect::{Analysis, Criteria, Inspection, Listing, Mode};
 use crate::rows::{Coexistence, GlobalStability, Outcome};
 use crate::spec::{Dynamics, InputValue};
 use crate::species::SpeciesSet;
+use crate::text::{counted, grouped, table};
 
 /// Three species have this many equilibria. Of more, only those that matter are given in full.
 const MOST_IN_FULL: usize = 8;

@@ -1,7 +1,6 @@
 //! Fills the gaps of a run folder. Workers compute, encode and write; the calling thread watches.
 
-use std::num::NonZero;
-use std::ops::{ControlFlow, Range};
+use std::ops::Range;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::sync::mpsc::{RecvTimeoutError, channel};
 use std::sync::{Condvar, Mutex, OnceLock, PoisonError};
@@ -11,20 +10,24 @@ use rayon::ThreadPool;
 
 use super::assemble::{Assembler, lock};
 use super::schedule::{Batch, Schedule, Stretch};
-use super::{Sweep, SweepError};
-use crate::store::{Encoder, Folder, PartFormat, Tally};
+use crate::spec::SpecError;
+use crate::store::{Encoder, Folder, PartFormat, StoreError, Tally};
+use crate::sweep::Sweep;
 
-/// How often the calling thread looks at signals, progress and overdue batches.
+/// How often the calling thread reports progress, and looks for cancellation and overdue batches.
 const TICK: Duration = Duration::from_millis(50);
 /// Growing parts are saved after a tenth of the time run so far, within these bounds: soon at
 /// first, and later not so often that a night's run makes a mass of files.
 const CHECKPOINTS: Range<Duration> = Duration::from_secs(2)..Duration::from_secs(15);
 
-/// The processors that this process may use. Slurm does not always confine a task to its own.
-pub(crate) fn default_threads() -> usize {
-    let available = std::thread::available_parallelism().map_or(1, NonZero::get);
-    let granted = std::env::var("SLURM_CPUS_PER_TASK").ok().and_then(|n| n.trim().parse().ok());
-    granted.map_or(available, |granted: NonZero<usize>| granted.get().min(available))
+/// What can end a pass early.
+#[derive(Debug, thiserror::Error)]
+pub(super) enum FillError {
+    /// The table of draws could not be read after all.
+    #[error(transparent)]
+    Input(#[from] SpecError),
+    #[error(transparent)]
+    Store(#[from] StoreError),
 }
 
 /// What the threads of one pass share.
@@ -53,76 +56,70 @@ struct Running {
     deadline: Option<Instant>,
 }
 
-impl Sweep {
-    /// Computes `gaps` and stores them in `folder`. `watch` is told now and then how many samples
-    /// are done, and may end the pass. Whatever ends it, what is finished is kept.
-    pub(crate) fn fill(
-        &self,
-        folder: &Folder,
-        gaps: &[Range<u64>],
-        pool: &ThreadPool,
-        mut watch: impl FnMut(u64) -> ControlFlow<()>,
-    ) -> Result<(), SweepError> {
-        let threads = pool.current_num_threads();
-        let format = PartFormat::new(&self.tables, folder.manifest(), &self.spec.saved().0);
-        let (assembler, publishers) = Assembler::new(folder, &format, gaps);
-        let schedule = Schedule::new(gaps, threads);
-        let first_error = OnceLock::new();
-        let note = |result: Result<(), SweepError>| {
-            if let Err(error) = result {
-                first_error.get_or_init(|| error);
-            }
+/// Computes `gaps` and stores them in `folder`. `should_stop` is told now and then how many samples
+/// are done. Whatever ends the pass, what is finished is kept.
+pub(super) fn fill(
+    sweep: &Sweep,
+    folder: &Folder,
+    gaps: &[Range<u64>],
+    pool: &ThreadPool,
+    should_stop: impl Fn(u64) -> bool,
+) -> Result<(), FillError> {
+    let threads = pool.current_num_threads();
+    let format = PartFormat::new(&sweep.tables, folder.manifest(), &sweep.spec.saved().0);
+    let (assembler, publishers) = Assembler::new(folder, &format, gaps);
+    let schedule = Schedule::new(gaps, threads);
+    let first_error = OnceLock::new();
+    let note = |result: Result<(), FillError>| {
+        if let Err(error) = result {
+            first_error.get_or_init(|| error);
+        }
+    };
+
+    std::thread::scope(|outer| {
+        let pass = Pass {
+            sweep,
+            format: &format,
+            assembler,
+            state: Mutex::new(State { schedule, running: vec![None; threads], stopping: false }),
+            batch_ended: Condvar::new(),
+            give_up: (0..threads).map(|_| AtomicBool::new(false)).collect(),
+            done: AtomicU64::new(0),
         };
+        pool.in_place_scope(|scope| {
+            // Nothing is sent: the channel closes when the last worker ends.
+            let (alive, all_ended) = channel::<()>();
+            for worker in 0..threads {
+                let (alive, pass, note) = (alive.clone(), &pass, &note);
+                scope.spawn(move |_| {
+                    note(pass.work(worker));
+                    drop(alive);
+                });
+            }
+            drop(alive);
+            for publisher in publishers {
+                outer.spawn(|| note(publisher.run(folder).map_err(Into::into)));
+            }
 
-        std::thread::scope(|outer| {
-            let pass = Pass {
-                sweep: self,
-                format: &format,
-                assembler,
-                state: Mutex::new(State {
-                    schedule,
-                    running: vec![None; threads],
-                    stopping: false,
-                }),
-                batch_ended: Condvar::new(),
-                give_up: (0..threads).map(|_| AtomicBool::new(false)).collect(),
-                done: AtomicU64::new(0),
-            };
-            pool.in_place_scope(|scope| {
-                // Nothing is sent: the channel closes when the last worker ends.
-                let (alive, all_ended) = channel::<()>();
-                for worker in 0..threads {
-                    let (alive, pass, note) = (alive.clone(), &pass, &note);
-                    scope.spawn(move |_| {
-                        note(pass.work(worker));
-                        drop(alive);
-                    });
+            let (began, mut saved) = (Instant::now(), Instant::now());
+            while all_ended.recv_timeout(TICK) == Err(RecvTimeoutError::Timeout) {
+                let stop = should_stop(pass.done.load(Relaxed));
+                pass.supervise(stop || first_error.get().is_some());
+                let interval = (began.elapsed() / 10).clamp(CHECKPOINTS.start, CHECKPOINTS.end);
+                if saved.elapsed() > interval {
+                    note(pass.assembler.checkpoint().map_err(Into::into));
+                    saved = Instant::now();
                 }
-                drop(alive);
-                for publisher in publishers {
-                    outer.spawn(|| note(publisher.run(folder).map_err(Into::into)));
-                }
-
-                let (began, mut saved) = (Instant::now(), Instant::now());
-                while all_ended.recv_timeout(TICK) == Err(RecvTimeoutError::Timeout) {
-                    let stop = watch(pass.done.load(Relaxed)).is_break();
-                    pass.supervise(stop || first_error.get().is_some());
-                    let interval = (began.elapsed() / 10).clamp(CHECKPOINTS.start, CHECKPOINTS.end);
-                    if saved.elapsed() > interval {
-                        note(pass.assembler.checkpoint().map_err(Into::into));
-                        saved = Instant::now();
-                    }
-                }
-            });
-            note(pass.assembler.checkpoint().map_err(Into::into));
+            }
         });
-        folder.sync_names();
-        first_error.into_inner().map_or(Ok(()), Err)
-    }
+        note(pass.assembler.checkpoint().map_err(Into::into));
+    });
+    folder.sync_names();
+    first_error.into_inner().map_or(Ok(()), Err)
 }
 
 impl Pass<'_> {
-    fn work(&self, worker: usize) -> Result<(), SweepError> {
+    fn work(&self, worker: usize) -> Result<(), FillError> {
         let _shift = Shift { pass: self, worker };
         let Sweep { spec, design, engine, tables } = self.sweep;
         let mut encoder = Encoder::new();

@@ -3,19 +3,19 @@
 use std::ffi::OsStr;
 
 /// `1,234,567`.
-pub(super) fn grouped(number: u64) -> String {
+pub(crate) fn grouped(number: u64) -> String {
     let digits = number.to_string();
     let groups = digits.as_bytes().rchunks(3).rev().map(String::from_utf8_lossy);
     groups.collect::<Vec<_>>().join(",")
 }
 
 /// `1 sample`, `2,000 samples`.
-pub(super) fn counted(number: u64, noun: &str) -> String {
+pub(crate) fn counted(number: u64, noun: &str) -> String {
     format!("{} {noun}{}", grouped(number), if number == 1 { "" } else { "s" })
 }
 
 /// Never rounds a few samples to none, or nearly all to all.
-pub(super) fn percent(fraction: f64) -> String {
+pub(crate) fn percent(fraction: f64) -> String {
     match format!("{:.2}%", 100.0 * fraction) {
         text if text == "0.00%" && fraction > 0.0 => "<0.01%".into(),
         text if text == "100.00%" && fraction < 1.0 => ">99.99%".into(),
@@ -23,14 +23,14 @@ pub(super) fn percent(fraction: f64) -> String {
     }
 }
 
-pub(super) fn size(bytes: f64) -> String {
+pub(crate) fn size(bytes: f64) -> String {
     scaled(
         bytes,
         &[("bytes", 1.0), ("kB", 1e3), ("MB", 1e6), ("GB", 1e9), ("TB", 1e12), ("PB", 1e15)],
     )
 }
 
-pub(super) fn duration(seconds: f64) -> String {
+pub(crate) fn duration(seconds: f64) -> String {
     let units =
         [("µs", 1e-6), ("ms", 1e-3), ("s", 1.0), ("min", 60.0), ("h", 3600.0), ("days", 86400.0)];
     scaled(seconds, &units)
@@ -45,7 +45,7 @@ fn scaled(value: f64, units: &[(&str, f64)]) -> String {
 }
 
 /// Aligned columns: the first `labels` to the left, and the numbers after them to the right.
-pub(super) fn table(rows: &[Vec<String>], labels: usize) -> String {
+pub(crate) fn table(rows: &[Vec<String>], labels: usize) -> String {
     let width = |column: usize| rows.iter().map(|row| row[column].chars().count()).max();
     let cell = |(column, text): (usize, &String)| {
         let width = width(column).unwrap_or(0);
@@ -56,7 +56,7 @@ pub(super) fn table(rows: &[Vec<String>], labels: usize) -> String {
 }
 
 /// One word for a POSIX shell.
-pub(super) fn shell_word(word: impl AsRef<OsStr>) -> String {
+pub(crate) fn shell_word(word: impl AsRef<OsStr>) -> String {
     let word = word.as_ref().to_string_lossy();
     let is_plain = |c: char| c.is_ascii_alphanumeric() || "_-+./:=,@%".contains(c);
     if !word.is_empty() && word.chars().all(is_plain) {
@@ -66,13 +66,13 @@ pub(super) fn shell_word(word: impl AsRef<OsStr>) -> String {
     }
 }
 
-pub(super) fn python_string(text: &str) -> String {
+pub(crate) fn python_string(text: &str) -> String {
     // Every JSON string is a Python string.
     serde_json::json!(text).to_string()
 }
 
 /// An SQL string that matches the Parquet files in `dir`, whatever wildcards its name holds.
-pub(super) fn sql_glob(dir: &str) -> String {
+pub(crate) fn sql_glob(dir: &str) -> String {
     let literal = |c: char| match c {
         '*' | '?' | '[' => format!("[{c}]"),
         '\'' => "''".into(),

@@ -1,9 +1,4 @@
-//! Joins the design, the engine and the store on a pool of threads.
-
-mod assemble;
-mod estimate;
-mod pool;
-mod schedule;
+//! A spec with its design, engine and columns, and running it in memory.
 
 use std::ops::Range;
 use std::sync::atomic::AtomicBool;
@@ -12,13 +7,14 @@ use arrow::array::RecordBatch;
 use arrow::datatypes::SchemaRef;
 use rayon::prelude::*;
 
-pub(crate) use pool::default_threads;
-
 use crate::engine::{Engine, NUMERICS_VERSION};
 use crate::kernel::Backend;
 use crate::sampling::Design;
 use crate::spec::{Spec, SpecError};
-use crate::store::{Manifest, StoreError, Tables};
+use crate::store::{Manifest, Tables};
+
+/// Below this the engine spends a good share of a batch waiting for its slowest lanes.
+pub(crate) const EFFICIENT_BATCH: u64 = 256;
 
 /// A spec, compiled and ready to run in memory.
 pub struct Sweep {
@@ -26,16 +22,6 @@ pub struct Sweep {
     pub(crate) design: Design,
     pub(crate) engine: Engine,
     pub(crate) tables: Tables,
-}
-
-/// What can end a sweep early.
-#[derive(Debug, thiserror::Error)]
-pub(crate) enum SweepError {
-    /// The table of draws could not be read after all.
-    #[error(transparent)]
-    Input(#[from] SpecError),
-    #[error(transparent)]
-    Store(#[from] StoreError),
 }
 
 impl Sweep {
@@ -79,7 +65,7 @@ impl Sweep {
         const BATCHES_PER_THREAD: u64 = 8;
         let total = self.samples();
         let per_wave = BATCHES_PER_THREAD * rayon::current_num_threads() as u64;
-        let size = (total / per_wave).clamp(schedule::EFFICIENT_BATCH, LARGEST_BATCH);
+        let size = (total / per_wave).clamp(EFFICIENT_BATCH, LARGEST_BATCH);
         (0..total.div_ceil(size * per_wave)).flat_map(move |wave| {
             let starts = (wave * per_wave..(wave + 1) * per_wave).map(|batch| batch * size);
             let ranges = starts.map(|start| start..total.min(start + size));

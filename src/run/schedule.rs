@@ -9,9 +9,8 @@ use std::ops::Range;
 use std::time::{Duration, Instant};
 
 use crate::kernel::LANES;
+use crate::sweep::EFFICIENT_BATCH;
 
-/// Below this the engine spends a good share of a batch waiting for its slowest lanes.
-pub(super) const EFFICIENT_BATCH: u64 = 256;
 /// Under chaos one sample can take as long as a hundred others, so batches grow on to this.
 const AMPLE_BATCH: u64 = 1024;
 /// A batch aims to take this many seconds.

@@ -1,0 +1,229 @@
+//! One process's work on a run folder: [`Plan::new`], [`Plan::start`], [`Job::compute`], and
+//! [`Job::finish`]. The steps are apart so that a caller can report between them.
+
+use std::num::NonZero;
+use std::path::Path;
+
+use rayon::{ThreadPool, ThreadPoolBuilder};
+
+use super::estimate::ensure_room;
+use super::fill::fill;
+use crate::failure::Failure;
+use crate::plot::{self, PlotOptions};
+use crate::store::{Folder, PLOT_FILE, Run, SUMMARY_FILE, Shard, Summary, Survey};
+use crate::sweep::Sweep;
+use crate::watcher::Watcher;
+
+/// One pass is enough, unless a second process is doing the same samples. If this many in a row
+/// bring nothing, the folder is losing its parts.
+const FRUITLESS_PASSES: u32 = 3;
+
+/// The processors that this process may use. Slurm does not always confine a task to its own.
+pub(crate) fn default_threads() -> usize {
+    let available = std::thread::available_parallelism().map_or(1, NonZero::get);
+    let granted = std::env::var("SLURM_CPUS_PER_TASK").ok().and_then(|n| n.trim().parse().ok());
+    granted.map_or(available, |granted: NonZero<usize>| granted.get().min(available))
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct RunOptions {
+    pub(crate) threads: usize,
+    /// The share of the samples that this process computes.
+    pub(crate) shard: Shard,
+    /// Deletes the run that the folder holds, and starts again.
+    pub(crate) force: bool,
+    /// Draws the spec's picture once the run is complete.
+    pub(crate) plot: bool,
+}
+
+/// A job that has been checked against its folder and the disk, and has written nothing yet.
+pub(crate) struct Plan<'s>(Job<'s>);
+
+impl<'s> Plan<'s> {
+    pub(crate) fn new(sweep: &'s Sweep, dir: &Path, options: RunOptions) -> Result<Self, Failure> {
+        let RunOptions { threads, shard, force, .. } = options;
+        let pool = ThreadPoolBuilder::new().num_threads(threads).build().map_err(|error| {
+            Failure::Runtime(format!("cannot start {threads} threads: {error}. Lower --threads."))
+        })?;
+        let folder = Folder::examine(dir, &sweep.manifest(), shard, force)?;
+        let survey = pool.install(|| folder.survey(shard))?;
+        ensure_room(sweep, &folder, survey.missing())?;
+        Ok(Self(Job { sweep, options, pool, folder, resumed: survey.tally.samples, survey }))
+    }
+
+    /// Takes the folder for this run, which with `force` deletes what it held.
+    pub(crate) fn start(self) -> Result<Job<'s>, Failure> {
+        let mut job = self.0;
+        job.folder.prepare(&job.sweep.spec)?;
+        Ok(job)
+    }
+}
+
+/// One shard's work on a folder that is ready for it.
+pub(crate) struct Job<'s> {
+    sweep: &'s Sweep,
+    options: RunOptions,
+    pool: ThreadPool,
+    folder: Folder,
+    /// Of this shard's blocks, as they were last read from the disk.
+    survey: Survey,
+    /// The samples that were saved before this job began.
+    resumed: u64,
+}
+
+/// What a job leaves in its folder.
+pub(crate) struct Finished {
+    /// Nothing while some samples are missing, such as those of other shards.
+    pub(crate) summary: Option<Summary>,
+    /// The samples whose step was smaller than `solver.dt`: of the whole run if that is complete,
+    /// and otherwise of this shard.
+    pub(crate) reduced_step: u64,
+    /// The rows matter more than the picture, so this does not fail the job.
+    pub(crate) plot_failure: Option<Failure>,
+}
+
+impl Job<'_> {
+    /// The samples of this shard.
+    pub(crate) fn total(&self) -> u64 {
+        self.saved() + self.survey.missing()
+    }
+
+    /// Those of them that are on the disk.
+    pub(crate) fn saved(&self) -> u64 {
+        self.survey.tally.samples
+    }
+
+    /// Those of them that were added since the job began.
+    pub(crate) fn computed(&self) -> u64 {
+        self.saved().saturating_sub(self.resumed)
+    }
+
+    /// The parts that [`Self::compute`] will delete and compute again.
+    pub(crate) fn damaged_parts(&self) -> u64 {
+        self.survey.damaged.len() as u64
+    }
+
+    /// The blocks that the shards share among them.
+    pub(crate) fn blocks(&self) -> u64 {
+        self.folder.manifest().layout().blocks()
+    }
+
+    /// Whether [`Self::compute`] has nothing left to do.
+    pub(crate) fn is_complete(&self) -> bool {
+        self.survey.is_complete()
+    }
+
+    /// Computes what the shard lacks. However this ends, the finished samples are kept.
+    pub(crate) fn compute(&mut self, watcher: &dyn Watcher) -> Result<(), Failure> {
+        let (folder, total) = (&self.folder, self.total());
+        let mut fruitless = 0;
+        while !self.is_complete() {
+            if watcher.is_cancelled() {
+                return Err(Failure::Cancelled);
+            }
+            if fruitless == FRUITLESS_PASSES {
+                let dir = folder.dir().display();
+                let message = format!("the parts written to {dir} cannot be read back");
+                return Err(Failure::Runtime(message));
+            }
+            let saved = self.saved();
+            folder.mark_unfinished()?;
+            self.survey.remove_damaged(folder.dir())?;
+            let should_stop = |more| {
+                watcher.progress(saved + more, total);
+                watcher.is_cancelled()
+            };
+            fill(self.sweep, folder, &self.survey.gaps, &self.pool, should_stop)
+                .map_err(|error| Failure::Runtime(error.to_string()))?;
+            self.survey = self.pool.install(|| folder.survey(self.options.shard))?;
+            fruitless = if self.saved() > saved { 0 } else { fruitless + 1 };
+        }
+        Ok(())
+    }
+
+    /// Writes the summary and the picture, if the whole run is now complete.
+    pub(crate) fn finish(&self) -> Result<Finished, Failure> {
+        let (folder, whole) = (&self.folder, self.all_shards()?);
+        let survey = whole.as_ref().unwrap_or(&self.survey);
+        let reduced_step = survey.tally.reduced_step;
+        if survey.tally.samples != self.sweep.samples() {
+            return Ok(Finished { summary: None, reduced_step, plot_failure: None });
+        }
+        let summary = Summary::new(folder.manifest(), survey);
+        folder.refresh(SUMMARY_FILE, summary.to_json().as_bytes())?;
+        folder.remove_drafts()?;
+
+        // A picture that is already there may be one that the user drew with other options.
+        let picture = folder.dir().join(PLOT_FILE);
+        let needs_picture = self.options.plot && (self.computed() > 0 || !picture.exists());
+        let draw = || {
+            let run = Run::open(folder.dir())?;
+            plot::save(&run, &PlotOptions::of(run.spec()), &picture)
+        };
+        let plot_failure = needs_picture.then(|| self.pool.install(draw)).and_then(Result::err);
+        Ok(Finished { summary: Some(summary), reduced_step, plot_failure })
+    }
+
+    /// The whole folder, if this job is one shard of several and all of them are done.
+    fn all_shards(&self) -> Result<Option<Survey>, Failure> {
+        let folder = &self.folder;
+        if self.options.shard == Shard::WHOLE
+            || !Survey::may_be_complete(folder.dir(), folder.manifest())?
+        {
+            return Ok(None);
+        }
+        let whole = self.pool.install(|| folder.survey(Shard::WHOLE))?;
+        Ok(whole.is_complete().then_some(whole))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::spec::Spec;
+    use crate::watcher::Unwatched;
+
+    const SAMPLES: u64 = 300;
+
+    struct Cancelling;
+
+    impl Watcher for Cancelling {
+        fn is_cancelled(&self) -> bool {
+            true
+        }
+    }
+
+    fn logistic() -> Sweep {
+        let text = "equations = \"N' = N*(1 - N/K)\"\ninitial.N = 1";
+        let axis = format!("K={{ from = 2, to = 3, points = {SAMPLES} }}");
+        Sweep::new(Spec::parse(text, &[&axis]).unwrap())
+    }
+
+    fn start<'s>(sweep: &'s Sweep, dir: &Path, shard: Shard) -> Job<'s> {
+        let options = RunOptions { threads: 1, shard, force: false, plot: false };
+        Plan::new(sweep, dir, options).unwrap().start().unwrap()
+    }
+
+    #[test]
+    fn a_cancelled_job_writes_no_summary_and_can_carry_on() {
+        let (sweep, dir) = (logistic(), tempfile::tempdir().unwrap());
+        let mut job = start(&sweep, dir.path(), Shard::WHOLE);
+        assert!(matches!(job.compute(&Cancelling), Err(Failure::Cancelled)));
+        assert!(job.finish().unwrap().summary.is_none());
+
+        job.compute(&Unwatched).unwrap();
+        assert_eq!(job.finish().unwrap().summary.unwrap().done, SAMPLES);
+    }
+
+    #[test]
+    fn a_job_computes_only_what_a_shard_left() {
+        let (sweep, dir) = (logistic(), tempfile::tempdir().unwrap());
+        let mut shard = start(&sweep, dir.path(), Shard { index: 0, count: 2 });
+        shard.compute(&Unwatched).unwrap();
+        assert!(shard.saved() > 0 && shard.finish().unwrap().summary.is_none());
+
+        let mut rest = start(&sweep, dir.path(), Shard::WHOLE);
+        rest.compute(&Unwatched).unwrap();
+        assert_eq!(rest.computed(), SAMPLES - shard.saved());
+    }
+}
