@@ -1,22 +1,25 @@
 //! The bifurcation diagram of one axis: a panel for each variable, under a strip of fates.
 
-use super::bins::{Dimension, looks_logarithmic};
-use super::canvas::{Canvas, Rect, Stroke};
-use super::columns::FATE;
-use super::figure::{Axis, GAP, Layout, Panel, RULE};
+mod points;
+mod profile;
+
 use super::fractions::fill_stacked;
 use super::heat::{SIGNED, trimmed};
-use super::labels::Key;
-use super::legend::{Entry, Mark, draw_legend};
-use super::palette::{self, FAINT_INK, INK};
-use super::points::Points;
-use super::profile::{Profile, Quantity, Survey, add_orbits};
-use super::scale::{Extent, Scale};
-use super::text::Text;
-use super::view::View;
 use crate::bifurcations::{Branches, Kind, Scope};
 use crate::failure::Failure;
+use crate::plot::data::bins::{Dimension, looks_logarithmic};
+use crate::plot::data::columns::FATE;
+use crate::plot::data::labels::Key;
+use crate::plot::data::view::View;
+use crate::plot::drawing::canvas::{Canvas, Rect, Stroke};
+use crate::plot::drawing::figure::{Axis, GAP, Layout, Panel, RULE};
+use crate::plot::drawing::legend::{Entry, Mark, draw_legend};
+use crate::plot::drawing::palette::{self, FAINT_INK, INK};
+use crate::plot::drawing::scale::{Extent, Scale};
+use crate::plot::drawing::text::Text;
 use crate::spec::Dynamics;
+use points::Points;
+use profile::{Profile, Quantity, Survey, add_orbits};
 
 const STABLE: Stroke = Stroke::solid(INK, 1.3);
 const UNSTABLE: Stroke = Stroke { color: FAINT_INK, width: 0.8, dashes: "4 3" };

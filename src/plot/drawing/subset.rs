@@ -16,7 +16,7 @@ const TABLES: [&[u8; 4]; 13] = [
     b"name", b"post", b"prep",
 ];
 
-pub(super) fn subset(face: Face, characters: impl Iterator<Item = char>) -> Vec<u8> {
+pub(crate) fn subset(face: Face, characters: impl Iterator<Item = char>) -> Vec<u8> {
     let font = face.font();
     let table = |tag| font.table_data(Tag::new(tag)).map_or(&[][..], |data| data.as_bytes());
     let (Ok(offsets), Ok(outlines)) = (font.loca(None), font.glyf()) else {

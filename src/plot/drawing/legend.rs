@@ -21,7 +21,7 @@ const TINY_TEXT: f64 = 2.0;
 const BAR_WIDTH: f64 = 14.0;
 
 #[derive(Clone, Copy, Debug)]
-pub(super) enum Mark {
+pub(crate) enum Mark {
     /// The entry heads those below it.
     Heading,
     /// With the number that tags its regions on a crowded map.
@@ -38,7 +38,7 @@ pub(super) enum Mark {
 
 impl Mark {
     /// Draws the mark as it stands in a row of text of `size`.
-    pub(super) fn draw(self, canvas: &mut Canvas, at @ (x, y): Point, size: f64) {
+    pub(crate) fn draw(self, canvas: &mut Canvas, at @ (x, y): Point, size: f64) {
         let patch = Rect::around(at, MARK * size, 1.15 * size);
         let outline = Some(Stroke::solid(FAINT_INK, 0.4));
         match self {
@@ -82,18 +82,18 @@ impl Mark {
     }
 }
 
-pub(super) struct Entry {
-    pub(super) mark: Mark,
-    pub(super) label: Text,
-    pub(super) share: String,
+pub(crate) struct Entry {
+    pub(crate) mark: Mark,
+    pub(crate) label: Text,
+    pub(crate) share: String,
 }
 
 impl Entry {
-    pub(super) fn new(mark: Mark, label: &str) -> Self {
+    pub(crate) fn new(mark: Mark, label: &str) -> Self {
         Self { mark, label: Text::plain(label), share: String::new() }
     }
 
-    pub(super) fn heading(label: Text) -> Self {
+    pub(crate) fn heading(label: Text) -> Self {
         Self { label, ..Self::new(Mark::Heading, "") }
     }
 
@@ -106,12 +106,12 @@ impl Entry {
 }
 
 /// Of `entries` as one column of full-sized text in `free`.
-pub(super) fn full_height(entries: &[Entry], free: Rect) -> f64 {
+pub(crate) fn full_height(entries: &[Entry], free: Rect) -> f64 {
     arranged(entries, usize::MAX, TEXT, MAX_WIDTH_SHARE * free.width() - 2.0 * GAP).1
 }
 
 /// Draws `entries` down the right of `free`, and takes their room from it. Returns their area.
-pub(super) fn draw_legend(canvas: &mut Canvas, free: &mut Rect, entries: &[Entry]) -> Rect {
+pub(crate) fn draw_legend(canvas: &mut Canvas, free: &mut Rect, entries: &[Entry]) -> Rect {
     if entries.is_empty() {
         return Rect { left: free.right, bottom: free.top, ..*free };
     }
@@ -169,12 +169,12 @@ fn arranged(entries: &[Entry], rows: usize, size: f64, width: f64) -> (Vec<(f64,
     (placed, height)
 }
 
-pub(super) struct ColorBar {
-    pub(super) axis: Axis,
-    pub(super) ramp: Ramp,
+pub(crate) struct ColorBar {
+    pub(crate) axis: Axis,
+    pub(crate) ramp: Ramp,
     /// Whether some values lie below and above the scale, which arrowheads show.
-    pub(super) exceeded: [bool; 2],
-    pub(super) whole_numbers: bool,
+    pub(crate) exceeded: [bool; 2],
+    pub(crate) whole_numbers: bool,
 }
 
 impl ColorBar {
@@ -199,7 +199,7 @@ impl ColorBar {
         if self.has_both_halves() { self.shade(value) } else { self.axis.scale.share(value) }
     }
 
-    pub(super) fn color(&self, value: f64) -> Color {
+    pub(crate) fn color(&self, value: f64) -> Color {
         self.ramp.color(self.shade(value))
     }
 
@@ -224,7 +224,7 @@ impl ColorBar {
     }
 
     /// Draws `entries` with the bar below them, and takes their room from the right of `free`.
-    pub(super) fn draw(&self, canvas: &mut Canvas, free: &mut Rect, entries: &[Entry]) {
+    pub(crate) fn draw(&self, canvas: &mut Canvas, free: &mut Rect, entries: &[Entry]) {
         let legend = draw_legend(canvas, free, entries);
         let (top, bottom) = (legend.bottom + BAR_WIDTH, free.bottom - 3.0 * BAR_WIDTH);
         let ticks = self.ticks(bottom - top);

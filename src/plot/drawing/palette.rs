@@ -5,7 +5,7 @@ use std::fmt;
 use crate::rows::Outcome;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) struct Color(pub(super) [u8; 3]);
+pub(crate) struct Color(pub(crate) [u8; 3]);
 
 const fn hex(rgb: u32) -> Color {
     let [_, red, green, blue] = rgb.to_be_bytes();
@@ -21,34 +21,34 @@ const fn hexes<const N: usize>(rgb: [u32; N]) -> [Color; N] {
     colors
 }
 
-pub(super) const PAPER: Color = hex(0xffffff);
-pub(super) const INK: Color = hex(0x1a1a1a);
-pub(super) const FAINT_INK: Color = hex(0x595959);
-pub(super) const ATTRACTOR: Color = hex(0x1f7fc4);
-pub(super) const RANGE: Color = hex(0xdcecf8);
+pub(crate) const PAPER: Color = hex(0xffffff);
+pub(crate) const INK: Color = hex(0x1a1a1a);
+pub(crate) const FAINT_INK: Color = hex(0x595959);
+pub(crate) const ATTRACTOR: Color = hex(0x1f7fc4);
+pub(crate) const RANGE: Color = hex(0xdcecf8);
 
 // Greys are kept for the absence of an answer. No other colour is one.
-pub(super) const FAILED: Color = hex(0x000000);
-pub(super) const UNDECIDED: Color = hex(0x555555);
-pub(super) const OTHER: Color = hex(0xa8a8a8);
-pub(super) const NO_VALUE: Color = hex(0xd0d0d0);
+pub(crate) const FAILED: Color = hex(0x000000);
+pub(crate) const UNDECIDED: Color = hex(0x555555);
+pub(crate) const OTHER: Color = hex(0xa8a8a8);
+pub(crate) const NO_VALUE: Color = hex(0xd0d0d0);
 
 /// Okabe and Ito's seven. Each further one is the colour furthest in CIELAB from all before it, for
 /// the worst of normal vision and the three dichromacies as Machado et al. simulate them.
-pub(super) const LABELS: [Color; 36] = hexes([
+pub(crate) const LABELS: [Color; 36] = hexes([
     0x56b4e9, 0xe69f00, 0x009e73, 0xf0e442, 0x0072b2, 0xd55e00, 0xcc79a7, 0x773311, 0x99ff99,
     0xaaaa55, 0x9988ff, 0x663377, 0xaaddaa, 0x2244aa, 0x557744, 0xffccff, 0x880033, 0xee7788,
     0xeeaabb, 0xbb2233, 0x886699, 0xaacc55, 0x885500, 0x7788dd, 0x559922, 0xccaa77, 0xaa4477,
     0x993399, 0xee77cc, 0x227755, 0x66bb99, 0x663355, 0x6666cc, 0xffcc77, 0xff99ff, 0x77ffcc,
 ]);
 /// This many of [`LABELS`] need no other cue.
-pub(super) const DISTINCT: usize = 9;
+pub(crate) const DISTINCT: usize = 9;
 
 /// Those of [`LABELS`] that are dark enough for a thin line.
-pub(super) const LINES: [Color; 8] =
+pub(crate) const LINES: [Color; 8] =
     hexes([0x0072b2, 0xd55e00, 0x009e73, 0xcc79a7, 0xe69f00, 0x56b4e9, 0x663377, 0x773311]);
 
-pub(super) fn of_outcome(outcome: Outcome) -> Option<Color> {
+pub(crate) fn of_outcome(outcome: Outcome) -> Option<Color> {
     let place = match outcome {
         Outcome::Periodic => 1,
         Outcome::Quasiperiodic => 3,
@@ -62,7 +62,7 @@ pub(super) fn of_outcome(outcome: Outcome) -> Option<Color> {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Ramp {
+pub(crate) enum Ramp {
     /// Viridis, by Smith and van der Walt.
     Sequential,
     /// Brewer's blue to red.
@@ -71,7 +71,7 @@ pub(super) enum Ramp {
 
 impl Ramp {
     /// The colour at `share` of the way, or that of the nearer end.
-    pub(super) fn color(self, share: f64) -> Color {
+    pub(crate) fn color(self, share: f64) -> Color {
         const SEQUENTIAL: [Color; 11] = hexes([
             0x440154, 0x482475, 0x414487, 0x355f8d, 0x2a788e, 0x21918c, 0x22a884, 0x44bf70,
             0x7ad151, 0xbddf26, 0xfde725,
@@ -88,7 +88,7 @@ impl Ramp {
 }
 
 impl Color {
-    pub(super) fn mixed(self, other: Self, share: f64) -> Self {
+    pub(crate) fn mixed(self, other: Self, share: f64) -> Self {
         let channel = |i: usize| {
             let (from, to) = (f64::from(self.0[i]), f64::from(other.0[i]));
             (from + share * (to - from) + 0.5) as u8
@@ -97,13 +97,13 @@ impl Color {
     }
 
     /// What can be read on this colour.
-    pub(super) fn ink(self) -> Self {
+    pub(crate) fn ink(self) -> Self {
         let [red, green, blue] = self.0.map(f64::from);
         if 0.3 * red + 0.59 * green + 0.11 * blue < 100.0 { PAPER } else { INK }
     }
 
     /// The colour of hatching on this one.
-    pub(super) fn hatched(self) -> Self {
+    pub(crate) fn hatched(self) -> Self {
         self.mixed(self.ink(), 0.6)
     }
 }

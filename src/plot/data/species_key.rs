@@ -2,12 +2,12 @@
 
 use std::collections::BTreeSet;
 
-use super::legend::{Entry, Mark};
-use super::text::Text;
+use crate::plot::drawing::legend::{Entry, Mark};
+use crate::plot::drawing::text::Text;
 use crate::spec::Spec;
 
 /// Each species' number is its place in the spec, so it is the same in every picture.
-pub(super) struct Roster {
+pub(crate) struct Roster {
     names: Vec<String>,
     /// Those that some label has.
     used: BTreeSet<usize>,
@@ -15,7 +15,7 @@ pub(super) struct Roster {
 
 impl Roster {
     /// For `labels`, if one of them lists species and is longer than `ems`.
-    pub(super) fn if_longer<'a>(
+    pub(crate) fn if_longer<'a>(
         spec: &Spec,
         labels: impl Iterator<Item = &'a str>,
         ems: f64,
@@ -35,7 +35,7 @@ impl Roster {
     }
 
     /// Such as "1, 3–6  or  2". What is not a list of species stays as it is.
-    pub(super) fn text(&self, label: &str) -> Text {
+    pub(crate) fn text(&self, label: &str) -> Text {
         let run = |run: &[usize]| match run {
             [first, _, .., last] => format!("{}–{}", first + 1, last + 1),
             _ => run.iter().map(|i| (i + 1).to_string()).collect::<Vec<_>>().join(", "),
@@ -48,7 +48,7 @@ impl Roster {
         Text::plain(&states.join("  or  "))
     }
 
-    pub(super) fn entries(&self) -> Vec<Entry> {
+    pub(crate) fn entries(&self) -> Vec<Entry> {
         let entry = |&i: &usize| Entry {
             label: Text::name(&self.names[i]),
             ..Entry::new(Mark::Number(i + 1), "")

@@ -2,27 +2,27 @@
 
 use arrow::datatypes::DataType;
 
-use super::text::Text;
 use crate::failure::Failure;
+use crate::plot::drawing::text::Text;
 use crate::spec::{InputValue, Spec};
 use crate::store::Tables;
 
 /// The default colouring, which is no column: the survivors at an equilibrium, or else the outcome.
-pub(super) const FATE: &str = "fate";
+pub(crate) const FATE: &str = "fate";
 
 #[derive(Clone, Copy)]
-pub(super) struct Columns<'a> {
-    pub(super) spec: &'a Spec,
-    pub(super) tables: &'a Tables,
+pub(crate) struct Columns<'a> {
+    pub(crate) spec: &'a Spec,
+    pub(crate) tables: &'a Tables,
 }
 
 impl<'a> Columns<'a> {
-    pub(super) fn of_input(self, input: usize) -> &'a str {
+    pub(crate) fn of_input(self, input: usize) -> &'a str {
         self.tables.input_column(input)
     }
 
     /// The spec's input that `column` holds.
-    pub(super) fn input(self, column: &str) -> Option<usize> {
+    pub(crate) fn input(self, column: &str) -> Option<usize> {
         (0..self.spec.inputs.len()).find(|&input| {
             !matches!(self.spec.inputs[input].value, InputValue::Constant(_))
                 && self.of_input(input) == column
@@ -30,13 +30,13 @@ impl<'a> Columns<'a> {
     }
 
     /// An input's column has another name than the input where the two would collide.
-    pub(super) fn of_input_named(self, name: &str) -> Option<&'a str> {
+    pub(crate) fn of_input_named(self, name: &str) -> Option<&'a str> {
         let input = self.spec.inputs.iter().position(|input| input.name == name)?;
         Some(self.of_input(input)).filter(|column| self.input(column) == Some(input))
     }
 
     /// The column that the user means by `name`. A variable stands for its mean.
-    pub(super) fn find(self, name: &str) -> Result<&'a str, Failure> {
+    pub(crate) fn find(self, name: &str) -> Result<&'a str, Failure> {
         let all = || self.tables.samples_schema().fields().iter().map(|f| f.name().as_str());
         let variable = self.spec.variables.iter().position(|variable| variable.name == name);
         let found = (self.of_input_named(name).or_else(|| all().find(|column| *column == name)))
@@ -58,15 +58,15 @@ impl<'a> Columns<'a> {
     }
 
     /// A column's name as the spec has it.
-    pub(super) fn title(self, column: &str) -> Text {
+    pub(crate) fn title(self, column: &str) -> Text {
         Text::name(self.input(column).map_or(column, |input| &self.spec.inputs[input].name))
     }
 
-    pub(super) fn data_type(self, column: &str) -> Option<&'a DataType> {
+    pub(crate) fn data_type(self, column: &str) -> Option<&'a DataType> {
         self.tables.samples_schema().field_with_name(column).ok().map(|field| field.data_type())
     }
 
-    pub(super) fn is_numeric(self, column: &str) -> bool {
+    pub(crate) fn is_numeric(self, column: &str) -> bool {
         self.data_type(column).is_some_and(DataType::is_numeric)
     }
 }

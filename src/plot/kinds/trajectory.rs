@@ -1,19 +1,22 @@
 //! One sample's time series, and its phase planes.
 
-use super::Size;
-use super::canvas::{Anchor, Canvas, Pen, Point, Rect, Stroke};
-use super::figure::{self, Axis, GAP, Layout, Panel, Places, TEXT};
-use super::legend::{Entry, Mark, draw_legend};
-use super::palette::{self, Color, INK};
-use super::scale::{Extent, Scale, number};
-use super::text::Text;
 use crate::equilibria::Equilibrium;
+use crate::failure::Failure;
+use crate::plot::drawing::canvas::{Anchor, Canvas, Pen, Point, Rect, Stroke};
+use crate::plot::drawing::figure::{self, Axis, GAP, Layout, Panel, Places, TEXT};
+use crate::plot::drawing::legend::{Entry, Mark, draw_legend};
+use crate::plot::drawing::palette::{self, Color, INK};
+use crate::plot::drawing::scale::{Extent, Scale, number};
+use crate::plot::drawing::size::Size;
+use crate::plot::drawing::text::Text;
 use crate::rows::Stability;
 use crate::spec::{Dynamics, Spec};
 use crate::trajectory::Trace;
 
 /// The page of a time series with phase planes beside it.
-pub(super) const WIDE: Size = Size { width: 2000, height: 1100 };
+const WIDE_PAGE: Size = Size { width: 2000, height: 1100 };
+/// That page holds this many ordinary pages' worth of content, so its text is a little smaller.
+const WIDE_PAGE_ROOM: f64 = 1.3;
 /// The phase planes are those among this many variables: survivors first, then by movement.
 const PLANE_VARIABLES: usize = 3;
 /// A variable is dying out if it stays below this share of its peak after the share `LATE` of the time.
@@ -30,7 +33,18 @@ const LATE: f64 = 0.85;
 /// Equilibria more than this many times the orbit's size away are left out of a phase plane.
 const NEARBY: f64 = 1.0;
 
-/// Phase planes are drawn if there are `equilibria` to put in them, be it none.
+/// The time series beside the phase planes, on a page of its own.
+pub(crate) fn draw_with_planes(
+    spec: &Spec,
+    trace: &Trace,
+    equilibria: &[Equilibrium],
+) -> Result<Canvas, Failure> {
+    let size = spec.plot.size.map_or(Ok(WIDE_PAGE), Size::new)?;
+    let page = figure::page(size, WIDE_PAGE_ROOM, spec.title.as_deref(), &Text::default());
+    Ok(draw(page, spec, trace, Some(equilibria)))
+}
+
+/// Phase planes are drawn only with `Some` list of equilibria, even an empty one.
 pub(super) fn draw(
     (mut canvas, mut free): (Canvas, Rect),
     spec: &Spec,

@@ -2,18 +2,18 @@
 
 use arrow::datatypes::DataType;
 
-use super::bins::{MAX_VALUES, looks_logarithmic};
-use super::canvas::Canvas;
 use super::curves::Curves;
-use super::figure::{Axis, Places};
-use super::labels::{Key, NO_VALUE};
-use super::legend::{ColorBar, Entry, Mark};
-use super::palette::{self, Ramp};
-use super::scale::{Extent, Scale, percent};
-use super::slice::numbers;
-use super::text::Text;
-use super::view::Map;
 use crate::failure::Failure;
+use crate::plot::data::bins::{MAX_VALUES, looks_logarithmic};
+use crate::plot::data::labels::{Key, NO_VALUE};
+use crate::plot::data::map::Map;
+use crate::plot::data::slice::numbers;
+use crate::plot::drawing::canvas::Canvas;
+use crate::plot::drawing::figure::{Axis, Places};
+use crate::plot::drawing::legend::{ColorBar, Entry, Mark};
+use crate::plot::drawing::palette::{self, Ramp};
+use crate::plot::drawing::scale::{Extent, Scale, percent};
+use crate::plot::drawing::text::Text;
 use crate::store::Table;
 
 /// The columns whose sign tells stable from unstable.

@@ -35,14 +35,14 @@ impl Role {
 }
 
 #[derive(Clone, Debug, Default)]
-pub(super) struct Text {
+pub(crate) struct Text {
     runs: Vec<(Role, String)>,
     /// As the spec and the columns spell it, for searching and for screen readers.
     spelling: String,
 }
 
 impl Text {
-    pub(super) fn plain(text: &str) -> Self {
+    pub(crate) fn plain(text: &str) -> Self {
         // XML cannot hold these characters at all, even escaped.
         let unfit = |c: char| c.is_control() || matches!(c, '\u{fffe}' | '\u{ffff}');
         let text = text.replace(unfit, " ");
@@ -50,7 +50,7 @@ impl Text {
     }
 
     /// The name of a variable, a parameter or a column.
-    pub(super) fn name(name: &str) -> Self {
+    pub(crate) fn name(name: &str) -> Self {
         let mut text = Self::plain(name);
         let (stem, index) = name
             .split_at(name.find(|c: char| c.is_ascii_digit() || c == '_').unwrap_or(name.len()));
@@ -66,7 +66,7 @@ impl Text {
     }
 
     /// A label that may list species, such as `N2 | N1+N3`.
-    pub(super) fn label(label: &str) -> Self {
+    pub(crate) fn label(label: &str) -> Self {
         let mut text = Self::default();
         for (i, state) in label.split(" | ").enumerate() {
             for (j, name) in state.split('+').enumerate() {
@@ -81,41 +81,41 @@ impl Text {
         Self { spelling: label.into(), ..text }
     }
 
-    pub(super) fn then(mut self, other: Self) -> Self {
+    pub(crate) fn then(mut self, other: Self) -> Self {
         self.runs.extend(other.runs);
         self.spelling += &other.spelling;
         self
     }
 
-    pub(super) fn words(self, words: &str) -> Self {
+    pub(crate) fn words(self, words: &str) -> Self {
         self.then(Self::plain(words))
     }
 
-    pub(super) fn exponent(mut self, exponent: &str) -> Self {
+    pub(crate) fn exponent(mut self, exponent: &str) -> Self {
         self.runs.push((Role::Exponent, exponent.into()));
         self.spelling += &format!("^{exponent}");
         self
     }
 
-    pub(super) fn spelling(&self) -> &str {
+    pub(crate) fn spelling(&self) -> &str {
         &self.spelling
     }
 
-    pub(super) fn is_empty(&self) -> bool {
+    pub(crate) fn is_empty(&self) -> bool {
         self.runs.iter().all(|(_, run)| run.is_empty())
     }
 
-    pub(super) fn characters(&self) -> impl Iterator<Item = (Face, char)> {
+    pub(crate) fn characters(&self) -> impl Iterator<Item = (Face, char)> {
         self.runs.iter().flat_map(|(role, run)| run.chars().map(|c| (role.face(), c)))
     }
 
-    pub(super) fn width(&self, size: f64) -> f64 {
+    pub(crate) fn width(&self, size: f64) -> f64 {
         let ems = |(role, run): &(Role, String)| role.face().width(run) * role.size_and_drop().0;
         size * self.runs.iter().map(ems).sum::<f64>()
     }
 
     /// Cut to `width` if need be, with an ellipsis.
-    pub(super) fn fitted(&self, size: f64, width: f64) -> Self {
+    pub(crate) fn fitted(&self, size: f64, width: f64) -> Self {
         if self.width(size) <= width {
             return self.clone();
         }
@@ -134,7 +134,7 @@ impl Text {
 
     /// Broken into at most `lines` lines, each within `width`: at spaces, and inside a word only if
     /// it is longer than a line.
-    pub(super) fn wrapped(&self, size: f64, width: f64, lines: usize) -> Vec<Self> {
+    pub(crate) fn wrapped(&self, size: f64, width: f64, lines: usize) -> Vec<Self> {
         if self.width(size) <= width {
             return vec![self.clone()];
         }
@@ -174,7 +174,7 @@ impl Text {
     }
 
     /// The content of an SVG `<text>` element.
-    pub(super) fn svg(&self, size: f64) -> String {
+    pub(crate) fn svg(&self, size: f64) -> String {
         let (mut svg, mut level) = (String::new(), 0.0);
         for (role, run) in self.runs.iter().filter(|(_, run)| !run.is_empty()) {
             let (scale, drop) = role.size_and_drop();
@@ -200,7 +200,7 @@ impl Text {
     }
 }
 
-pub(super) fn escaped(text: &str) -> String {
+pub(crate) fn escaped(text: &str) -> String {
     let text = text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;");
     text.replace('"', "&quot;").replace('\'', "&apos;")
 }

@@ -1,37 +1,24 @@
 //! Where many samples share a place in the picture: the share of them that has each label.
 
-use super::bins::Dimension;
-use super::canvas::{Anchor, Canvas, Pen, Rect};
-use super::figure::{self, Axis, GAP, LEADING, Layout, TEXT};
-use super::labels::Key;
-use super::legend::{ColorBar, Entry, Mark, draw_legend, full_height};
-use super::palette::{self, Ramp};
-use super::scale::{Scale, percent};
-use super::slice::numbers;
-use super::text::Text;
-use super::view::{Map, View};
 use crate::failure::Failure;
+use crate::plot::data::bins::{Dimension, bin_counts};
+use crate::plot::data::labels::Key;
+use crate::plot::data::map::Map;
+use crate::plot::data::slice::numbers;
+use crate::plot::data::view::View;
+use crate::plot::drawing::canvas::{Anchor, Canvas, Pen, Rect};
+use crate::plot::drawing::figure::{self, Axis, GAP, LEADING, Layout, TEXT};
+use crate::plot::drawing::legend::{ColorBar, Entry, Mark, draw_legend, full_height};
+use crate::plot::drawing::palette::{self, Ramp};
+use crate::plot::drawing::scale::{Scale, percent};
+use crate::plot::drawing::text::Text;
 use crate::store::Table;
 
-/// A share of this many samples is good to about 0.07, which is what the eye reads from a colour.
-const SAMPLES_IN_A_BIN: f64 = 50.0;
-/// Fewer bins show no shape, and more are finer than a small panel's pixels.
-const BINS: (f64, f64) = (5.0, 256.0);
 /// Labels with a panel of their own. Those that are no answer come on top.
 const MAX_PANELS: usize = 8;
 /// The longest label, in ems, that fits above a small map, and the size to which it may shrink.
 const TITLE_EMS: f64 = 14.0;
 const SMALLEST_TITLE: f64 = 8.0;
-
-/// How many bins each side gets. A grid axis keeps its points, and the others share the samples.
-pub(super) fn bin_counts<const N: usize>(samples: u64, sides: [&Dimension; N]) -> [usize; N] {
-    let points = sides.map(|side| (side.points.len() as f64).min(BINS.1));
-    let grid_cells: f64 = points.iter().map(|points| points.max(1.0)).product();
-    let others = points.iter().filter(|&&points| points == 0.0).count() as f64;
-    let bins = libm::pow(samples as f64 / grid_cells / SAMPLES_IN_A_BIN, 1.0 / others.max(1.0));
-    points
-        .map(|points| if points > 0.0 { points } else { bins.clamp(BINS.0, BINS.1 / 2.0) } as usize)
-}
 
 /// A small map for each label.
 pub(super) fn draw_maps(map: &Map) -> Result<Canvas, Failure> {

@@ -2,14 +2,14 @@
 
 use std::collections::BTreeSet;
 
-use super::canvas::{Anchor, Canvas, Pen, Rect, Stroke};
-use super::curves::kind_name;
-use super::figure::{GAP, LEADING, Panel, Places};
-use super::legend::{Entry, Mark};
-use super::palette::{FAINT_INK, INK};
-use super::scale::number;
-use super::text::Text;
 use crate::bifurcations::{Bifurcation, Kind, Scope};
+use crate::plot::drawing::canvas::{Anchor, Canvas, Pen, Rect, Stroke};
+use crate::plot::drawing::figure::{GAP, LEADING, Panel, Places};
+use crate::plot::drawing::legend::{Entry, Mark};
+use crate::plot::drawing::palette::{FAINT_INK, INK};
+use crate::plot::drawing::scale::number;
+use crate::plot::drawing::text::Text;
+use crate::plot::kinds::curves::kind_name;
 
 const TEXT: f64 = 10.0;
 const GUIDE: Stroke = Stroke { color: FAINT_INK, width: 0.5, dashes: "1 2" };

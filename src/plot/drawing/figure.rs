@@ -1,29 +1,29 @@
 //! What every picture has: a heading, and panels whose axes leave room for their own labels.
 
-use super::Size;
 use super::canvas::{Anchor, Canvas, Pen, Point, Rect, Stroke};
 use super::palette::{FAINT_INK, INK};
 use super::scale::{Scale, Tick};
+use super::size::Size;
 use super::text::Text;
 
-pub(super) const SMALL_TEXT: f64 = 11.0;
-pub(super) const TEXT: f64 = 12.0;
+pub(crate) const SMALL_TEXT: f64 = 11.0;
+pub(crate) const TEXT: f64 = 12.0;
 const NAME_TEXT: f64 = 14.0;
 const SMALLEST_NAME: f64 = 9.0;
 /// Of a name that stands above its panel.
 const LEVEL_NAME: f64 = 10.0;
 const TITLE_TEXT: f64 = 16.0;
 /// The distance between lines of text, in ems.
-pub(super) const LEADING: f64 = 1.35;
-pub(super) const GAP: f64 = 6.0;
+pub(crate) const LEADING: f64 = 1.35;
+pub(crate) const GAP: f64 = 6.0;
 const MARGIN: f64 = 14.0;
-pub(super) const TICK: f64 = 4.0;
-pub(super) const RULE: Stroke = Stroke::solid(INK, 0.8);
+pub(crate) const TICK: f64 = 4.0;
+pub(crate) const RULE: Stroke = Stroke::solid(INK, 0.8);
 /// A heading of more lines would crowd out the picture.
 const HEADING_LINES: usize = 3;
 
 /// A page with its heading, and the area that is left.
-pub(super) fn page(size: Size, room: f64, title: Option<&str>, caption: &Text) -> (Canvas, Rect) {
+pub(crate) fn page(size: Size, room: f64, title: Option<&str>, caption: &Text) -> (Canvas, Rect) {
     let mut canvas = Canvas::new(size, room);
     let Rect { right, bottom, .. } = canvas.page();
     let mut free =
@@ -42,14 +42,14 @@ pub(super) fn page(size: Size, room: f64, title: Option<&str>, caption: &Text) -
 }
 
 #[derive(Clone, Debug)]
-pub(super) struct Axis {
-    pub(super) name: Text,
-    pub(super) scale: Scale,
+pub(crate) struct Axis {
+    pub(crate) name: Text,
+    pub(crate) scale: Scale,
 }
 
 impl Axis {
     /// Ticks for an upright axis of this length.
-    pub(super) fn upright_ticks(&self, length: f64) -> Vec<Tick> {
+    pub(crate) fn upright_ticks(&self, length: f64) -> Vec<Tick> {
         let airy = self.spaced_ticks(length, |_| 2.2 * SMALL_TEXT);
         // One label gives no scale, so a low panel has them as close as lines of text.
         match airy.iter().filter(|tick| tick.label.is_some()).count() {
@@ -79,29 +79,29 @@ impl Axis {
     }
 }
 
-pub(super) fn widest_label(ticks: &[Tick]) -> f64 {
+pub(crate) fn widest_label(ticks: &[Tick]) -> f64 {
     let labels = ticks.iter().filter_map(|tick| tick.label.as_ref());
     labels.map(|label| label.width(SMALL_TEXT)).fold(0.0, f64::max)
 }
 
 /// Rows and columns of panels, filled row by row.
 #[derive(Clone, Copy)]
-pub(super) struct Layout {
-    pub(super) columns: usize,
+pub(crate) struct Layout {
+    pub(crate) columns: usize,
     /// Only the lowest panel of each column labels its x axis.
-    pub(super) shared_x: bool,
+    pub(crate) shared_x: bool,
     /// Only the first panel of each row labels its y axis.
-    pub(super) shared_y: bool,
+    pub(crate) shared_y: bool,
     /// Room above each panel.
-    pub(super) headroom: f64,
+    pub(crate) headroom: f64,
 }
 
 impl Layout {
-    pub(super) const SINGLE: Self =
+    pub(crate) const SINGLE: Self =
         Self { columns: 1, shared_x: true, shared_y: false, headroom: GAP };
 
     /// A panel for each pair of axes, x then y.
-    pub(super) fn panels(self, canvas: &Canvas, area: Rect, axes: Vec<(Axis, Axis)>) -> Vec<Panel> {
+    pub(crate) fn panels(self, canvas: &Canvas, area: Rect, axes: Vec<(Axis, Axis)>) -> Vec<Panel> {
         let (count, columns) = (axes.len(), self.columns);
         let rows = count.div_ceil(columns);
         let below = TICK + GAP + LEADING * (SMALL_TEXT + NAME_TEXT);
@@ -163,14 +163,14 @@ impl Layout {
     }
 }
 
-pub(super) fn single_panel(canvas: &Canvas, area: Rect, x: Axis, y: Axis) -> Panel {
+pub(crate) fn single_panel(canvas: &Canvas, area: Rect, x: Axis, y: Axis) -> Panel {
     Layout::SINGLE.panels(canvas, area, vec![(x, y)]).remove(0)
 }
 
-pub(super) struct Panel {
-    pub(super) area: Rect,
-    pub(super) x: Axis,
-    pub(super) y: Axis,
+pub(crate) struct Panel {
+    pub(crate) area: Rect,
+    pub(crate) x: Axis,
+    pub(crate) y: Axis,
     ticks: (Vec<Tick>, Vec<Tick>),
     labelled: (bool, bool),
     /// The room on the left for the y axis's labels and name.
@@ -180,16 +180,16 @@ pub(super) struct Panel {
 }
 
 impl Panel {
-    pub(super) fn heading_height(&self) -> f64 {
+    pub(crate) fn heading_height(&self) -> f64 {
         self.heading.len() as f64 * LEADING * LEVEL_NAME
     }
 
     /// Where a pair of values lies on the page.
-    pub(super) fn at(&self, x: f64, y: f64) -> Point {
+    pub(crate) fn at(&self, x: f64, y: f64) -> Point {
         self.at_shares(self.x.scale.share(x), self.y.scale.share(y))
     }
 
-    pub(super) fn at_shares(&self, x: f64, y: f64) -> Point {
+    pub(crate) fn at_shares(&self, x: f64, y: f64) -> Point {
         /// Rasterisers work in f32, so a point far outside is brought to this many panels away.
         const FAR: f64 = 50.0;
         let near = |share: f64| if share.is_nan() { -FAR } else { share.clamp(-FAR, FAR) };
@@ -198,11 +198,11 @@ impl Panel {
     }
 
     /// The panel's width and height in pixels.
-    pub(super) fn pixels(&self, canvas: &Canvas) -> (usize, usize) {
+    pub(crate) fn pixels(&self, canvas: &Canvas) -> (usize, usize) {
         (canvas.pixels(self.area.width()), canvas.pixels(self.area.height()))
     }
 
-    pub(super) fn draw_axes(&self, canvas: &mut Canvas) {
+    pub(crate) fn draw_axes(&self, canvas: &mut Canvas) {
         let (area, (middle_x, middle_y)) = (self.area, self.area.centre());
         canvas.rect(area, None, Some(RULE));
         let length = |tick: &Tick| if tick.label.is_some() { TICK } else { TICK / 2.0 };
@@ -238,24 +238,24 @@ impl Panel {
 }
 
 /// An axis's name, made smaller before it is cut to `room`.
-pub(super) fn draw_name(canvas: &mut Canvas, name: &Text, at: Point, room: f64, angle: f64) {
+pub(crate) fn draw_name(canvas: &mut Canvas, name: &Text, at: Point, room: f64, angle: f64) {
     let size = (room / name.width(1.0)).floor().clamp(SMALLEST_NAME, NAME_TEXT);
     canvas.text(&name.fitted(size, room), at, Pen { angle, ..Pen::new(size, Anchor::Middle) });
 }
 
 /// Hands out places for labels inside a panel, none of which overlap.
-pub(super) struct Places {
+pub(crate) struct Places {
     within: Rect,
     taken: Vec<Rect>,
 }
 
 impl Places {
-    pub(super) fn within(area: Rect) -> Self {
+    pub(crate) fn within(area: Rect) -> Self {
         Self { within: area, taken: Vec::new() }
     }
 
     /// Takes `place` if it is free.
-    pub(super) fn take(&mut self, place: Rect) -> bool {
+    pub(crate) fn take(&mut self, place: Rect) -> bool {
         let free = self.within.contains(place) && !self.taken.iter().any(|r| r.overlaps(place));
         if free {
             self.taken.push(place);

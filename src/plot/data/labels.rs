@@ -6,27 +6,27 @@ use arrow::array::{Array, AsArray, RecordBatch};
 use arrow::datatypes::Int32Type;
 
 use super::columns::FATE;
-use super::legend::{Entry, Mark};
-use super::palette::{self, Color};
-use super::roster::Roster;
-use super::scale::percent;
-use super::text::Text;
+use super::species_key::Roster;
 use super::view::View;
 use crate::failure::Failure;
+use crate::plot::drawing::legend::{Entry, Mark};
+use crate::plot::drawing::palette::{self, Color};
+use crate::plot::drawing::scale::percent;
+use crate::plot::drawing::text::Text;
 use crate::rows::Outcome;
 use crate::store::Table;
 
 /// Labels first met after this many count as "other", which bounds memory.
 const MAX_LABELS: usize = 1 << 16;
 /// What a null is called.
-pub(super) const NO_VALUE: &str = "no value";
+pub(crate) const NO_VALUE: &str = "no value";
 const OTHER: &str = "other";
 /// The longest label, in ems, that fits on a line of a legend.
 const LEGEND_EMS: f64 = 24.0;
 
 /// A species may be called `failed`, so an outcome is not told from other labels by its text.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub(super) enum Label {
+pub(crate) enum Label {
     Value(String),
     Outcome(Outcome),
     Other,
@@ -35,7 +35,7 @@ pub(super) enum Label {
 
 impl Label {
     /// The colour of a label that says that there is no answer.
-    pub(super) fn reserved_color(&self) -> Option<Color> {
+    pub(crate) fn reserved_color(&self) -> Option<Color> {
         match self {
             Self::Outcome(Outcome::Undecided) => Some(palette::UNDECIDED),
             Self::Outcome(Outcome::Failed) => Some(palette::FAILED),
@@ -55,18 +55,18 @@ impl Label {
     }
 }
 
-pub(super) struct Class {
-    pub(super) label: Label,
-    pub(super) count: u64,
-    pub(super) color: Color,
+pub(crate) struct Class {
+    pub(crate) label: Label,
+    pub(crate) count: u64,
+    pub(crate) color: Color,
 }
 
 /// The classes into which a column sorts the samples of a slice.
-pub(super) struct Key<'a> {
+pub(crate) struct Key<'a> {
     column: &'a str,
     /// The commonest first, then those that are no answer.
-    pub(super) classes: Vec<Class>,
-    pub(super) total: u64,
+    pub(crate) classes: Vec<Class>,
+    pub(crate) total: u64,
     places: HashMap<Label, usize>,
     /// Present where species go by number.
     roster: Option<Roster>,
@@ -74,7 +74,7 @@ pub(super) struct Key<'a> {
 
 impl<'a> Key<'a> {
     /// Counts the labels of `column`. The rarest beyond `most` become one class.
-    pub(super) fn new(view: &View, column: &'a str, most: usize) -> Result<Self, Failure> {
+    pub(crate) fn new(view: &View, column: &'a str, most: usize) -> Result<Self, Failure> {
         let mut key =
             Self { column, classes: Vec::new(), total: 0, places: HashMap::new(), roster: None };
         let (mut places, mut counts) = (HashMap::new(), Vec::new());
@@ -111,7 +111,7 @@ impl<'a> Key<'a> {
     }
 
     /// Numbers the species if any list of them is longer than `ems`.
-    pub(super) fn shorten_beyond(&mut self, view: &View, ems: f64) {
+    pub(crate) fn shorten_beyond(&mut self, view: &View, ems: f64) {
         let values = self.classes.iter().filter_map(|class| match &class.label {
             Label::Value(value) => Some(value.as_str()),
             _ => None,
@@ -119,7 +119,7 @@ impl<'a> Key<'a> {
         self.roster = Roster::if_longer(view.slice.columns.spec, values, ems);
     }
 
-    pub(super) fn text(&self, class: usize) -> Text {
+    pub(crate) fn text(&self, class: usize) -> Text {
         match (&self.classes[class].label, &self.roster) {
             (Label::Value(value), Some(roster)) => roster.text(value),
             (label, _) => label.text(),
@@ -127,7 +127,7 @@ impl<'a> Key<'a> {
     }
 
     /// What the species' numbers stand for, if they are used.
-    pub(super) fn species_entries(&self) -> Vec<Entry> {
+    pub(crate) fn species_entries(&self) -> Vec<Entry> {
         self.roster.as_ref().map(Roster::entries).unwrap_or_default()
     }
 
@@ -146,12 +146,12 @@ impl<'a> Key<'a> {
     }
 
     /// The columns that [`Self::classify`] reads.
-    pub(super) fn columns(&self) -> [&'a str; 2] {
+    pub(crate) fn columns(&self) -> [&'a str; 2] {
         ["outcome", if self.column == FATE { "survivors" } else { self.column }]
     }
 
     /// The class of each row of a batch that has [`Self::columns`] from `first` on.
-    pub(super) fn classify(&self, batch: &RecordBatch, first: usize) -> Vec<usize> {
+    pub(crate) fn classify(&self, batch: &RecordBatch, first: usize) -> Vec<usize> {
         self.read(batch, first, |label| {
             self.places.get(&label).or(self.places.get(&Label::Other)).copied().unwrap_or(0)
         })
@@ -195,20 +195,20 @@ impl<'a> Key<'a> {
     }
 
     /// Too many classes to tell apart by colour alone get numbers as well.
-    pub(super) fn number(&self, class: usize) -> Option<usize> {
+    pub(crate) fn number(&self, class: usize) -> Option<usize> {
         let is_answer = |class: &Class| class.label.reserved_color().is_none();
         let crowded =
             self.classes.iter().filter(|class| is_answer(class)).count() > palette::DISTINCT;
         (crowded && is_answer(&self.classes[class])).then_some(class + 1)
     }
 
-    pub(super) fn entry(&self, class: usize) -> Entry {
+    pub(crate) fn entry(&self, class: usize) -> Entry {
         let Class { count, color, .. } = &self.classes[class];
         let mark = Mark::Patch(*color, self.number(class));
         Entry { mark, label: self.text(class), share: percent(*count, self.total) }
     }
 
-    pub(super) fn entries(&self) -> Vec<Entry> {
+    pub(crate) fn entries(&self) -> Vec<Entry> {
         let heading = Entry::heading(Text::name(self.column));
         [heading]
             .into_iter()
@@ -218,13 +218,13 @@ impl<'a> Key<'a> {
     }
 
     /// Of two classes that fall on one pixel, the rarer, so that thin regions survive.
-    pub(super) fn rarer(&self, known: Option<u8>, class: usize) -> Option<u8> {
+    pub(crate) fn rarer(&self, known: Option<u8>, class: usize) -> Option<u8> {
         let rarity = |class: usize| (self.classes[class].count, class);
         known.filter(|&known| rarity(known.into()) < rarity(class)).or(Some(class as u8))
     }
 
     /// Paper where there is no sample.
-    pub(super) fn color(&self, class: Option<u8>) -> Color {
+    pub(crate) fn color(&self, class: Option<u8>) -> Color {
         class.map_or(palette::PAPER, |class| self.classes[usize::from(class)].color)
     }
 }

@@ -5,28 +5,28 @@ use skrifa::instance::{LocationRef, Size};
 use skrifa::{FontRef, MetadataProvider};
 
 /// Verdana has the same widths, for an editor that ignores an SVG's own font.
-pub(super) const FAMILY: &str = "'DejaVu Sans', Verdana, sans-serif";
+pub(crate) const FAMILY: &str = "'DejaVu Sans', Verdana, sans-serif";
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Face {
+pub(crate) enum Face {
     Upright,
     Italic,
 }
 
 impl Face {
-    pub(super) fn data(self) -> &'static [u8] {
+    pub(crate) fn data(self) -> &'static [u8] {
         match self {
             Self::Upright => dejavu::sans::regular(),
             Self::Italic => dejavu::sans::oblique(),
         }
     }
 
-    pub(super) fn font(self) -> FontRef<'static> {
+    pub(crate) fn font(self) -> FontRef<'static> {
         FontRef::new(self.data()).expect("the embedded font is valid")
     }
 
     /// The width of `text` at size 1.
-    pub(super) fn width(self, text: &str) -> f64 {
+    pub(crate) fn width(self, text: &str) -> f64 {
         let font = self.font();
         let (glyphs, metrics) =
             (font.charmap(), font.glyph_metrics(Size::new(1.0), LocationRef::default()));
@@ -37,7 +37,7 @@ impl Face {
 }
 
 /// Answers each of the rasteriser's requests with an embedded face.
-pub(super) struct Embedded;
+pub(crate) struct Embedded;
 
 impl FontResolver for Embedded {
     fn select_font(&self, font: &Font) -> Option<FontKey> {

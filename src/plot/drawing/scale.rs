@@ -9,53 +9,53 @@ const WIDE_RATIO: f64 = 1e3;
 
 /// The least and the greatest of some finite values.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Extent {
-    pub(super) low: f64,
-    pub(super) high: f64,
+pub(crate) struct Extent {
+    pub(crate) low: f64,
+    pub(crate) high: f64,
 }
 
 impl Extent {
-    pub(super) const EMPTY: Self = Self { low: f64::INFINITY, high: f64::NEG_INFINITY };
+    pub(crate) const EMPTY: Self = Self { low: f64::INFINITY, high: f64::NEG_INFINITY };
 
-    pub(super) fn of(values: impl IntoIterator<Item = f64>) -> Self {
+    pub(crate) fn of(values: impl IntoIterator<Item = f64>) -> Self {
         let mut extent = Self::EMPTY;
         values.into_iter().for_each(|value| extent.include(value));
         extent
     }
 
-    pub(super) fn include(&mut self, value: f64) {
+    pub(crate) fn include(&mut self, value: f64) {
         if value.is_finite() {
             (self.low, self.high) = (self.low.min(value), self.high.max(value));
         }
     }
 
-    pub(super) fn is_empty(self) -> bool {
+    pub(crate) fn is_empty(self) -> bool {
         self.low > self.high
     }
 
-    pub(super) fn spans_decades(self) -> bool {
+    pub(crate) fn spans_decades(self) -> bool {
         self.low > 0.0 && self.high > WIDE_RATIO * self.low
     }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) struct Scale {
-    pub(super) low: f64,
-    pub(super) high: f64,
-    pub(super) logarithmic: bool,
+pub(crate) struct Scale {
+    pub(crate) low: f64,
+    pub(crate) high: f64,
+    pub(crate) logarithmic: bool,
 }
 
-pub(super) struct Tick {
-    pub(super) value: f64,
+pub(crate) struct Tick {
+    pub(crate) value: f64,
     /// A minor tick has none.
-    pub(super) label: Option<Text>,
+    pub(crate) label: Option<Text>,
 }
 
 impl Scale {
-    pub(super) const UNIT: Self = Self { low: 0.0, high: 1.0, logarithmic: false };
+    pub(crate) const UNIT: Self = Self { low: 0.0, high: 1.0, logarithmic: false };
 
     /// Covers `extent`, widened if it is a single value.
-    pub(super) fn new(extent: Extent, logarithmic: bool) -> Self {
+    pub(crate) fn new(extent: Extent, logarithmic: bool) -> Self {
         if extent.is_empty() {
             return Self::UNIT;
         }
@@ -73,19 +73,19 @@ impl Scale {
     }
 
     /// With a margin at both ends, so that nothing hides under the frame.
-    pub(super) fn padded(self) -> Self {
+    pub(crate) fn padded(self) -> Self {
         const MARGIN: f64 = 0.05;
         let (low, high) = (self.value(-MARGIN), self.value(1.0 + MARGIN).min(f64::MAX));
         Self { low: if self.logarithmic && low == 0.0 { self.low } else { low }, high, ..self }
     }
 
     /// 0 at `low` and 1 at `high`.
-    pub(super) fn share(self, value: f64) -> f64 {
+    pub(crate) fn share(self, value: f64) -> f64 {
         let warp = |v: f64| if self.logarithmic { libm::log(v.max(0.0)) } else { v };
         (warp(value) - warp(self.low)) / (warp(self.high) - warp(self.low))
     }
 
-    pub(super) fn value(self, share: f64) -> f64 {
+    pub(crate) fn value(self, share: f64) -> f64 {
         let between = |low: f64, high: f64| low + share * (high - low);
         if self.logarithmic {
             libm::exp(between(libm::log(self.low), libm::log(self.high)))
@@ -95,7 +95,7 @@ impl Scale {
     }
 
     /// Ticks at round values, about `most` of them labelled at most.
-    pub(super) fn ticks(self, most: usize) -> Vec<Tick> {
+    pub(crate) fn ticks(self, most: usize) -> Vec<Tick> {
         let most = most.max(2) as f64;
         let mut ticks = if self.logarithmic && self.high >= 10.0 * self.low {
             self.decade_ticks(most)
@@ -161,7 +161,7 @@ fn minus(number: impl ToString) -> String {
 }
 
 /// `value` to at most `digits` significant digits.
-pub(super) fn number(value: f64, digits: usize) -> Text {
+pub(crate) fn number(value: f64, digits: usize) -> Text {
     let rounded: f64 = format!("{value:.*e}", digits - 1).parse().unwrap_or(value);
     match format!("{rounded:e}").split_once('e') {
         Some((digits, power)) if rounded != 0.0 && !(1e-3..1e6).contains(&rounded.abs()) => {
@@ -172,7 +172,7 @@ pub(super) fn number(value: f64, digits: usize) -> Text {
 }
 
 /// A share as a percentage, which never reads as none or all when it is not.
-pub(super) fn percent(part: u64, whole: u64) -> String {
+pub(crate) fn percent(part: u64, whole: u64) -> String {
     match 100.0 * part as f64 / whole as f64 {
         _ if part == whole => "100%".into(),
         ..0.005 => "<0.01%".into(),

@@ -10,51 +10,51 @@ use base64::Engine;
 use base64::engine::general_purpose::STANDARD as BASE64;
 use resvg::{tiny_skia, usvg};
 
-use super::Size;
 use super::font::{self, Face};
 use super::palette::{Color, INK, PAPER};
+use super::size::Size;
 use super::subset::subset;
 use super::text::{Text, escaped};
 
 /// A page has about this many square points, which keeps text legible at a journal's column width.
 const PAGE_AREA: f64 = 720.0 * 540.0;
 
-pub(super) type Point = (f64, f64);
+pub(crate) type Point = (f64, f64);
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) struct Rect {
-    pub(super) left: f64,
-    pub(super) top: f64,
-    pub(super) right: f64,
-    pub(super) bottom: f64,
+pub(crate) struct Rect {
+    pub(crate) left: f64,
+    pub(crate) top: f64,
+    pub(crate) right: f64,
+    pub(crate) bottom: f64,
 }
 
 impl Rect {
-    pub(super) fn around((x, y): Point, width: f64, height: f64) -> Self {
+    pub(crate) fn around((x, y): Point, width: f64, height: f64) -> Self {
         let (dx, dy) = (width / 2.0, height / 2.0);
         Self { left: x - dx, top: y - dy, right: x + dx, bottom: y + dy }
     }
 
-    pub(super) fn width(self) -> f64 {
+    pub(crate) fn width(self) -> f64 {
         self.right - self.left
     }
 
-    pub(super) fn height(self) -> f64 {
+    pub(crate) fn height(self) -> f64 {
         self.bottom - self.top
     }
 
-    pub(super) fn centre(self) -> Point {
+    pub(crate) fn centre(self) -> Point {
         ((self.left + self.right) / 2.0, (self.top + self.bottom) / 2.0)
     }
 
-    pub(super) fn contains(self, other: Self) -> bool {
+    pub(crate) fn contains(self, other: Self) -> bool {
         self.left <= other.left
             && other.right <= self.right
             && self.top <= other.top
             && other.bottom <= self.bottom
     }
 
-    pub(super) fn overlaps(self, other: Self) -> bool {
+    pub(crate) fn overlaps(self, other: Self) -> bool {
         self.left < other.right
             && other.left < self.right
             && self.top < other.bottom
@@ -68,15 +68,15 @@ impl Rect {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) struct Stroke {
-    pub(super) color: Color,
-    pub(super) width: f64,
+pub(crate) struct Stroke {
+    pub(crate) color: Color,
+    pub(crate) width: f64,
     /// Lengths on and off, or empty.
-    pub(super) dashes: &'static str,
+    pub(crate) dashes: &'static str,
 }
 
 impl Stroke {
-    pub(super) const fn solid(color: Color, width: f64) -> Self {
+    pub(crate) const fn solid(color: Color, width: f64) -> Self {
         Self { color, width, dashes: "" }
     }
 
@@ -88,7 +88,7 @@ impl Stroke {
 }
 
 #[derive(Clone, Copy, Debug)]
-pub(super) enum Anchor {
+pub(crate) enum Anchor {
     Start,
     Middle,
     End,
@@ -96,16 +96,16 @@ pub(super) enum Anchor {
 
 /// How to write a line of text. Its position is the middle of its height.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Pen {
-    pub(super) size: f64,
-    pub(super) anchor: Anchor,
-    pub(super) color: Color,
+pub(crate) struct Pen {
+    pub(crate) size: f64,
+    pub(crate) anchor: Anchor,
+    pub(crate) color: Color,
     /// Clockwise, in degrees.
-    pub(super) angle: f64,
+    pub(crate) angle: f64,
 }
 
 impl Pen {
-    pub(super) const fn new(size: f64, anchor: Anchor) -> Self {
+    pub(crate) const fn new(size: f64, anchor: Anchor) -> Self {
         Self { size, anchor, color: INK, angle: 0.0 }
     }
 }
@@ -116,7 +116,7 @@ struct Raster {
     pixels: Vec<Color>,
 }
 
-pub(super) struct Canvas {
+pub(crate) struct Canvas {
     size: Size,
     /// Pixels to a point.
     scale: f64,
@@ -128,13 +128,13 @@ pub(super) struct Canvas {
 
 impl Canvas {
     /// `room` is how many ordinary pages' worth of content the page must hold.
-    pub(super) fn new(size: Size, room: f64) -> Self {
+    pub(crate) fn new(size: Size, room: f64) -> Self {
         let scale = (f64::from(size.width) * f64::from(size.height) / (PAGE_AREA * room)).sqrt();
         let (shapes, rasters, characters) = Default::default();
         Self { size, scale, shapes, rasters, characters, clips: 0 }
     }
 
-    pub(super) fn page(&self) -> Rect {
+    pub(crate) fn page(&self) -> Rect {
         let points = |pixels| f64::from(pixels) / self.scale;
         Rect {
             left: 0.0,
@@ -144,12 +144,12 @@ impl Canvas {
         }
     }
 
-    pub(super) fn pixels(&self, length: f64) -> usize {
+    pub(crate) fn pixels(&self, length: f64) -> usize {
         (length * self.scale).round() as usize
     }
 
     /// The nearest rectangle of whole pixels, and at least one.
-    pub(super) fn snapped(&self, area: Rect) -> Rect {
+    pub(crate) fn snapped(&self, area: Rect) -> Rect {
         let snap = |at: f64| (at * self.scale).round() / self.scale;
         let (left, top, pixel) = (snap(area.left), snap(area.top), 1.0 / self.scale);
         let (right, bottom) = (snap(area.right), snap(area.bottom));
@@ -157,7 +157,7 @@ impl Canvas {
     }
 
     /// Colours each pixel of a snapped `area` by its column and its row from the top.
-    pub(super) fn raster(&mut self, area: Rect, color: impl Fn(usize, usize) -> Color) {
+    pub(crate) fn raster(&mut self, area: Rect, color: impl Fn(usize, usize) -> Color) {
         let (width, height) = (self.pixels(area.width()), self.pixels(area.height()));
         let mut pixels = Vec::with_capacity(width * height);
         (0..height).for_each(|row| pixels.extend((0..width).map(|column| color(column, row))));
@@ -168,29 +168,29 @@ impl Canvas {
         let _ = writeln!(self.shapes, "{element}");
     }
 
-    pub(super) fn rect(&mut self, area: Rect, fill: Option<Color>, stroke: Option<Stroke>) {
+    pub(crate) fn rect(&mut self, area: Rect, fill: Option<Color>, stroke: Option<Stroke>) {
         let fill = fill.map_or("none".into(), |color| color.to_string());
         let stroke = stroke.map(Stroke::svg).unwrap_or_default();
         self.push(format_args!(r#"<rect {} fill="{fill}" {stroke}/>"#, area.svg()));
     }
 
-    pub(super) fn line(&mut self, points: &[Point], stroke: Stroke) {
+    pub(crate) fn line(&mut self, points: &[Point], stroke: Stroke) {
         let (points, stroke) = (listed(points), stroke.svg());
         self.push(format_args!(r#"<polyline points="{points}" fill="none" {stroke}/>"#));
     }
 
-    pub(super) fn polygon(&mut self, points: &[Point], fill: Color) {
+    pub(crate) fn polygon(&mut self, points: &[Point], fill: Color) {
         self.push(format_args!(r#"<polygon points="{}" fill="{fill}"/>"#, listed(points)));
     }
 
-    pub(super) fn circle(&mut self, (x, y): Point, radius: f64, fill: Color, rim: Option<Stroke>) {
+    pub(crate) fn circle(&mut self, (x, y): Point, radius: f64, fill: Color, rim: Option<Stroke>) {
         let rim = rim.map(Stroke::svg).unwrap_or_default();
         self.push(format_args!(
             r#"<circle cx="{x:.2}" cy="{y:.2}" r="{radius}" fill="{fill}" {rim}/>"#
         ));
     }
 
-    pub(super) fn text(&mut self, text: &Text, (x, y): Point, pen: Pen) {
+    pub(crate) fn text(&mut self, text: &Text, (x, y): Point, pen: Pen) {
         /// From the middle of a capital down to the baseline, in ems.
         const BASELINE: f64 = 0.36;
         let Pen { size, anchor, color, angle } = pen;
@@ -207,7 +207,7 @@ impl Canvas {
     }
 
     /// Hides whatever `draw` puts outside `area`.
-    pub(super) fn clipped(&mut self, area: Rect, draw: impl FnOnce(&mut Self)) {
+    pub(crate) fn clipped(&mut self, area: Rect, draw: impl FnOnce(&mut Self)) {
         self.clips += 1;
         let (id, area) = (self.clips, area.svg());
         self.push(format_args!(r#"<clipPath id="clip{id}"><rect {area}/></clipPath>"#));
@@ -227,7 +227,7 @@ impl Canvas {
         )
     }
 
-    pub(super) fn svg(&self) -> String {
+    pub(crate) fn svg(&self) -> String {
         let mut beneath = String::from("<style>\n");
         for (face, style) in [(Face::Upright, "normal"), (Face::Italic, "italic")] {
             let used = self.characters.iter().filter(|used| used.0 == face).map(|used| used.1);
@@ -254,13 +254,13 @@ impl Canvas {
     }
 
     /// The shapes and the text, laid out.
-    pub(super) fn tree(&self) -> usvg::Tree {
+    pub(crate) fn tree(&self) -> usvg::Tree {
         let resolvers = usvg::Resolvers { font: &font::Embedded, ..Default::default() };
         usvg::Tree::from_str(&self.document(""), &usvg::Options::default(), &resolvers)
             .expect("the canvas writes valid SVG")
     }
 
-    pub(super) fn png(&self) -> Vec<u8> {
+    pub(crate) fn png(&self) -> Vec<u8> {
         let Size { width, height } = self.size;
         let mut page = tiny_skia::Pixmap::new(width, height).expect("a size is within limits");
         page.data_mut().fill(u8::MAX);

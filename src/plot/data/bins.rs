@@ -1,21 +1,25 @@
 //! Divides an axis of a picture into cells, none narrower than a pixel.
 
-use super::figure::Axis;
-use super::scale::{Extent, Scale};
 use super::slice::numbers;
 use super::view::View;
 use crate::bifurcations::GridAxis;
 use crate::failure::Failure;
+use crate::plot::drawing::figure::Axis;
+use crate::plot::drawing::scale::{Extent, Scale};
 use crate::spec::{Distribution, InputValue};
 use crate::store::Table;
 
 /// This many values, evenly picked, stand for any more: several to each pixel of the widest page.
-pub(super) const MAX_VALUES: usize = 1 << 15;
+pub(crate) const MAX_VALUES: usize = 1 << 15;
 /// Values that span less than this ratio are fine on a linear axis, however they are spread.
 const LOG_RATIO: f64 = 50.0;
+/// A share of this many samples is good to about 0.07, which is what the eye reads from a colour.
+const SAMPLES_IN_A_BIN: f64 = 50.0;
+/// Fewer bins show no shape, and more are finer than a small panel's pixels.
+const BINS: (f64, f64) = (5.0, 256.0);
 
 /// Whether ascending values are spread more evenly on a logarithmic axis.
-pub(super) fn looks_logarithmic(sorted: &[f64]) -> bool {
+pub(crate) fn looks_logarithmic(sorted: &[f64]) -> bool {
     let [low, .., high] = *sorted else { return false };
     let off_centre = |logarithmic| {
         (Scale { low, high, logarithmic }.share(sorted[sorted.len() / 2]) - 0.5).abs()
@@ -24,15 +28,15 @@ pub(super) fn looks_logarithmic(sorted: &[f64]) -> bool {
 }
 
 /// A numeric column as an axis of a picture.
-pub(super) struct Dimension<'a> {
-    pub(super) column: &'a str,
-    pub(super) axis: Axis,
+pub(crate) struct Dimension<'a> {
+    pub(crate) column: &'a str,
+    pub(crate) axis: Axis,
     /// The points of a grid axis, ascending. Empty for any other column.
-    pub(super) points: Vec<f64>,
+    pub(crate) points: Vec<f64>,
 }
 
 impl<'a> Dimension<'a> {
-    pub(super) fn new(view: &View, column: &'a str) -> Result<Self, Failure> {
+    pub(crate) fn new(view: &View, column: &'a str) -> Result<Self, Failure> {
         let slice = &view.slice;
         let (scale, points) = match slice.axis(column) {
             Some(axis) => grid_scale(axis),
@@ -42,12 +46,12 @@ impl<'a> Dimension<'a> {
     }
 
     /// From the first grid point to the last, without the half cells beyond them.
-    pub(super) fn swept(&self) -> Scale {
+    pub(crate) fn swept(&self) -> Scale {
         Scale::new(Extent::of(self.points.iter().copied()), self.axis.scale.logarithmic)
     }
 
     /// At most `most` cells across `pixels`. On a grid they part halfway between its points.
-    pub(super) fn bins(&self, pixels: usize, most: usize) -> Bins {
+    pub(crate) fn bins(&self, pixels: usize, most: usize) -> Bins {
         let mut bins = Bins { scale: self.axis.scale, cells: (0..pixels).collect() };
         if !self.points.is_empty() {
             let mut hit: Vec<(usize, f64)> = (self.points.iter())
@@ -112,43 +116,53 @@ fn column_scale(view: &View, column: &str) -> Result<Scale, Failure> {
     Ok(Scale::new(extent, logarithmic))
 }
 
-pub(super) struct Bins {
+/// How many bins each side gets. A grid axis keeps its points, and the others share the samples.
+pub(crate) fn bin_counts<const N: usize>(samples: u64, sides: [&Dimension; N]) -> [usize; N] {
+    let points = sides.map(|side| (side.points.len() as f64).min(BINS.1));
+    let grid_cells: f64 = points.iter().map(|points| points.max(1.0)).product();
+    let others = points.iter().filter(|&&points| points == 0.0).count() as f64;
+    let bins = libm::pow(samples as f64 / grid_cells / SAMPLES_IN_A_BIN, 1.0 / others.max(1.0));
+    points
+        .map(|points| if points > 0.0 { points } else { bins.clamp(BINS.0, BINS.1 / 2.0) } as usize)
+}
+
+pub(crate) struct Bins {
     scale: Scale,
     /// The cell of each pixel, from the low end.
-    pub(super) cells: Vec<usize>,
+    pub(crate) cells: Vec<usize>,
 }
 
 impl Bins {
-    pub(super) fn len(&self) -> usize {
+    pub(crate) fn len(&self) -> usize {
         self.cells.last().map_or(0, |last| last + 1)
     }
 
-    pub(super) fn cell(&self, value: f64) -> Option<usize> {
+    pub(crate) fn cell(&self, value: f64) -> Option<usize> {
         let pixel = (self.scale.share(value) * self.cells.len() as f64) as usize;
         value.is_finite().then(|| self.cells[pixel.min(self.cells.len() - 1)])
     }
 }
 
 /// The cells of a map.
-pub(super) struct Cells {
-    pub(super) x: Bins,
-    pub(super) y: Bins,
+pub(crate) struct Cells {
+    pub(crate) x: Bins,
+    pub(crate) y: Bins,
 }
 
 impl Cells {
-    pub(super) fn len(&self) -> usize {
+    pub(crate) fn len(&self) -> usize {
         self.x.len() * self.y.len()
     }
 
     /// Finds the cell of each row of a batch whose first two columns are x and y.
-    pub(super) fn of_rows(&self, batch: &arrow::array::RecordBatch) -> Vec<Option<usize>> {
+    pub(crate) fn of_rows(&self, batch: &arrow::array::RecordBatch) -> Vec<Option<usize>> {
         let width = self.x.len();
         let cell = |(x, y)| Some(self.y.cell(y)? * width + self.x.cell(x)?);
         numbers(batch, 0).into_iter().zip(numbers(batch, 1)).map(cell).collect()
     }
 
     /// The cell at a pixel of the panel, whose rows count from the top.
-    pub(super) fn at(&self, column: usize, row: usize) -> usize {
+    pub(crate) fn at(&self, column: usize, row: usize) -> usize {
         self.y.cells[self.y.cells.len() - 1 - row] * self.x.len() + self.x.cells[column]
     }
 }
@@ -156,7 +170,7 @@ impl Cells {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::plot::text::Text;
+    use crate::plot::drawing::text::Text;
 
     fn bins(values: Vec<f64>, pixels: usize) -> Bins {
         let points = crate::spec::Axis::listed(values);

@@ -3,14 +3,14 @@
 use arrow::array::{AsArray, RecordBatch};
 use arrow::datatypes::{Int32Type, Int64Type};
 
-use super::bins::{Bins, Dimension, MAX_VALUES};
-use super::canvas::Canvas;
-use super::figure::Panel;
-use super::palette::{self, Color};
-use super::scale::Extent;
-use super::slice::{Slice, numbers};
-use super::view::View;
 use crate::failure::Failure;
+use crate::plot::data::bins::{Bins, Dimension, MAX_VALUES};
+use crate::plot::data::slice::{Slice, numbers};
+use crate::plot::data::view::View;
+use crate::plot::drawing::canvas::Canvas;
+use crate::plot::drawing::figure::Panel;
+use crate::plot::drawing::palette::{self, Color};
+use crate::plot::drawing::scale::Extent;
 use crate::store::Table;
 
 /// The radius of a dot, in points, where samples are crowded and where they are far apart.

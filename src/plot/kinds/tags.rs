@@ -2,10 +2,10 @@
 
 use std::cmp::Reverse;
 
-use super::canvas::{Anchor, Canvas, Pen, Rect, Stroke};
-use super::figure::{Panel, Places};
-use super::labels::Key;
-use super::text::Text;
+use crate::plot::data::labels::Key;
+use crate::plot::drawing::canvas::{Anchor, Canvas, Pen, Rect, Stroke};
+use crate::plot::drawing::figure::{Panel, Places};
+use crate::plot::drawing::text::Text;
 
 const TEXT: f64 = 8.5;
 const RADIUS: f64 = 7.0;

@@ -2,14 +2,14 @@
 
 use std::collections::BTreeSet;
 
-use super::canvas::{Anchor, Canvas, Pen, Point, Rect, Stroke};
-use super::figure::{Panel, Places};
-use super::legend::{Entry, Mark};
-use super::palette::{Color, FAINT_INK, INK, PAPER};
-use super::text::Text;
-use super::view::Map;
 use crate::bifurcations::{Curve, Kind, Side, trace_curves};
 use crate::failure::Failure;
+use crate::plot::data::map::Map;
+use crate::plot::drawing::canvas::{Anchor, Canvas, Pen, Point, Rect, Stroke};
+use crate::plot::drawing::figure::{Panel, Places};
+use crate::plot::drawing::legend::{Entry, Mark};
+use crate::plot::drawing::palette::{Color, FAINT_INK, INK, PAPER};
+use crate::plot::drawing::text::Text;
 
 const NAME_TEXT: f64 = 10.0;
 

@@ -5,10 +5,10 @@ use arrow::compute::{cast, filter_record_batch};
 use arrow::datatypes::{DataType, Float64Type, Int64Type};
 
 use super::columns::Columns;
-use super::scale::{Extent, number};
-use super::text::Text;
 use crate::bifurcations::{Grid, GridAxis};
 use crate::failure::Failure;
+use crate::plot::drawing::scale::{Extent, number};
+use crate::plot::drawing::text::Text;
 use crate::store::{Run, Table};
 
 /// A value this far outside an axis, as a share of its size, is a rounded spelling of its end.
@@ -21,20 +21,20 @@ struct Pin {
     index: u64,
 }
 
-pub(super) struct Slice<'a> {
-    pub(super) columns: Columns<'a>,
-    pub(super) grid: Grid,
+pub(crate) struct Slice<'a> {
+    pub(crate) columns: Columns<'a>,
+    pub(crate) grid: Grid,
     /// The axes that vary within the slice.
-    pub(super) axes: Vec<GridAxis>,
+    pub(crate) axes: Vec<GridAxis>,
     /// The draws at each of its grid points.
-    pub(super) draws: u64,
+    pub(crate) draws: u64,
     /// Such as "a = 1, b = 2", or empty for the whole sweep.
-    pub(super) description: Text,
+    pub(crate) description: Text,
     pins: Vec<Pin>,
 }
 
 impl<'a> Slice<'a> {
-    pub(super) fn new(columns: Columns<'a>, held: &[(String, f64)]) -> Result<Self, Failure> {
+    pub(crate) fn new(columns: Columns<'a>, held: &[(String, f64)]) -> Result<Self, Failure> {
         let grid = Grid::new(columns.spec);
         let axes = grid.axes.iter().filter(|axis| axis.points.len() > 1).cloned().collect();
         let draws = grid.design.draws().unwrap_or(1);
@@ -86,21 +86,21 @@ impl<'a> Slice<'a> {
     }
 
     /// The index of the slice's first sample.
-    pub(super) fn first_sample(&self) -> u64 {
+    pub(crate) fn first_sample(&self) -> u64 {
         self.pins.iter().map(|pin| pin.index * pin.stride).sum()
     }
 
     /// The number of samples, once the run is complete.
-    pub(super) fn len(&self) -> u64 {
+    pub(crate) fn len(&self) -> u64 {
         self.axes.iter().map(|axis| axis.points.len()).product::<u64>() * self.draws
     }
 
-    pub(super) fn axis(&self, column: &str) -> Option<&GridAxis> {
+    pub(crate) fn axis(&self, column: &str) -> Option<&GridAxis> {
         self.axes.iter().find(|axis| self.columns.of_input(axis.input) == column)
     }
 
     /// Streams the slice's rows of `run`. Each batch starts with `columns`, in their order.
-    pub(super) fn scan(
+    pub(crate) fn scan(
         &self,
         run: &Run,
         table: Table,
@@ -132,7 +132,7 @@ fn nearest_point(axis: &GridAxis, name: &str, value: f64) -> Result<u64, Failure
 }
 
 /// A numeric column, with NaN for null.
-pub(super) fn numbers(batch: &RecordBatch, column: usize) -> Vec<f64> {
+pub(crate) fn numbers(batch: &RecordBatch, column: usize) -> Vec<f64> {
     let floats = cast(batch.column(column), &DataType::Float64).expect("the column is numeric");
     let floats = floats.as_primitive::<Float64Type>();
     if floats.null_count() == 0 {

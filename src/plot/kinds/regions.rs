@@ -1,18 +1,18 @@
 //! A map of two grid axes, coloured by a label.
 
-use super::canvas::Canvas;
-use super::columns::FATE;
 use super::curves::Curves;
-use super::figure::Places;
-use super::labels::Key;
-use super::legend::{Entry, Mark, draw_legend};
 use super::palette;
-use super::scale::percent;
-use super::slice::numbers;
 use super::tags::draw_tags;
-use super::text::Text;
-use super::view::Map;
 use crate::failure::Failure;
+use crate::plot::data::columns::FATE;
+use crate::plot::data::labels::Key;
+use crate::plot::data::map::Map;
+use crate::plot::data::slice::numbers;
+use crate::plot::drawing::canvas::Canvas;
+use crate::plot::drawing::figure::Places;
+use crate::plot::drawing::legend::{Entry, Mark, draw_legend};
+use crate::plot::drawing::scale::percent;
+use crate::plot::drawing::text::Text;
 use crate::store::Table;
 
 /// The distance between the lines of hatching, and their width, along a row in points.

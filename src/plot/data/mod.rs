@@ -1,0 +1,9 @@
+//! Streams the rows that a picture shows, and sorts them into cells and classes.
+
+pub(super) mod bins;
+pub(super) mod columns;
+pub(super) mod labels;
+pub(super) mod map;
+pub(super) mod slice;
+mod species_key;
+pub(super) mod view;

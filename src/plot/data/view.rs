@@ -1,0 +1,72 @@
+//! What every kind of picture starts from: the samples to show, and the page to show them on.
+
+use arrow::array::RecordBatch;
+
+use super::slice::Slice;
+use crate::bifurcations::Scope;
+use crate::engine::Engine;
+use crate::failure::Failure;
+use crate::kernel::Backend;
+use crate::plot::drawing::canvas::{Canvas, Rect};
+use crate::plot::drawing::figure;
+use crate::plot::drawing::size::Size;
+use crate::plot::drawing::text::Text;
+use crate::store::{Run, Table};
+
+/// What one picture is of.
+pub(crate) struct View<'a> {
+    pub(crate) slice: Slice<'a>,
+    /// The column that gives the colours.
+    pub(crate) color: &'a str,
+    pub(crate) bifurcations: Option<Scope>,
+    pub(crate) run: &'a Run,
+    pub(crate) title: Option<&'a str>,
+    pub(crate) size: Size,
+}
+
+impl View<'_> {
+    /// A page whose caption says which samples it shows, and then `how`. See [`Canvas::new`] for
+    /// `room`.
+    pub(crate) fn page(&self, room: f64, how: Text) -> (Canvas, Rect) {
+        let mut caption = Text::default();
+        if !self.run.is_complete() {
+            caption = caption.words("The run is unfinished: missing samples are left blank. ");
+        }
+        if !self.slice.description.is_empty() {
+            caption = caption.words("Slice at ").then(self.slice.description.clone()).words(". ");
+        }
+        figure::page(self.size, room, self.title, &caption.then(how))
+    }
+
+    /// Streams the rows that the picture shows. Each batch starts with `columns`, in their order.
+    pub(crate) fn scan(
+        &self,
+        table: Table,
+        columns: &[&str],
+        visit: impl FnMut(&RecordBatch),
+    ) -> Result<(), Failure> {
+        self.slice.scan(self.run, table, columns, visit)
+    }
+
+    pub(crate) fn engine(&self) -> Result<Engine, Failure> {
+        Engine::new(self.slice.columns.spec, Backend::Auto).map_err(Failure::Usage)
+    }
+
+    /// Such as "8000 samples, pooled over 20 values of a and 10 draws", for the axes not `shown`.
+    pub(crate) fn pooled(&self, shown: &[&str]) -> Text {
+        let mut text = Text::plain(&format!("{} samples", self.slice.len()));
+        let mut joint = ", pooled over ";
+        for axis in &self.slice.axes {
+            let column = self.slice.columns.of_input(axis.input);
+            if !shown.contains(&column) {
+                text = text.words(&format!("{joint}{} values of ", axis.points.len()));
+                (text, joint) = (text.then(self.slice.columns.title(column)), " and ");
+            }
+        }
+        match self.slice.draws {
+            1 => text,
+            _ if self.slice.axes.is_empty() => text,
+            draws => text.words(&format!("{joint}{draws} draws")),
+        }
+    }
+}

@@ -1,0 +1,11 @@
+//! Tools for drawing: the page, its panels and axes, legends, colours and text.
+
+pub(super) mod canvas;
+pub(super) mod figure;
+mod font;
+pub(super) mod legend;
+pub(super) mod palette;
+pub(super) mod scale;
+pub(super) mod size;
+mod subset;
+pub(super) mod text;
