@@ -1,7 +1,8 @@
 //! The equilibria along one axis, joined into the branches of a bifurcation diagram.
 
 use super::finder::Finder;
-use super::line::{Course, Line, NUDGE, Stop};
+use super::follow::{Course, follow};
+use super::line::{Line, NUDGE, Stop};
 use super::merge::merged;
 use super::station::{Sizes, Station, is_stable};
 use super::{Bifurcation, Grid, Scope};
@@ -70,7 +71,7 @@ impl Branches {
         };
         let is_wanted = |e: &Equilibrium| scope == Scope::All || is_stable(e) || is_eventful(e);
         for (equilibrium, &branch) in here.equilibria.iter().zip(open).filter(|e| is_wanted(e.0)) {
-            let mut course = line.follow(Stop::new(here.at, equilibrium), next.at, &sizes);
+            let mut course = follow(line, Stop::new(here.at, equilibrium), next.at, &sizes);
             let branch = self.extend(branch, &course.stops);
             self.record(&mut course, &mut found);
             let Some(Stop { equilibrium: end, .. }) = course.stops.pop_if(|s| s.at == next.at)
@@ -89,7 +90,7 @@ impl Branches {
         for (equilibrium, branch) in next.equilibria.iter().zip(&mut arrived) {
             // What arrived may have been a pitchfork's prong, so its handle is followed back too.
             if is_eventful(equilibrium) || (branch.is_none() && is_wanted(equilibrium)) {
-                let mut course = line.follow(Stop::new(next.at, equilibrium), here.at, &sizes);
+                let mut course = follow(line, Stop::new(next.at, equilibrium), here.at, &sizes);
                 course.stops.reverse();
                 *branch = branch.or_else(|| self.extend(None, &course.stops));
                 self.record(&mut course, &mut found);

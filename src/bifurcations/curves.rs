@@ -7,6 +7,7 @@
 use std::collections::{BTreeMap, HashMap};
 
 use super::finder::Finder;
+use super::follow::between;
 use super::line::Line;
 use super::station::Station;
 use super::{Grid, GridAxis, Kind, Scope};
@@ -157,7 +158,7 @@ impl Lattice<'_> {
             let equilibria = self.nodes.entry(node).or_insert_with(|| line.station(at).equilibria);
             Station { at, equilibria: equilibria.clone() }
         };
-        let mut points = line.between(&station(0), &station(length));
+        let mut points = between(&line, &station(0), &station(length));
         points.retain(|point| point.stable || self.finder.scope == Scope::All);
         let placed = points.into_iter().map(|point| {
             let mut place = [x.value(line.sample), y.value(line.sample)];

@@ -9,6 +9,7 @@ mod change;
 mod conserved;
 mod curves;
 mod finder;
+mod follow;
 mod grid;
 mod line;
 mod merge;

@@ -6,6 +6,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use rayon::prelude::*;
 
 use super::finder::Finder;
+use super::follow::between;
 use super::line::{Line, NUDGE};
 use super::station::{census, contested};
 use super::{Bifurcation, Grid, GridAxis, Scope};
@@ -107,5 +108,5 @@ fn after(
         axis.points.value(index) + NUDGE * (towards - axis.points.value(index))
     };
     let line = Line { finder, sample, input: axis.input };
-    line.between(&line.station(nudged(index)), &line.station(nudged(index + 1)))
+    between(&line, &line.station(nudged(index)), &line.station(nudged(index + 1)))
 }

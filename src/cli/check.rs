@@ -3,6 +3,7 @@
 use super::{SpecArgs, notice, print};
 use crate::failure::Failure;
 use crate::run::{default_threads, estimate};
+use crate::spec::describe;
 use crate::text::{counted, duration, grouped, size, table};
 
 #[derive(clap::Args)]
@@ -14,7 +15,7 @@ pub(super) struct Args {
 pub(super) fn execute(args: &Args) -> Result<(), Failure> {
     let sweep = args.spec.load()?;
     let title = sweep.spec.title.iter().map(|title| format!("{title}\n"));
-    let lines: Vec<String> = title.chain(sweep.spec.describe()).collect();
+    let lines: Vec<String> = title.chain(describe(&sweep.spec)).collect();
     print(&format!("{}\n\n", lines.join("\n")))?;
 
     let samples = sweep.samples();

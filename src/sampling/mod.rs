@@ -5,6 +5,7 @@ mod design;
 mod inputs;
 mod quantile;
 mod sobol;
+mod stream;
 #[cfg(test)]
 mod tests;
 mod unit;

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::unit::Stream;
+use super::stream::Stream;
 
 /// From the second dimension on, a line each: the primitive polynomial, then the initial numbers.
 const JOE_KUO: &str = include_str!("sobol_directions.txt");

@@ -25,6 +25,7 @@ use std::sync::Arc;
 pub(crate) use axis::Axis;
 pub(crate) use contain::{contain_panic, hush_contained_panics};
 pub(crate) use settings::{Output, PlotDefaults, Solver};
+pub(crate) use record::{describe, identity};
 pub(crate) use value::Distribution;
 
 use crate::expr::parse::Mistake;
@@ -175,6 +176,11 @@ impl Spec {
             .map_err(with_guess)?;
         spec.notices.splice(..0, notices);
         Ok(spec)
+    }
+
+    /// The text of a run folder's `spec.toml`, and the files to write beside it.
+    pub(crate) fn saved(&self) -> (String, Vec<(String, Vec<u8>)>) {
+        (self.record.text.clone(), self.record.files.clone())
     }
 
     pub(crate) fn parameter_count(&self) -> usize {

@@ -9,7 +9,7 @@ use sha2::{Digest, Sha256};
 
 use super::{AtPath, FORMAT_VERSION, Layout, StoreError, Table, Tables};
 use crate::sampling::Design;
-use crate::spec::Spec;
+use crate::spec::{Spec, identity};
 
 pub(super) const MANIFEST_FILE: &str = "run.json";
 
@@ -37,7 +37,7 @@ pub(crate) struct Manifest {
 
 impl Manifest {
     pub(crate) fn new(spec: &Spec, design: &Design, tables: &Tables, numerics: u32) -> Self {
-        let identity = spec.identity();
+        let identity = identity(spec);
         let digest = Sha256::digest(serde_json::json!(identity).to_string());
         Self {
             format: FORMAT_VERSION,

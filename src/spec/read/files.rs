@@ -1,14 +1,15 @@
 //! The parts of a spec that name other files: `[community]` and `sampling.table`.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::{Reader, Stage};
 use crate::expr::parse::{Mistake, Span, fold_name};
 use crate::spec::community::Community;
 use crate::spec::encoding::{read_small, unreadable};
-use crate::spec::field::Field;
-use crate::spec::names::{Kind, Meaning};
+use crate::spec::field::{Field, Fields};
+use crate::spec::names::{Kind, Meaning, Names};
+use crate::spec::overrides::Overridden;
+use crate::spec::record::{Record, abridge};
 use crate::spec::table::Table;
 use crate::spec::{Draws, InputValue, settings};
 
@@ -17,35 +18,37 @@ const SAVED_GROWTH: &str = "inputs/growth.csv";
 const SAVED_INTERACTIONS: &str = "inputs/interactions.csv";
 const SAVED_TABLE_CONTENTS: &str = "inputs/table.json";
 
-impl Reader<'_> {
-    /// Declares the species, then the spec's own parameters, then the remaining coefficients.
-    pub(super) fn community(&mut self, heading: &Span) -> Result<(), Mistake> {
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Stage {
+    ToRun,
+    /// The copy in a run folder.
+    Saved,
+}
+
+/// Reads the files that a spec names, and notes in `record` what a run folder must keep of them.
+pub(super) struct NamedFiles<'a> {
+    /// The spec's top-level keys.
+    pub(super) top: &'a Fields<'a>,
+    /// Paths are relative to this.
+    pub(super) folder: &'a Path,
+    pub(super) stage: Stage,
+    pub(super) record: &'a mut Record,
+    pub(super) notices: &'a mut Vec<String>,
+}
+
+impl NamedFiles<'_> {
+    pub(super) fn community(&mut self, heading: &Span) -> Result<Community, Mistake> {
         if self.top.get("equations").is_some() {
             return Err(Mistake::at(heading, "a spec has `equations` or a [community], not both"));
         }
-        let keys = settings::section(&self.top, "community")?;
+        let keys = settings::section(self.top, "community")?;
         let (Some(growth), Some(matrix)) = (keys.get("growth"), keys.get("interactions")) else {
             return Err(Mistake::at(heading, "a community needs both `growth` and `interactions`")
                 .help("each is the path of a CSV file: r and A of x' = x(r + Ax)"));
         };
         let (growth, matrix) = (self.path(growth)?, self.path(matrix)?);
         let (r, a) = (read_small(&growth)?, read_small(&matrix)?);
-        let community = Community::read((&r, &growth), (&a, &matrix), &mut self.notices)?;
-        let coefficients = community.coefficients()?;
-        for (x, species) in community.species.iter().enumerate() {
-            self.declare_variable(
-                species,
-                Meaning::Formula(community.equation(x, heading)),
-                heading,
-            )?;
-        }
-        self.parameters()?;
-        for (name, value) in coefficients {
-            if self.names.get(&name).is_none_or(|known| known.kind != Kind::Parameter) {
-                let value = Meaning::Value(InputValue::Constant(value));
-                self.names.declare(&name, Kind::Parameter, value, heading)?;
-            }
-        }
+        let community = Community::read((&r, &growth), (&a, &matrix), self.notices)?;
         self.record.community = Some(community.orientation());
         for (key, saved, bytes) in
             [("growth", SAVED_GROWTH, r), ("interactions", SAVED_INTERACTIONS, a)]
@@ -53,12 +56,12 @@ impl Reader<'_> {
             self.record.moved.push((["community", key], saved.into()));
             self.record.files.push((saved.into(), bytes));
         }
-        Ok(())
+        Ok(community)
     }
 
     /// Gives each input that the table has a column for to the table, declaring it if need be.
-    pub(super) fn table(&mut self) -> Result<Option<Draws>, Mistake> {
-        let keys = settings::section(&self.top, "sampling")?;
+    pub(super) fn table(&mut self, names: &mut Names, overridden: &[Overridden]) -> Result<Option<Draws>, Mistake> {
+        let keys = settings::section(self.top, "sampling")?;
         let Some(field) = keys.get("table") else { return Ok(None) };
         let no_draws = "the table's rows take the place of draws";
         if let Some(other) = keys.0.iter().find(|other| other.key != "table") {
@@ -68,7 +71,7 @@ impl Reader<'_> {
             );
         }
         let random = |meaning: &Meaning| matches!(meaning, Meaning::Value(InputValue::Random(_)));
-        if let Some(name) = self.names.inputs().find(|name| random(&name.meaning)) {
+        if let Some(name) = names.inputs().find(|name| random(&name.meaning)) {
             let message = format!("`{}` is random, but the spec has a sampling table", name.text);
             return Err(
                 Mistake::at(&name.span, message).help(format!("give it a column: {no_draws}"))
@@ -76,9 +79,9 @@ impl Reader<'_> {
         }
         let table = match self.stage {
             Stage::ToRun => {
-                let declared = self.names.inputs().map(|name| name.text.as_str());
-                let inputs: Vec<&str> = declared.chain(self.names.undeclared()).collect();
-                Table::read(&self.path(field)?, &inputs, &mut self.notices)?
+                let declared = names.inputs().map(|name| name.text.as_str());
+                let inputs: Vec<&str> = declared.chain(names.undeclared()).collect();
+                Table::read(&self.path(field)?, &inputs, self.notices)?
             }
             Stage::Saved => {
                 let note = self.folder.join(SAVED_TABLE_CONTENTS);
@@ -90,11 +93,11 @@ impl Reader<'_> {
         let mut replaced = Vec::new();
         for (column, input) in table.contents.columns.iter().enumerate() {
             let meaning = Meaning::Value(InputValue::Table(column));
-            let Some(name) = self.names.get_mut(input) else {
-                self.names.declare(input, Kind::Parameter, meaning, &field.span)?;
+            let Some(name) = names.get_mut(input) else {
+                names.declare(input, Kind::Parameter, meaning, &field.span)?;
                 continue;
             };
-            if self.overridden.iter().any(|set| fold_name(&set.name) == fold_name(input)) {
+            if overridden.iter().any(|set| fold_name(&set.name) == fold_name(input)) {
                 return Err(Mistake::new(format!(
                     "--set: `{input}` comes from the sampling table"
                 ))
@@ -111,7 +114,7 @@ impl Reader<'_> {
             }
         }
         if !replaced.is_empty() {
-            let replaced = crate::spec::record::abridge(replaced.join(", "));
+            let replaced = abridge(replaced.join(", "));
             self.notices
                 .push(format!("the table's columns replace the spec's values of {replaced}"));
         }

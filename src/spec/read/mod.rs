@@ -7,6 +7,8 @@ use std::path::Path;
 
 use toml::de::DeTable;
 
+pub(super) use files::Stage;
+
 use super::field::{Field, Fields};
 use super::names::{Kind, Lowered, Meaning, Name, Names};
 use super::overrides::{self, Overridden};
@@ -17,6 +19,7 @@ use super::{Distribution, Draws, Dynamics, MAX_SAMPLES, MAX_VARIABLES, Method};
 use super::{Input, InputValue, Spec, SpecError, Variable, show, value};
 use crate::expr::Id;
 use crate::expr::parse::{Head, Mistake, Span, fold_name, is_name, nearest, statements};
+use files::NamedFiles;
 
 /// The direction numbers that are built in.
 const MAX_SOBOL_DIMENSIONS: usize = 1024;
@@ -24,13 +27,6 @@ const MAX_SOBOL_DIMENSIONS: usize = 1024;
 const MAX_HINTS: usize = 20;
 /// What the label columns say of an empty set of species.
 const RESERVED_LABELS: [&str; 2] = ["extinct", "none"];
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Stage {
-    ToRun,
-    /// The copy in a run folder.
-    Saved,
-}
 
 pub(super) fn spec(
     mut source: Source,
@@ -80,7 +76,8 @@ impl Reader<'_> {
         };
         let starts = self.initial()?;
         self.names.parse_expressions()?;
-        let table = self.table()?;
+        let (mut files, names, overridden) = self.files();
+let table = files.table(names, overridden)?;
         let Lowered { graph, equations, inputs } = self.names.lower()?;
         self.report_unused()?;
         let variables = self.variables(&equations, &inputs)?;
@@ -105,6 +102,33 @@ impl Reader<'_> {
             notices: self.notices,
             record: self.record,
         })
+    }
+
+    /// The reader of the spec's files, and the fields that it leaves free to borrow.
+    fn files(&mut self) -> (NamedFiles<'_>, &mut Names, &[Overridden]) {
+        let Self { top, folder, stage, record, notices, names, overridden, .. } = self;
+        (NamedFiles { top, folder, stage: *stage, record, notices }, names, overridden)
+    }
+
+    /// Declares the species, then the spec's own parameters, then the remaining coefficients.
+    fn community(&mut self, heading: &Span) -> Result<(), Mistake> {
+        let community = self.files().0.community(heading)?;
+        let coefficients = community.coefficients()?;
+        for (x, species) in community.species.iter().enumerate() {
+            self.declare_variable(
+                species,
+                Meaning::Formula(community.equation(x, heading)),
+                heading,
+            )?;
+        }
+        self.parameters()?;
+        for (name, value) in coefficients {
+            if self.names.get(&name).is_none_or(|known| known.kind != Kind::Parameter) {
+                let value = Meaning::Value(InputValue::Constant(value));
+                self.names.declare(&name, Kind::Parameter, value, heading)?;
+            }
+        }
+        Ok(())
     }
 
     fn equations(&mut self) -> Result<Dynamics, Mistake> {

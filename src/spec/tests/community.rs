@@ -1,6 +1,7 @@
 use super::model::rates;
 use super::{Folder, assert_refused, column, rows, saved_forms};
 use crate::{Spec, SpecError};
+use crate::spec::record;
 
 pub(super) const SPEC: &str =
     "[community]\ngrowth = 'r.csv'\ninteractions = 'A.csv'\n[initial]\n'*' = 2\n";
@@ -28,7 +29,7 @@ fn a_row_is_the_affected_species() {
     let spec = folder(GROWTH, MATRIX).load(&["C_initial=10"]).unwrap();
     assert_eq!(rates(&spec, 0.0), [2.0 * -1.5, 2.0 * -33.25, 10.0 * 8.75]);
     assert_eq!(column(&spec, "A_C_Bär"), [4.0]);
-    assert!(spec.describe().join("\n").contains("effect of C on E_coli = -3 (A_E_coli_C)"));
+    assert!(record::describe(&spec).join("\n").contains("effect of C on E_coli = -3 (A_E_coli_C)"));
 }
 
 #[test]
@@ -191,7 +192,7 @@ fn sixty_four_species_are_the_limit() {
 #[test]
 fn a_run_folder_needs_none_of_the_original_files() {
     let spec = folder(GROWTH, MATRIX).load(&["r_C=[1, 2]"]).unwrap();
-    assert_eq!(Folder::saved(&spec).load(&[]).unwrap().identity(), spec.identity());
+    assert_eq!(record::identity(&Folder::saved(&spec).load(&[]).unwrap()), record::identity(&spec));
     let edited = folder(GROWTH, MATRIX.replace("-3", "-4")).load(&["r_C=[1, 2]"]).unwrap();
-    assert_ne!(edited.identity(), spec.identity());
+    assert_ne!(record::identity(&edited), record::identity(&spec));
 }

@@ -7,6 +7,7 @@ use proptest::test_runner::RngSeed;
 use super::{Folder, LOGISTIC, community, table};
 use crate::sampling::Design;
 use crate::{Spec, SpecError};
+use crate::spec::record;
 
 const SPEC: &str = r#"title = 'é'
 signed = ["y"]
@@ -59,8 +60,8 @@ fn works_or_explains(result: Result<Spec, SpecError>) {
             let design = Design::new(&spec);
             let last = design.inputs(design.len() - 1..design.len()).unwrap();
             assert_eq!(last.row(0).len(), spec.inputs.len());
-            assert!(!spec.describe().is_empty());
-            assert_eq!(Folder::saved(&spec).load(&[]).unwrap().identity(), spec.identity());
+            assert!(!record::describe(&spec).is_empty());
+            assert_eq!(record::identity(&Folder::saved(&spec).load(&[]).unwrap()), record::identity(&spec));
         }
     }
 }

@@ -2,6 +2,7 @@ use super::{Folder, LOGISTIC, parse, rows, saved_forms, spec};
 use crate::Spec;
 use crate::expr::Node;
 use crate::spec::Dynamics;
+use crate::spec::record;
 
 /// The right-hand sides for the first sample, at its start and at `time`.
 pub(super) fn rates(spec: &Spec, time: f64) -> Vec<f64> {
@@ -58,7 +59,7 @@ fn a_spec_reads_the_same_however_it_was_saved() {
     for form in saved_forms(text) {
         let guessed = form.contains(&0xFC) && !form.contains(&0);
         let spec = Folder::new(form).load(&[]).unwrap();
-        assert_eq!(spec.identity(), parse(text, &[]).identity());
+        assert_eq!(record::identity(&spec), record::identity(&parse(text, &[])));
         assert_eq!(spec.notices.iter().any(|notice| notice.contains("Windows-1252")), guessed);
     }
 }
@@ -67,10 +68,10 @@ fn a_spec_reads_the_same_however_it_was_saved() {
 fn identity_follows_the_rows_and_not_the_layout() {
     let restyled = "title = 'x'\nequations = '''\n N′ = N · [a − b*N(t)] # logistic\n'''\n\
         initial = { N = 3.0 }\n[parameters]\nb = '4/2'\na = 1e0\n[plot]\nx = 'a'\n[solver]\nstop_early = true";
-    assert_eq!(parse(restyled, &[]).identity(), spec(&[]).identity());
+    assert_eq!(record::identity(&parse(restyled, &[])), record::identity(&spec(&[])));
 
     let drawn = ["a={uniform=[0,1]}", "b={from=1,to=9,points=3}", "sampling.draws=4"];
-    let mut identities = vec![spec(&drawn).identity()];
+    let mut identities = vec![record::identity(&spec(&drawn))];
     for change in [
         "equations=N' = N*(a + b*N)",
         "equations=N(t+1) = N*(a - b*N)",
@@ -90,12 +91,12 @@ fn identity_follows_the_rows_and_not_the_layout() {
         "output.equilibria=true",
         "output.transients=true",
     ] {
-        let identity = spec(&[&drawn[..], &[change]].concat()).identity();
+        let identity = record::identity(&spec(&[&drawn[..], &[change]].concat()));
         assert!(!identities.contains(&identity), "{change}");
         identities.push(identity);
     }
     let axes = ["a=[1, 2]", "b=[1, 2]"];
-    assert_ne!(parse(restyled, &axes).identity(), spec(&axes).identity());
+    assert_ne!(record::identity(&parse(restyled, &axes)), record::identity(&spec(&axes)));
 }
 
 #[test]
@@ -112,7 +113,7 @@ fn what_has_no_effect_gets_a_warning() {
 fn a_description_says_how_the_spec_was_read() {
     let overrides = ["equations=N'=f−b·N²+c; f=a*N", "c=2*a", "a={from=1,to=8,step=2}"];
     let drawn = ["N_initial={uniform=[0,1]}", "sampling.draws=8"];
-    insta::assert_snapshot!(spec(&[overrides.as_slice(), &drawn].concat()).describe().join("\n"), @r"
+    insta::assert_snapshot!(record::describe(&spec(&[overrides.as_slice(), &drawn].concat())).join("\n"), @r"
     A flow in N:
       dN/dt = f - b*N^2 + c
       f = a*N

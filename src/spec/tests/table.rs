@@ -9,6 +9,7 @@ use parquet::file::properties::WriterProperties;
 use super::{Folder, assert_refused, column, rows, saved_forms};
 use crate::Spec;
 use crate::sampling::Design;
+use crate::spec::record;
 
 const SPEC: &str = "equations = \"N' = N*(a - b*N)\"\nparameters.b = 2\nsampling.table = 'rows'";
 pub(super) const TABLE: &str = "a,N_initial\n0.5,10\n-1.25,20\n3,30\n";
@@ -52,9 +53,9 @@ fn every_form_of_a_table_gives_the_same_rows_and_identity() {
         let case = String::from_utf8_lossy(&form);
         let spec = folder(&form).load(&[]).unwrap_or_else(|error| panic!("{case}\n{error}"));
         assert_eq!(rows(&spec), INPUTS, "{case}");
-        assert_eq!(spec.identity(), clean.identity(), "{case}");
+        assert_eq!(record::identity(&spec), record::identity(&clean), "{case}");
     }
-    assert_ne!(folder(TABLE.replace("30", "31")).load(&[]).unwrap().identity(), clean.identity());
+    assert_ne!(record::identity(&folder(TABLE.replace("30", "31")).load(&[]).unwrap()), record::identity(&clean));
 }
 
 #[test]
@@ -148,13 +149,13 @@ fn a_saved_run_is_readable_after_its_table_changes_or_moves() {
     let run = Folder::saved(&spec);
     let saved = || Spec::load_saved(run.path("spec.toml")).unwrap();
     let failure = || Design::new(&saved()).inputs(0..1).unwrap_err().to_string();
-    assert_eq!(run.load(&[]).unwrap().identity(), spec.identity());
+    assert_eq!(record::identity(&run.load(&[]).unwrap()), record::identity(&spec));
     assert_eq!(rows(&saved()), INPUTS);
 
     let original = original.with("rows", TABLE.replace("30", "31"));
     assert!(failure().contains("has changed since the run"));
     drop(original);
     assert!(failure().contains("cannot read"));
-    assert_eq!(saved().identity(), spec.identity());
+    assert_eq!(record::identity(&saved()), record::identity(&spec));
     assert_eq!(rows(&spec), INPUTS);
 }
