@@ -1,74 +1,85 @@
-//! Names what stopped an equilibrium, from its state and eigenvalues on the way there and beyond.
+//! Names the bifurcation at which an equilibrium ends or changes, from its state and eigenvalues on
+//! either side.
 
-use super::line::{Line, PROBE, RESOLUTION, Stop, clearance};
+use super::compare::{SAME_BRANCH, Sizes, is_stable};
+use super::line::{PROBE, ParameterLine, RESOLUTION, Solution, clearance};
 use super::merge::MERGING_STATES;
 use super::pitchfork::is_pitchfork;
-use super::station::{SAME_STATE, Sizes, is_stable};
-use super::{Bifurcation, Kind};
+use super::{Bifurcation, BifurcationKind};
 use crate::equilibria::{Equilibrium, classify};
 use crate::species::SpeciesSet;
 
-/// Differences that keep this share of their size from one probe to the next do not converge. At a
-/// fold they keep 1/8, and for a state that diverges like a logarithm, all of it.
-const DIVERGING: f64 = 0.5;
+/// The state is probed at distances that shrink by the factor [`PROBE`]. It does not converge if each
+/// change keeps this share of the one before. At a fold that share is 1/8, and for a state that
+/// diverges like a logarithm it is 1.
+const DIVERGENT_SHARE: f64 = 0.5;
 /// A state that diverges has grown by more than this factor between the probes.
-const GROWTH: f64 = 1.1;
+const DIVERGENT_GROWTH: f64 = 1.1;
 /// A variable below this share of the largest may be zero but for rounding, and grow by chance.
-const ROUNDING: f64 = 1e-13;
+const ZERO_BY_ROUNDING: f64 = 1e-13;
 /// From four times as far, the determinant is twice as large at a fold, and four times where a
 /// branch ends on another. This lies between.
 const FOLD_GROWTH: f64 = 3.0;
-/// A stop within this factor of the clearance is clear of rounding, and near enough to step from.
-const FOOTHOLD: f64 = 16.0;
+/// A known point whose distance is within this factor of the [`clearance`] is free of rounding
+/// noise, and near enough to step from.
+const BASE_WITHIN: f64 = 16.0;
 
 pub(super) struct Change {
     pub(super) point: Option<Bifurcation>,
     /// The same equilibrium just past the change, if it is feasible there.
-    pub(super) beyond: Option<Stop>,
-    /// The equilibrium that it met as it left the feasible states, on the side where that is stable.
-    pub(super) heir: Option<Stop>,
+    pub(super) beyond: Option<Solution>,
+    /// Where a population passes through zero: the equilibrium without it, on its stable side.
+    pub(super) successor: Option<Solution>,
 }
 
-/// What happens between the end of `trail` and `limit` to the equilibrium followed from `start`.
-pub(super) fn examine(line: &Line,
-    start: &Stop,
-    trail: &[Stop],
+/// What happens between the end of `path` and `limit` to the equilibrium followed from `start`.
+pub(super) fn examine(
+    line: &ParameterLine,
+    start: &Solution,
+    path: &[Solution],
     limit: f64,
     interval: f64,
     sizes: &Sizes,
 ) -> Change {
-    let (last, resolution) = (&trail[trail.len() - 1], RESOLUTION * interval);
-    let point = |at: f64, kind: Kind, place: &Stop, other: Option<&Stop>| Bifurcation {
-        at,
-        interval: interval.abs(),
-        kind,
-        survivors: place.equilibrium.survivors,
-        state: place.equilibrium.state.clone(),
-        stable: [&trail[0]].into_iter().chain(other).any(|stop| is_stable(&stop.equilibrium)),
-    };
+    let (last, resolution) = (&path[path.len() - 1], RESOLUTION * interval);
+    let point =
+        |at: f64, kind: BifurcationKind, place: &Solution, other: Option<&Solution>| Bifurcation {
+            at,
+            interval: interval.abs(),
+            kind,
+            survivors: place.equilibrium.survivors,
+            state: place.equilibrium.state.clone(),
+            stable: [&path[0]]
+                .into_iter()
+                .chain(other)
+                .any(|solution| is_stable(&solution.equilibrium)),
+        };
     let at = (last.at + limit) / 2.0;
     let beyond = line.step(last, limit + PROBE * resolution, interval, sizes);
-    let is_near = |stop: &Stop| {
-        sizes.distance(&stop.equilibrium.state, &last.equilibrium.state) <= SAME_STATE
+    let is_near = |solution: &Solution| {
+        sizes.distance(&solution.equilibrium.state, &last.equilibrium.state) <= SAME_BRANCH
     };
-    if !beyond.as_ref().is_some_and(is_near) && escapes(line, start, trail, resolution) {
-        let point = Some(point(at, Kind::Infinity, last, None));
-        return Change { point, beyond: None, heir: None };
+    if !beyond.as_ref().is_some_and(is_near) && escapes(line, start, path, resolution) {
+        let point = Some(point(at, BifurcationKind::Infinity, last, None));
+        return Change { point, beyond: None, successor: None };
     }
-    if let Some(outside) = beyond.as_ref().filter(|stop| !stop.equilibrium.feasible) {
+    if let Some(outside) = beyond.as_ref().filter(|solution| !solution.equilibrium.feasible) {
         let sides = [outside.at, last.at - PROBE * resolution];
         let met = sides.map(|at| residents(line, start, outside, at, sizes));
-        let heir = met.iter().flatten().find(|stop| is_stable(&stop.equilibrium)).cloned();
-        let point =
-            met[0].as_ref().map(|met| point(at, Kind::Transcritical, met, heir.as_ref()));
-        return Change { point, beyond: None, heir };
+        let successor =
+            met.iter().flatten().find(|solution| is_stable(&solution.equilibrium)).cloned();
+        let point = met[0]
+            .as_ref()
+            .map(|met| point(at, BifurcationKind::Transcritical, met, successor.as_ref()));
+        return Change { point, beyond: None, successor };
     }
     let kind = match &beyond {
         Some(beyond) => crossing(line, start, last, beyond),
-        None => ending(line, start, trail, interval),
+        None => ending(line, start, path, interval),
     };
-    let may_meet = matches!(kind, None | Some(Kind::Transcritical | Kind::Fold));
-    let meeting = may_meet.then(|| meeting(line, start, trail, interval, sizes)).flatten();
+    let may_meet =
+        matches!(kind, None | Some(BifurcationKind::Transcritical | BifurcationKind::Fold));
+    let meeting = may_meet.then(|| meeting(line, start, path, interval, sizes)).flatten();
     let (at, kind, beyond) = match meeting {
         Some((at, kind, clear)) => (at, Some(kind), Some(clear)),
         None => (at, kind, beyond),
@@ -76,30 +87,31 @@ pub(super) fn examine(line: &Line,
     Change {
         point: kind.map(|kind| point(at, kind, last, beyond.as_ref())),
         beyond,
-        heir: None,
+        successor: None,
     }
 }
 
-/// The equilibrium `distance` before the end of `trail`.
-fn probe(line: &Line, trail: &[Stop], distance: f64) -> Option<Equilibrium> {
-    let last = &trail[trail.len() - 1];
-    let near = trail.iter().rfind(|stop| (last.at - stop.at) / distance >= 1.0);
-    line.newton(&near.unwrap_or(&trail[0]).equilibrium, last.at - distance)
+/// The equilibrium `distance` before the end of `path`.
+fn probe(line: &ParameterLine, path: &[Solution], distance: f64) -> Option<Equilibrium> {
+    let last = &path[path.len() - 1];
+    let near = path.iter().rfind(|solution| (last.at - solution.at) / distance >= 1.0);
+    line.newton(&near.unwrap_or(&path[0]).equilibrium, last.at - distance)
 }
 
-/// Whether some variable grows, and shows no sign of converging, towards the end of `trail`.
-fn escapes(line: &Line, start: &Stop, trail: &[Stop], resolution: f64) -> bool {
-    let last = &trail[trail.len() - 1];
-    let probe = |distance: f64| probe(line, trail, distance);
+/// Whether some variable grows, and shows no sign of converging, towards the end of `path`.
+fn escapes(line: &ParameterLine, start: &Solution, path: &[Solution], resolution: f64) -> bool {
+    let last = &path[path.len() - 1];
+    let probe = |distance: f64| probe(line, path, distance);
     let diverges = |inner: f64| {
         let (Some(outer), Some(inner)) = (probe(PROBE * inner), probe(inner)) else {
             return false;
         };
-        let noise = ROUNDING * outer.state.iter().fold(0.0, |size: f64, x| size.max(x.abs()));
+        let noise =
+            ZERO_BY_ROUNDING * outer.state.iter().fold(0.0, |size: f64, x| size.max(x.abs()));
         last.equilibrium.state.iter().enumerate().any(|(i, c)| {
             let (first, a, b) = (start.equilibrium.state[i], outer.state[i], inner.state[i]);
-            c.abs() > noise.max(GROWTH * a.abs()).max(first.abs())
-                && (c - b).abs() > DIVERGING * (b - a).abs()
+            c.abs() > noise.max(DIVERGENT_GROWTH * a.abs()).max(first.abs())
+                && (c - b).abs() > DIVERGENT_SHARE * (b - a).abs()
         })
     };
     // Newton's method may give up some way before a pole, which then shows only from afar.
@@ -107,7 +119,12 @@ fn escapes(line: &Line, start: &Stop, trail: &[Stop], resolution: f64) -> bool {
 }
 
 /// What happened to an equilibrium that exists on both sides.
-fn crossing(line: &Line, start: &Stop, before: &Stop, after: &Stop) -> Option<Kind> {
+fn crossing(
+    line: &ParameterLine,
+    start: &Solution,
+    before: &Solution,
+    after: &Solution,
+) -> Option<BifurcationKind> {
     let (before, after) = (&before.equilibrium, &after.equilibrium);
     let unstable = match before.n_unstable.cmp(&after.n_unstable) {
         std::cmp::Ordering::Less => after,
@@ -118,39 +135,47 @@ fn crossing(line: &Line, start: &Stop, before: &Stop, after: &Stop) -> Option<Ki
     line.finder.kind(unstable.eigenvalues[unstable.n_unstable - 1], &start.equilibrium)
 }
 
-/// The equilibrium at `at` that one met on its way `outside` the feasible states, if it met any.
-fn residents(line: &Line, start: &Stop, outside: &Stop, at: f64, sizes: &Sizes) -> Option<Stop> {
+/// The equilibrium at `at` without the populations that are negative in `outside`. Gives nothing
+/// unless the two branches meet here, as they do at a transcritical point.
+fn residents(
+    line: &ParameterLine,
+    start: &Solution,
+    outside: &Solution,
+    at: f64,
+    sizes: &Sizes,
+) -> Option<Solution> {
     let mut guess = outside.equilibrium.clone();
     guess.survivors &= SpeciesSet::from_fn(guess.state.len(), |i| guess.state[i] > 0.0);
     let met = line.newton(&guess, at)?;
-    let is_critical =
-        met.eigenvalues.iter().any(|&z| line.finder.is_zero(z, &start.equilibrium));
+    let is_critical = met.eigenvalues.iter().any(|&z| line.finder.is_zero(z, &start.equilibrium));
     let is_near = sizes.distance(&met.state, &guess.state) <= MERGING_STATES;
-    (met.feasible && is_near && is_critical).then(|| Stop::new(at, &met))
+    (met.feasible && is_near && is_critical).then(|| Solution::new(at, &met))
 }
 
-/// Where the branch passes through another with the same survivors, at the end of `trail`: the
-/// place, the kind, and a stop beyond. Rounding rules at such a point, so it is judged from
-/// both sides.
-fn meeting(line: &Line,
-    start: &Stop,
-    trail: &[Stop],
+/// Where the branch passes through another with the same survivors, at the end of `path`: the
+/// place, the kind, and a point beyond. Rounding dominates at the place itself, so it is judged
+/// from both sides.
+fn meeting(
+    line: &ParameterLine,
+    start: &Solution,
+    path: &[Solution],
     interval: f64,
     sizes: &Sizes,
-) -> Option<(f64, Kind, Stop)> {
+) -> Option<(f64, BifurcationKind, Solution)> {
     if line.finder.is_lotka_volterra {
         return None;
     }
-    let last = &trail[trail.len() - 1];
+    let last = &path[path.len() - 1];
     let (reach, face) =
         (clearance(last.at, interval), last.equilibrium.survivors | line.finder.signed);
-    let is_foothold =
-        |stop: &&Stop| (1.0 / FOOTHOLD..FOOTHOLD).contains(&((last.at - stop.at) / reach));
-    let foothold = trail.iter().rfind(is_foothold).unwrap_or(last);
+    let is_base = |solution: &&Solution| {
+        (1.0 / BASE_WITHIN..BASE_WITHIN).contains(&((last.at - solution.at) / reach))
+    };
+    let base = path.iter().rfind(is_base).unwrap_or(last);
     let side = |at: f64| {
-        let stop = line.step(foothold, at, interval, sizes)?;
-        let within = classify(&line.system(at)?, stop.equilibrium.state.clone(), face, 0.0);
-        stop.equilibrium.feasible.then_some((stop, within))
+        let solution = line.step(base, at, interval, sizes)?;
+        let within = classify(&line.system(at)?, solution.equilibrium.state.clone(), face, 0.0);
+        solution.equilibrium.feasible.then_some((solution, within))
     };
     let ((after, b), (before, a)) = (side(last.at + reach)?, side(last.at - reach)?);
     let critical = a.n_unstable.min(b.n_unstable)..a.n_unstable.max(b.n_unstable);
@@ -160,32 +185,40 @@ fn meeting(line: &Line,
     let between = |a: f64, b: f64| a + share * (b - a);
     let at = between(before.at, after.at);
     // A jump at a corner also changes the sign, but is large on one side.
-    let is_smooth = [&a, &b]
-        .iter()
-        .all(|e| line.finder.is_zero(e.eigenvalues[leading], &start.equilibrium));
-    if !(is_smooth && (0.0..=1.0).contains(&share) && (at - trail[0].at) / interval >= 0.0) {
+    let is_smooth =
+        [&a, &b].iter().all(|e| line.finder.is_zero(e.eigenvalues[leading], &start.equilibrium));
+    if !(is_smooth && (0.0..=1.0).contains(&share) && (at - path[0].at) / interval >= 0.0) {
         return None;
     }
     let state: Vec<f64> = a.state.iter().zip(&b.state).map(|(&a, &b)| between(a, b)).collect();
     let splits = is_pitchfork(&line.system(at)?, &state, face, critical.len(), sizes);
-    Some((at, if splits { Kind::Pitchfork } else { Kind::Transcritical }, after))
+    Some((
+        at,
+        if splits { BifurcationKind::Pitchfork } else { BifurcationKind::Transcritical },
+        after,
+    ))
 }
 
 /// What happened to an equilibrium that cannot be continued.
-fn ending(line: &Line, start: &Stop, trail: &[Stop], interval: f64) -> Option<Kind> {
-    let last = &trail[trail.len() - 1];
+fn ending(
+    line: &ParameterLine,
+    start: &Solution,
+    path: &[Solution],
+    interval: f64,
+) -> Option<BifurcationKind> {
+    let last = &path[path.len() - 1];
     let reach = clearance(last.at, interval);
-    let determinant = |distance| Some(line.finder.determinant(&probe(line, trail, distance)?));
-    // The prong of a pitchfork ends too. The branch that carries on reports that.
+    let determinant = |distance| Some(line.finder.determinant(&probe(line, path, distance)?));
+    // A pitchfork's side branch ends too. The central branch reports that bifurcation.
     if let (Some(inner), Some(outer)) = (determinant(reach), determinant(4.0 * reach))
         && outer > FOLD_GROWTH * inner
     {
         return None;
     }
     let (start, last) = (&start.equilibrium, &last.equilibrium);
-    let vanishes = |(a, b): (&f64, &f64)| *a > 0.0 && b.abs() < SAME_STATE * a;
+    let vanishes = |(a, b): (&f64, &f64)| *a > 0.0 && b.abs() < SAME_BRANCH * a;
     let populations = start.state.iter().zip(&last.state).zip(&line.finder.spec.variables);
     let reaches_a_face = populations.filter(|(_, v)| !v.signed).any(|(pair, _)| vanishes(pair));
     let is_real = |&z: &_| line.finder.is_zero(z, start);
-    (!reaches_a_face && last.eigenvalues.iter().any(is_real)).then_some(Kind::Fold)
+    (!reaches_a_face && last.eigenvalues.iter().any(is_real)).then_some(BifurcationKind::Fold)
 }

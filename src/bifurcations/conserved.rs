@@ -16,7 +16,7 @@ const CANCELS: f64 = 1e-13;
 /// A weight below this share of the weights' length is rounding.
 const NO_WEIGHT: f64 = 1e-6;
 /// Sweeps of the singular value decomposition for each variable. A few are usual.
-const SWEEPS: usize = 100;
+const SVD_SWEEPS: usize = 100;
 
 /// The variables in a total that is conserved at both ends of the sweep and in its middle, if any.
 pub(super) fn conserved_total(engine: &Engine, grid: &Grid) -> SpeciesSet {
@@ -51,7 +51,8 @@ fn total(system: &System) -> Option<SpeciesSet> {
     let matrix =
         DMatrix::from_fn(points.len(), n, |p, i| points[p][i].value / unit(i) / largest(p));
     let is_finite = matrix.iter().all(|entry| entry.is_finite());
-    let factors = is_finite.then(|| matrix.try_svd(false, true, f64::EPSILON, SWEEPS * n))??;
+    let factors =
+        is_finite.then(|| matrix.try_svd(false, true, f64::EPSILON, SVD_SWEEPS * n))??;
     let ((least, value), weights) = (factors.singular_values.argmin(), factors.v_t?);
     (value <= CANCELS).then(|| SpeciesSet::from_fn(n, |i| weights[(least, i)].abs() > NO_WEIGHT))
 }

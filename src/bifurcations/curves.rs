@@ -1,16 +1,16 @@
 //! The curves of bifurcations across a map, at a cost that does not grow with the sweep.
 //!
-//! Bifurcations are located on the edges of a coarse lattice. Two of a sort on the edges of one cell
-//! are joined. A cell where they do not pair up holds the end of a curve, and is divided. So is one
+//! Bifurcations are located on the edges of a coarse lattice. Two of one type on the edges of one
+//! cell are joined. A cell where they do not pair up holds the end of a curve, and is divided. So is one
 //! that a finer neighbour shows to hold a narrow tip.
 
 use std::collections::{BTreeMap, HashMap};
 
+use super::compare::EquilibriaAt;
 use super::finder::Finder;
 use super::follow::between;
-use super::line::Line;
-use super::station::Station;
-use super::{Grid, GridAxis, Kind, Scope};
+use super::line::ParameterLine;
+use super::{BifurcationKind, Grid, GridAxis, Scope};
 use crate::engine::Engine;
 use crate::equilibria::Equilibrium;
 use crate::spec::{Axis, InputValue, Spec};
@@ -23,7 +23,7 @@ const DIVISIONS: usize = 8;
 const INSETS: [(f64, f64); 2] = [(1.3e-4, 2.9e-4), (3.7e-4, 1.1e-4)];
 
 pub(crate) struct Curve {
-    pub(crate) kind: Kind,
+    pub(crate) kind: BifurcationKind,
     /// Whether a stable equilibrium takes part.
     pub(crate) stable: bool,
     pub(crate) points: Vec<[f64; 2]>,
@@ -36,11 +36,12 @@ pub(crate) struct Side<'a> {
     pub(crate) value: &'a dyn Fn(f64) -> f64,
 }
 
-type Node = [usize; 2];
-type Sort = (Kind, SpeciesSet, bool);
-/// A point's bits, by which the segments that meet there are joined.
-type Joint = [u64; 2];
-type Segment = (Sort, [Joint; 2]);
+type LatticeNode = [usize; 2];
+/// The kind, the survivors, and whether a stable equilibrium takes part.
+type CurveType = (BifurcationKind, SpeciesSet, bool);
+/// Where a curve crosses an edge, as the bits of x and y, so that segments can be matched exactly.
+type EdgePoint = [u64; 2];
+type Segment = (CurveType, [EdgePoint; 2]);
 
 /// The curves in the plane through `sample`, from a lattice of `cells` by `cells`.
 pub(crate) fn trace_curves(
@@ -77,9 +78,9 @@ pub(crate) fn trace_curves(
     while let Some((corner, side)) = lattice.cell_that_missed_a_curve() {
         lattice.divide(corner, side);
     }
-    let mut segments: BTreeMap<Sort, Vec<_>> = BTreeMap::new();
-    for (sort, ends) in lattice.cells.into_values().flatten() {
-        segments.entry(sort).or_default().push(ends);
+    let mut segments: BTreeMap<CurveType, Vec<_>> = BTreeMap::new();
+    for (curve_type, ends) in lattice.cells.into_values().flatten() {
+        segments.entry(curve_type).or_default().push(ends);
     }
     let curves = segments.into_iter().flat_map(|((kind, _, stable), segments)| {
         chains(segments).into_iter().map(move |points| Curve { kind, stable, points })
@@ -91,35 +92,37 @@ struct Lattice<'a> {
     finder: Finder<'a>,
     axes: [&'a GridAxis; 2],
     draw: u64,
-    nodes: HashMap<Node, Vec<Equilibrium>>,
+    nodes: HashMap<LatticeNode, Vec<Equilibrium>>,
     /// By first node, direction and length.
-    edges: BTreeMap<(Node, usize, usize), Vec<(Sort, Joint)>>,
+    edges: BTreeMap<(LatticeNode, usize, usize), Vec<(CurveType, EdgePoint)>>,
     /// The segments in each undivided cell, by its corner and side.
-    cells: BTreeMap<(Node, usize), Vec<Segment>>,
+    cells: BTreeMap<(LatticeNode, usize), Vec<Segment>>,
 }
 
 impl Lattice<'_> {
-    fn visit(&mut self, corner @ [x, y]: Node, side: usize) {
-        let mut sorts: BTreeMap<Sort, Vec<Joint>> = BTreeMap::new();
-        // Two joints on one edge are the sides of a tip, which a straight line would cut off.
+    fn visit(&mut self, corner @ [x, y]: LatticeNode, side: usize) {
+        let mut by_type: BTreeMap<CurveType, Vec<EdgePoint>> = BTreeMap::new();
+        // Two crossings of one edge are the sides of a tip, which a straight line would cut off.
         let mut has_tip = false;
         for (node, along) in [(corner, 0), (corner, 1), ([x, y + side], 0), ([x + side, y], 1)] {
-            let joints = self.edge(node, along, side);
-            for (place, &(sort, joint)) in joints.iter().enumerate() {
-                has_tip |= joints[..place].iter().any(|other| other.0 == sort);
-                sorts.entry(sort).or_default().push(joint);
+            let crossings = self.edge(node, along, side);
+            for (place, &(curve_type, crossing)) in crossings.iter().enumerate() {
+                has_tip |= crossings[..place].iter().any(|other| other.0 == curve_type);
+                by_type.entry(curve_type).or_default().push(crossing);
             }
         }
         // Folds meet in cusps, whose two sides can also enter a cell by different edges.
-        has_tip |= sorts.keys().any(|sort| sort.0 == Kind::Fold);
-        if side > 1 && (has_tip || sorts.values().any(|joints| joints.len() != 2)) {
+        has_tip |= by_type.keys().any(|curve_type| curve_type.0 == BifurcationKind::Fold);
+        if side > 1 && (has_tip || by_type.values().any(|crossings| crossings.len() != 2)) {
             return self.divide(corner, side);
         }
-        let segment = |(sort, joints): (Sort, Vec<Joint>)| Some((sort, joints.try_into().ok()?));
-        self.cells.insert((corner, side), sorts.into_iter().filter_map(segment).collect());
+        let segment = |(curve_type, crossings): (CurveType, Vec<EdgePoint>)| {
+            Some((curve_type, crossings.try_into().ok()?))
+        };
+        self.cells.insert((corner, side), by_type.into_iter().filter_map(segment).collect());
     }
 
-    fn divide(&mut self, corner @ [x, y]: Node, side: usize) {
+    fn divide(&mut self, corner @ [x, y]: LatticeNode, side: usize) {
         self.cells.remove(&(corner, side));
         let half = side / 2;
         for corner in [corner, [x + half, y], [x, y + half], [x + half, y + half]] {
@@ -127,38 +130,48 @@ impl Lattice<'_> {
         }
     }
 
-    /// A cell that lacks a sort of curve which crosses a short edge along its side.
-    fn cell_that_missed_a_curve(&self) -> Option<(Node, usize)> {
-        let mut crossed = self.edges.iter().filter(|(_, joints)| !joints.is_empty());
-        crossed.find_map(|(&(node, along, length), joints)| {
+    /// A cell that lacks a type of curve which crosses a short edge along its side.
+    fn cell_that_missed_a_curve(&self) -> Option<(LatticeNode, usize)> {
+        let mut crossed = self.edges.iter().filter(|(_, crossings)| !crossings.is_empty());
+        crossed.find_map(|(&(node, along, length), crossings)| {
             let mut behind = node;
             behind[1 - along] = node[1 - along].saturating_sub(1);
             let sides = (1..=DIVISIONS.ilog2()).map(|level| 1 << level).filter(|&s| s > length);
             let around = |side| [node, behind].map(|at| (at.map(|i| i / side * side), side));
             sides.flat_map(around).find(|cell| {
                 self.cells.get(cell).is_some_and(|segments| {
-                    joints.iter().any(|joint| segments.iter().all(|s| s.0 != joint.0))
+                    crossings.iter().any(|crossing| segments.iter().all(|s| s.0 != crossing.0))
                 })
             })
         })
     }
 
-    fn edge(&mut self, node: Node, along: usize, length: usize) -> Vec<(Sort, Joint)> {
+    fn edge(
+        &mut self,
+        node: LatticeNode,
+        along: usize,
+        length: usize,
+    ) -> Vec<(CurveType, EdgePoint)> {
         if let Some(known) = self.edges.get(&(node, along, length)) {
             return known.clone();
         }
         let [x, y] = self.axes;
-        let sample = |node: Node| self.draw + node[0] as u64 * x.stride + node[1] as u64 * y.stride;
-        let line =
-            Line { finder: self.finder, sample: sample(node), input: self.axes[along].input };
-        let mut station = |steps: usize| {
+        let sample =
+            |node: LatticeNode| self.draw + node[0] as u64 * x.stride + node[1] as u64 * y.stride;
+        let line = ParameterLine {
+            finder: self.finder,
+            sample: sample(node),
+            input: self.axes[along].input,
+        };
+        let mut equilibria_at = |steps: usize| {
             let mut node = node;
             node[along] += steps;
             let at = self.axes[along].points.value(node[along] as u64);
-            let equilibria = self.nodes.entry(node).or_insert_with(|| line.station(at).equilibria);
-            Station { at, equilibria: equilibria.clone() }
+            let equilibria =
+                self.nodes.entry(node).or_insert_with(|| line.equilibria_at(at).equilibria);
+            EquilibriaAt { at, equilibria: equilibria.clone() }
         };
-        let mut points = between(&line, &station(0), &station(length));
+        let mut points = between(&line, &equilibria_at(0), &equilibria_at(length));
         points.retain(|point| point.stable || self.finder.scope == Scope::All);
         let placed = points.into_iter().map(|point| {
             let mut place = [x.value(line.sample), y.value(line.sample)];
@@ -170,7 +183,7 @@ impl Lattice<'_> {
 }
 
 /// Joins segments that share an end.
-fn chains(mut segments: Vec<[Joint; 2]>) -> Vec<Vec<[f64; 2]>> {
+fn chains(mut segments: Vec<[EdgePoint; 2]>) -> Vec<Vec<[f64; 2]>> {
     let mut chains = Vec::new();
     while let Some(first) = segments.pop() {
         let mut chain = first.to_vec();
@@ -182,7 +195,7 @@ fn chains(mut segments: Vec<[Joint; 2]>) -> Vec<Vec<[f64; 2]>> {
             }
             chain.reverse();
         }
-        chains.push(chain.into_iter().map(|joint| joint.map(f64::from_bits)).collect());
+        chains.push(chain.into_iter().map(|crossing| crossing.map(f64::from_bits)).collect());
     }
     chains
 }

@@ -2,7 +2,7 @@
 
 use num_complex::Complex64;
 
-use super::{Kind, Scope};
+use super::{BifurcationKind, Scope};
 use crate::engine::Engine;
 use crate::equilibria::{Equilibrium, Roots};
 use crate::sampling::Design;
@@ -67,21 +67,25 @@ impl<'a> Finder<'a> {
 
     /// Whether `eigenvalue` is real and critical.
     pub(super) fn is_zero(&self, eigenvalue: Complex64, start: &Equilibrium) -> bool {
-        self.kind(eigenvalue, start) == Some(Kind::Transcritical)
+        self.kind(eigenvalue, start) == Some(BifurcationKind::Transcritical)
     }
 
     /// The kind of bifurcation at which `eigenvalue` is critical, if it is. A real one gives
     /// `Transcritical`, whatever becomes of the equilibrium.
-    pub(super) fn kind(&self, eigenvalue: Complex64, start: &Equilibrium) -> Option<Kind> {
+    pub(super) fn kind(
+        &self,
+        eigenvalue: Complex64,
+        start: &Equilibrium,
+    ) -> Option<BifurcationKind> {
         let real = eigenvalue.im.abs() <= REAL * modulus(eigenvalue);
         let (rates, kind) = match self.spec.dynamics {
             Dynamics::Flow => {
                 let rates = start.eigenvalues.iter().copied().map(modulus).fold(0.0, f64::max);
-                (rates, if real { Kind::Transcritical } else { Kind::Hopf })
+                (rates, if real { BifurcationKind::Transcritical } else { BifurcationKind::Hopf })
             }
-            Dynamics::Map if !real => (1.0, Kind::NeimarkSacker),
-            Dynamics::Map if eigenvalue.re < 0.0 => (1.0, Kind::Flip),
-            Dynamics::Map => (1.0, Kind::Transcritical),
+            Dynamics::Map if !real => (1.0, BifurcationKind::NeimarkSacker),
+            Dynamics::Map if eigenvalue.re < 0.0 => (1.0, BifurcationKind::Flip),
+            Dynamics::Map => (1.0, BifurcationKind::Transcritical),
         };
         (self.margin(eigenvalue).abs() <= CRITICAL * rates).then_some(kind)
     }

@@ -1,11 +1,13 @@
 //! Where, between the samples of a grid, equilibria appear, vanish or change stability.
 //!
-//! `line` follows equilibria along one parameter, and `change` names what happens to them. `search`,
-//! `branches` and `curves` choose where to look: between all neighbours of a grid, along a diagram's
-//! axis, or across a map.
+//! `line` takes one step of continuation along a parameter, `follow` locates where an equilibrium
+//! changes, and `change` names the bifurcation. `search`, `branches` and `curves` choose where to
+//! look: between all neighbours of a grid, along a diagram's axis, or across a map. `table` makes a
+//! run's table from `search`.
 
 mod branches;
 mod change;
+mod compare;
 mod conserved;
 mod curves;
 mod finder;
@@ -15,7 +17,6 @@ mod line;
 mod merge;
 mod pitchfork;
 mod search;
-mod station;
 mod table;
 
 pub(crate) use branches::Branches;
@@ -30,7 +31,7 @@ use crate::species::SpeciesSet;
 const TOLERANCE: f64 = 1e-8;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) enum Kind {
+pub(crate) enum BifurcationKind {
     /// A real eigenvalue passes zero (a multiplier, 1) and the equilibrium carries on.
     Transcritical,
     /// The same, where two more equilibria merge with it and vanish.
@@ -44,7 +45,7 @@ pub(crate) enum Kind {
     Infinity,
 }
 
-impl Kind {
+impl BifurcationKind {
     pub(crate) fn label(self) -> &'static str {
         match self {
             Self::Transcritical => "transcritical",
@@ -64,7 +65,7 @@ pub(crate) struct Bifurcation {
     pub(crate) at: f64,
     /// The length of the interval in which it was located.
     interval: f64,
-    pub(crate) kind: Kind,
+    pub(crate) kind: BifurcationKind,
     /// Of the equilibrium at that point. Where a species invades, those are the residents.
     pub(crate) survivors: SpeciesSet,
     pub(crate) state: Vec<f64>,

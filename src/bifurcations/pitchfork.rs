@@ -6,7 +6,7 @@
 
 use nalgebra::{DMatrix, DVector};
 
-use super::station::Sizes;
+use super::compare::Sizes;
 use crate::equilibria::jacobian;
 use crate::model::{System, generic};
 use crate::species::SpeciesSet;
@@ -15,11 +15,11 @@ use crate::species::SpeciesSet;
 /// fold that is nearer than this is also within the search's tolerance of the point, its square.
 const NEAREST: f64 = 1e-4;
 /// Each distance is this many times the last.
-const STRIDE: f64 = 4.0;
-/// Enough strides to leave the rounding behind, even if a variable's size was guessed far too small.
-const STRIDES: i32 = 20;
+const DISTANCE_RATIO: f64 = 4.0;
+/// Enough distances to leave the rounding behind, even if a variable's size was guessed far too small.
+const DISTANCES: i32 = 20;
 /// A change below this share of its terms may be rounding.
-const RESOLVED: f64 = 1e-12;
+const ABOVE_ROUNDING: f64 = 1e-12;
 /// The eigenvalue grows like a higher power of the distance than this only at a pitchfork.
 const POWER: f64 = 1.5;
 /// Added to the diagonal as a share of its terms, so that an exactly singular matrix has an inverse.
@@ -67,11 +67,11 @@ pub(super) fn is_pitchfork(
             change += (determinant - at_centre).abs();
             noise += sensitivity.map_or(0.0, |s| (determinant * s.dot(&terms)).abs());
         }
-        (change > RESOLVED * noise).then_some(change)
+        (change > ABOVE_ROUNDING * noise).then_some(change)
     };
-    let mut distances = (0..STRIDES).map(|stride| NEAREST * libm::pow(STRIDE, stride.into()));
-    let growth = distances.find_map(|near| Some(change(STRIDE * near)? / change(near)?));
-    growth.is_some_and(|growth| growth > libm::pow(STRIDE, POWER * critical as f64))
+    let mut distances = (0..DISTANCES).map(|k| NEAREST * libm::pow(DISTANCE_RATIO, k.into()));
+    let growth = distances.find_map(|near| Some(change(DISTANCE_RATIO * near)? / change(near)?));
+    growth.is_some_and(|growth| growth > libm::pow(DISTANCE_RATIO, POWER * critical as f64))
 }
 
 /// Of a matrix that is all but singular, by inverse iteration. Its largest entry is 1.

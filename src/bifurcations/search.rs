@@ -5,10 +5,10 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use rayon::prelude::*;
 
+use super::compare::{may_swap, signature};
 use super::finder::Finder;
 use super::follow::between;
-use super::line::{Line, NUDGE};
-use super::station::{census, contested};
+use super::line::{GRID_OFFSET, ParameterLine};
 use super::{Bifurcation, Grid, GridAxis, Scope};
 use crate::engine::Engine;
 use crate::spec::Spec;
@@ -39,17 +39,17 @@ pub(super) fn search(
     let draws = grid.design.draws().unwrap_or(1);
     // Samples that differ only in their start have the same equilibria, so the first stands for all.
     let repeats = |sample| grid.axes.iter().any(|a| !a.is_parameter && a.index(sample) > 0);
-    // None where equal censuses would prove nothing.
+    // Nothing where equilibria could swap their stability, since equal signatures then prove nothing.
     let fingerprint = |sample: u64| {
         let mut hasher = DefaultHasher::new();
         if !repeats(sample)
             && let Ok(inputs) = grid.design.inputs(sample..sample + 1)
         {
-            let census = census(&finder.feasible(&inputs.row(0)));
-            if contested(&census).next().is_some() {
+            let signature = signature(&finder.feasible(&inputs.row(0)));
+            if may_swap(&signature).next().is_some() {
                 return None;
             }
-            census.hash(&mut hasher);
+            signature.hash(&mut hasher);
         }
         Some(hasher.finish())
     };
@@ -105,8 +105,8 @@ fn after(
     }
     let nudged = |index: u64| {
         let towards = axis.points.value(if index == last { index - 1 } else { index + 1 });
-        axis.points.value(index) + NUDGE * (towards - axis.points.value(index))
+        axis.points.value(index) + GRID_OFFSET * (towards - axis.points.value(index))
     };
-    let line = Line { finder, sample, input: axis.input };
-    between(&line, &line.station(nudged(index)), &line.station(nudged(index + 1)))
+    let line = ParameterLine { finder, sample, input: axis.input };
+    between(&line, &line.equilibria_at(nudged(index)), &line.equilibria_at(nudged(index + 1)))
 }

@@ -13,15 +13,15 @@ use crate::watcher::Unwatched;
 /// A longer table is cut short. The file has every row.
 const ROWS_SHOWN: usize = 30;
 /// Points are located to 1e-8 of the axis, so further digits could be wrong.
-const DIGITS: usize = 7;
+const LOCATED_DIGITS: usize = 7;
 
 #[derive(clap::Args)]
-pub(super) struct Args {
+pub(super) struct BifurcationsArgs {
     /// A folder that `ecosweep run` wrote
     dir: PathBuf,
 }
 
-pub(super) fn execute(args: &Args) -> Result<(), Failure> {
+pub(super) fn execute(args: &BifurcationsArgs) -> Result<(), Failure> {
     let run = Run::open(&args.dir)?;
     let all = BifurcationTable::search(&run, &Unwatched)?;
     let path = all.save()?;
@@ -43,7 +43,7 @@ fn points(all: &BifurcationTable, name: &str, axis: &GridAxis) -> String {
     let (found, span) = (all.rows(), axis.span());
     let shown = found.iter().filter(|f| f.point.stable || found.len() <= ROWS_SHOWN);
     let row = |found: &Found| {
-        let at = format!("{:.*e}", DIGITS - 1, found.point.rounded(span));
+        let at = format!("{:.*e}", LOCATED_DIGITS - 1, found.point.rounded(span));
         let at = match at.parse::<f64>() {
             Ok(rounded) if rounded == 0.0 || (1e-4..1e7).contains(&rounded.abs()) => {
                 rounded.to_string()

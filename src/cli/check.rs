@@ -7,12 +7,12 @@ use crate::spec::describe;
 use crate::text::{counted, duration, grouped, size, table};
 
 #[derive(clap::Args)]
-pub(super) struct Args {
+pub(super) struct CheckArgs {
     #[command(flatten)]
     spec: SpecArgs,
 }
 
-pub(super) fn execute(args: &Args) -> Result<(), Failure> {
+pub(super) fn execute(args: &CheckArgs) -> Result<(), Failure> {
     let sweep = args.spec.load()?;
     let title = sweep.spec.title.iter().map(|title| format!("{title}\n"));
     let lines: Vec<String> = title.chain(describe(&sweep.spec)).collect();

@@ -8,12 +8,12 @@ use crate::text::table;
 const SWEEPS: &[(&str, &str)] = include!(concat!(env!("OUT_DIR"), "/sweeps.rs"));
 
 #[derive(clap::Args)]
-pub(super) struct Args {
+pub(super) struct ExampleArgs {
     /// The sweep to print; without it, all are listed
     name: Option<String>,
 }
 
-pub(super) fn execute(args: &Args) -> Result<(), Failure> {
+pub(super) fn execute(args: &ExampleArgs) -> Result<(), Failure> {
     let Some(asked) = &args.name else {
         let rows = SWEEPS.iter().map(|(name, text)| vec![name.to_string(), title(text)]);
         print(&table(&rows.collect::<Vec<_>>(), 2))?;

@@ -41,21 +41,21 @@ const FIRST_STEPS: &str = "To begin:
 #[derive(Subcommand)]
 enum Command {
     /// Run a sweep, or resume it
-    Run(run::Args),
+    Run(run::RunArgs),
     /// Check a spec, say how it was read, and estimate the time and disk that it needs
-    Check(check::Args),
+    Check(check::CheckArgs),
     /// Analyse one sample in full: equilibria, stability, fate and crossings
-    Inspect(inspect::Args),
+    Inspect(inspect::InspectArgs),
     /// Count a run's outcomes and survivors, and say what is missing
-    Summary(summary::Args),
+    Summary(summary::SummaryArgs),
     /// Draw a picture of a run, without integrating again
-    Plot(plot::Args),
+    Plot(plot::PlotArgs),
     /// Locate and name the bifurcations between a run's grid points
-    Bifurcations(bifurcations::Args),
+    Bifurcations(bifurcations::BifurcationsArgs),
     /// List the bundled sweeps, or print one
-    Example(example::Args),
+    Example(example::ExampleArgs),
     /// Run a sweep as a Slurm job array
-    Submit(submit::Args),
+    Submit(submit::SubmitArgs),
 }
 
 /// Runs the command that the process was started with.

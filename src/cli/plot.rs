@@ -11,7 +11,7 @@ use crate::plot::{self, PlotOptions};
 use crate::store::{PLOT_FILE, Run};
 
 #[derive(clap::Args)]
-pub(super) struct Args {
+pub(super) struct PlotArgs {
     /// A folder that `ecosweep run` wrote
     dir: PathBuf,
     /// The picture, ending in .png or .svg [default: DIR/plot.png]
@@ -63,7 +63,7 @@ fn size(text: &str) -> Result<(u32, u32), &'static str> {
     sides.ok_or("write the width and the height in pixels, such as 2400x1800")
 }
 
-pub(super) fn execute(args: &Args) -> Result<(), Failure> {
+pub(super) fn execute(args: &PlotArgs) -> Result<(), Failure> {
     let run = Run::open(&args.dir)?;
     let path = args.output.clone().unwrap_or_else(|| args.dir.join(PLOT_FILE));
     let options = PlotOptions {

@@ -20,7 +20,7 @@ use crate::watcher::Watcher;
 const MOST_THREADS: usize = 1024;
 
 #[derive(clap::Args)]
-pub(super) struct Args {
+pub(super) struct RunArgs {
     #[command(flatten)]
     spec: SpecArgs,
     /// The run folder [default: results/<the spec's name>]
@@ -48,7 +48,7 @@ fn thread_count(text: &str) -> Result<NonZero<usize>, String> {
     count.ok_or_else(|| format!("give a whole number from 1 to {MOST_THREADS}"))
 }
 
-pub(super) fn execute(args: &Args) -> Result<ExitCode, Failure> {
+pub(super) fn execute(args: &RunArgs) -> Result<ExitCode, Failure> {
     let began = Instant::now();
     let sweep = args.spec.load()?;
     let dir = args.spec.folder(args.output.as_deref());

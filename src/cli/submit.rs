@@ -12,7 +12,7 @@ use crate::run::{SlurmOptions, Submission};
 use crate::text::{counted, shell_word};
 
 #[derive(clap::Args)]
-pub(super) struct Args {
+pub(super) struct SubmitArgs {
     #[command(flatten)]
     spec: SpecArgs,
     /// The number of tasks to share the samples among
@@ -35,7 +35,7 @@ pub(super) struct Args {
     sbatch: Vec<OsString>,
 }
 
-pub(super) fn execute(args: &Args) -> Result<(), Failure> {
+pub(super) fn execute(args: &SubmitArgs) -> Result<(), Failure> {
     let sweep = args.spec.load()?;
     let backend = args.spec.backend.to_possible_value();
     let backend = backend.filter(|_| args.spec.backend != BackendName::Auto);

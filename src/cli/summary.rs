@@ -13,7 +13,7 @@ const LABELS_SHOWN: usize = 12;
 const RANGES_SHOWN: usize = 6;
 
 #[derive(clap::Args)]
-pub(super) struct Args {
+pub(super) struct SummaryArgs {
     /// A folder that `ecosweep run` wrote, finished or not
     dir: PathBuf,
     /// Print JSON, as in summary.json
@@ -21,7 +21,7 @@ pub(super) struct Args {
     json: bool,
 }
 
-pub(super) fn execute(args: &Args) -> Result<(), Failure> {
+pub(super) fn execute(args: &SummaryArgs) -> Result<(), Failure> {
     let summary = Summary::of(&args.dir)?;
     if args.json {
         return print(&summary.to_json());

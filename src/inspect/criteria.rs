@@ -9,7 +9,7 @@ use crate::spec::Dynamics;
 /// Beyond this degree the coefficients no longer pin down the roots, and nobody reads them.
 const HIGHEST_DEGREE: usize = 12;
 /// A difference below this share of its terms is zero but for rounding.
-const CANCELLED: f64 = 1e-12;
+const ZERO_DIFFERENCE: f64 = 1e-12;
 
 pub(crate) struct Criteria {
     /// 1, c1, … cn of λⁿ + c1 λⁿ⁻¹ + … + cn.
@@ -54,7 +54,7 @@ impl Criteria {
 }
 
 fn unless_cancelled(value: f64, terms: f64) -> f64 {
-    if value.abs() <= CANCELLED * terms { 0.0 } else { value }
+    if value.abs() <= ZERO_DIFFERENCE * terms { 0.0 } else { value }
 }
 
 fn difference(a: f64, b: f64) -> f64 {

@@ -6,7 +6,7 @@ use num_complex::Complex64;
 use serde_json::{Map, Value, json};
 
 use super::criteria::Condition;
-use super::{Analysis, Inspection, Listing, Mode};
+use super::{Analysis, Coverage, Inspection, Mode};
 
 /// Beyond this many variables the Jacobians of all equilibria would run to megabytes.
 const LARGEST_JACOBIAN: usize = 8;
@@ -25,10 +25,10 @@ pub(crate) fn to_json(inspection: &Inspection) -> Value {
     });
     let equilibria = inspection.equilibria.iter().map(|it| equilibrium(inspection, it));
     let listing = match inspection.listing {
-        Listing::Exact => "exact",
-        Listing::Searched => "searched",
-        Listing::Partial => "partial",
-        Listing::Empty => "none",
+        Coverage::Exact => "exact",
+        Coverage::Searched => "searched",
+        Coverage::Partial => "partial",
+        Coverage::Empty => "none",
     };
     json!({
         "variables": names,

@@ -11,7 +11,7 @@ const SPLIT: f64 = 1e-7;
 const ON_CIRCLE: f64 = 1e-12;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Kind {
+pub(crate) enum EquilibriumKind {
     Node,
     Focus,
     Saddle,
@@ -22,7 +22,7 @@ pub(crate) enum Kind {
     Degenerate,
 }
 
-impl Kind {
+impl EquilibriumKind {
     pub(super) fn of(equilibrium: &Equilibrium, dynamics: Dynamics) -> Self {
         let turns = |value: &Complex64| value.im.abs() > SPLIT * value.re.abs();
         // The neutral eigenvalues of a flow come with a real part of exactly zero.

@@ -25,7 +25,7 @@ use crate::species::SpeciesSet;
 use crate::sweep::Sweep;
 use crate::text::counted;
 use crate::trajectory::Trace;
-use kind::Kind;
+use kind::EquilibriumKind;
 
 /// Everything that is known about one sample.
 pub(crate) struct Inspection<'s> {
@@ -36,7 +36,7 @@ pub(crate) struct Inspection<'s> {
     /// The sample's one row, and the same as `run` stores it.
     pub(crate) row: Rows,
     stored: RecordBatch,
-    pub(crate) listing: Listing,
+    pub(crate) listing: Coverage,
     pub(crate) equilibria: Vec<Analysis>,
     pub(crate) certificate: Option<Certificate>,
     pub(crate) trace: Trace,
@@ -44,7 +44,7 @@ pub(crate) struct Inspection<'s> {
 
 /// Which equilibria an inspection holds.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Listing {
+pub(crate) enum Coverage {
     /// Every isolated one.
     Exact,
     /// The feasible ones that Newton's method found.
@@ -58,7 +58,7 @@ pub(crate) enum Listing {
 /// An equilibrium and its linearisation.
 pub(crate) struct Analysis {
     pub(crate) equilibrium: Equilibrium,
-    pub(crate) kind: Kind,
+    pub(crate) kind: EquilibriumKind,
     /// Whether the sample ends here.
     pub(crate) reached: bool,
     pub(crate) criteria: Option<Criteria>,
@@ -69,7 +69,7 @@ pub(crate) struct Analysis {
 impl Analysis {
     fn new(equilibrium: Equilibrium, dynamics: Dynamics) -> Self {
         Self {
-            kind: Kind::of(&equilibrium, dynamics),
+            kind: EquilibriumKind::of(&equilibrium, dynamics),
             criteria: Criteria::of(&equilibrium, dynamics),
             reached: false,
             modes: None,
@@ -114,10 +114,10 @@ impl<'s> Inspection<'s> {
         let has_equilibria = model.clocks.is_none() && inputs.iter().all(|x| x.is_finite());
         let listed = has_equilibria.then(|| engine.equilibria(&inputs)).flatten();
         let listing = match listed {
-            Some(_) if model.lotka_volterra.is_some() => Listing::Exact,
-            Some(_) => Listing::Searched,
-            None if has_equilibria => Listing::Partial,
-            None => Listing::Empty,
+            Some(_) if model.lotka_volterra.is_some() => Coverage::Exact,
+            Some(_) => Coverage::Searched,
+            None if has_equilibria => Coverage::Partial,
+            None => Coverage::Empty,
         };
         let equilibria = listed.into_iter().flatten().map(|e| Analysis::new(e, dynamics)).collect();
         let trace = engine.trace(&inputs);
@@ -141,7 +141,7 @@ impl<'s> Inspection<'s> {
 
     /// Adds the equilibrium that the sample reaches if the list lacks it, as on a line of them.
     fn mark_reached(&mut self) {
-        if self.row.outcome[0] != Outcome::Equilibrium || self.listing == Listing::Empty {
+        if self.row.outcome[0] != Outcome::Equilibrium || self.listing == Coverage::Empty {
             return;
         }
         // Unlike the final state, the mean is the equilibrium even without `solver.stop_early`.
@@ -159,7 +159,7 @@ impl<'s> Inspection<'s> {
     /// Solves the linearised equations near each equilibrium with these survivors. Without any, it
     /// takes the one that is reached, or else the feasible ones with the most survivors.
     fn add_modes(&mut self, survivors: Option<SpeciesSet>) -> Result<(), String> {
-        if let Some(survivors) = survivors.filter(|_| self.listing == Listing::Partial) {
+        if let Some(survivors) = survivors.filter(|_| self.listing == Coverage::Partial) {
             self.solve_for(survivors);
         }
         let rank =

@@ -15,14 +15,15 @@ use crate::species::SpeciesSet;
 
 /// Points on each circle, besides one for each power of t. The circle reaches half way to the next
 /// eigenvalue, so each point halves the error of the trapezoid rule.
-const NODES: usize = 56;
-/// Eigenvalues within such a share of the fastest rate are one. Rounding splits one that occurs m
-/// times by the m-th root of its error, so each is tried in turn until the modes add up.
+const QUADRATURE_POINTS: usize = 56;
+/// Eigenvalues closer than one of these shares of the fastest rate count as repeated. Rounding splits
+/// an m-fold eigenvalue by the m-th root of its error, so the shares are tried in turn until the
+/// modes add up to the start.
 const CLOSENESS: [f64; 7] = [1e-12, 1e-9, 1e-7, 1e-5, 1e-3, 1e-2, 1e-1];
 /// The modes must give back the start to this share of each variable's size.
 const ACCURACY: f64 = 1e-8;
 /// An integral below this share of its integrand is zero but for rounding.
-const CANCELLED: f64 = 1e-12;
+const ZERO_INTEGRAL: f64 = 1e-12;
 
 /// With λ = a + bi and k = `power`, a flow's term is `t^k exp(a t) (cos·cos(b t) + sin·sin(b t))`.
 /// With λ = ρ exp(θi) and s = t - k, a map's is `C(t, k) ρ^s (cos·cos(θ s) + sin·sin(θ s))`.
@@ -139,7 +140,7 @@ impl Linearisation<'_> {
         let (mut modes, mut missing) = (Vec::new(), self.displacement.clone());
         for cluster in clusters {
             let mut moments = self.moments(cluster)?;
-            // An eigenvalue that occurs m times has no term in t^m, unless it is several.
+            // An m-fold eigenvalue has no term in t^m, so such a term shows distinct eigenvalues.
             moments.pop().filter(is_negligible)?;
             let is_pair = cluster.centre.im != 0.0;
             let mut factor = if is_pair { 2.0 } else { 1.0 };
@@ -161,7 +162,7 @@ impl Linearisation<'_> {
 
     /// `((J - λ)/radius)^k` times the cluster's part of `u(0)`, for k up to its multiplicity.
     fn moments(&self, cluster: &Cluster) -> Option<Vec<DVector<Complex64>>> {
-        let (n, nodes) = (self.sizes.len(), NODES + cluster.multiplicity);
+        let (n, nodes) = (self.sizes.len(), QUADRATURE_POINTS + cluster.multiplicity);
         let mut moments = vec![DVector::<Complex64>::zeros(n); cluster.multiplicity + 1];
         let mut terms = vec![0.0; n];
         // Each row is measured in its variable's size, so that the user's units pick no pivot.
@@ -184,7 +185,7 @@ impl Linearisation<'_> {
             }
         }
         for (part, terms) in moments.iter_mut().flat_map(|moment| moment.iter_mut().zip(&terms)) {
-            let clean = |x: f64| if x.abs() <= CANCELLED * terms { 0.0 } else { x };
+            let clean = |x: f64| if x.abs() <= ZERO_INTEGRAL * terms { 0.0 } else { x };
             *part = Complex64::new(clean(part.re), clean(part.im));
         }
         Some(moments)

@@ -6,7 +6,7 @@ use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
-use super::schedule::Stretch;
+use super::schedule::SampleRange;
 use crate::store::{
     Folder, OpenPart, PartFormat, Published, RowGroup, SealedPart, StoreError, Tally,
 };
@@ -29,7 +29,7 @@ struct Chain {
     broken: bool,
 }
 
-pub(super) struct Assembler<'a> {
+pub(super) struct PartAssembler<'a> {
     folder: &'a Folder,
     format: &'a PartFormat,
     chains: Vec<Mutex<Chain>>,
@@ -37,10 +37,10 @@ pub(super) struct Assembler<'a> {
     publishers: Vec<SyncSender<(usize, SealedPart)>>,
 }
 
-/// Publishes parts until its [`Assembler`] is dropped.
+/// Publishes parts until its [`PartAssembler`] is dropped.
 pub(super) struct Publisher(Receiver<(usize, SealedPart)>);
 
-impl<'a> Assembler<'a> {
+impl<'a> PartAssembler<'a> {
     pub(super) fn new(
         folder: &'a Folder,
         format: &'a PartFormat,
@@ -55,12 +55,12 @@ impl<'a> Assembler<'a> {
 
     pub(super) fn add(
         &self,
-        stretch: &Stretch,
+        range: &SampleRange,
         groups: Vec<RowGroup>,
         tally: Tally,
     ) -> Result<(), StoreError> {
-        self.advance(stretch.gap, |chain| {
-            chain.early.insert(stretch.samples.start, (groups, tally));
+        self.advance(range.gap, |chain| {
+            chain.early.insert(range.samples.start, (groups, tally));
             while let Some((groups, tally)) = chain.early.remove(&chain.rest.start) {
                 let mut part = match chain.open.take() {
                     Some(part) => part,
@@ -70,7 +70,7 @@ impl<'a> Assembler<'a> {
                 part.append(groups, tally)?;
                 chain.open = Some(part);
             }
-            if chain.rest.is_empty() { self.seal(stretch.gap, chain) } else { Ok(()) }
+            if chain.rest.is_empty() { self.seal(range.gap, chain) } else { Ok(()) }
         })
     }
 
@@ -136,14 +136,14 @@ mod tests {
     fn store(sweep: &Sweep, folder: &Folder, batches: &[(u64, u64)]) {
         let format = PartFormat::new(&sweep.tables, folder.manifest(), "");
         let (assembler, publishers) =
-            Assembler::new(folder, &format, std::slice::from_ref(&(0..100)));
+            PartAssembler::new(folder, &format, std::slice::from_ref(&(0..100)));
         for &(start, end) in batches {
             let inputs = sweep.design.inputs(start..end).unwrap();
             let rows = Rows::blank(inputs.len, 1, false);
             let tally = Tally::of(&sweep.tables, start, &rows, None);
             let groups =
                 format.encode(&mut Encoder::new(), &sweep.tables.batches(start, inputs, rows));
-            assembler.add(&Stretch { gap: 0, samples: start..end }, groups, tally).unwrap();
+            assembler.add(&SampleRange { gap: 0, samples: start..end }, groups, tally).unwrap();
             assembler.checkpoint().unwrap();
         }
         drop(assembler);
@@ -166,8 +166,8 @@ mod tests {
         store(&sweep, &folder, &[(0, 30), (30, 50), (50, 100)]);
         // This one agrees on both, and carries on.
         store(&sweep, &folder, &[(0, 30), (30, 60), (60, 100)]);
-        let survey = folder.survey(Shard::WHOLE).unwrap();
-        assert_eq!(survey.parts, [0..30, 30..60, 60..100]);
-        assert!(survey.is_complete());
+        let inventory = folder.inventory(Shard::WHOLE).unwrap();
+        assert_eq!(inventory.parts, [0..30, 30..60, 60..100]);
+        assert!(inventory.is_complete());
     }
 }

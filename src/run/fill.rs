@@ -8,14 +8,14 @@ use std::time::{Duration, Instant};
 
 use rayon::ThreadPool;
 
-use super::assemble::{Assembler, lock};
-use super::schedule::{Batch, Schedule, Stretch};
+use super::assemble::{PartAssembler, lock};
+use super::schedule::{SampleRange, Schedule, ScheduledBatch};
 use crate::spec::SpecError;
 use crate::store::{Encoder, Folder, PartFormat, StoreError, Tally};
 use crate::sweep::Sweep;
 
 /// How often the calling thread reports progress, and looks for cancellation and overdue batches.
-const TICK: Duration = Duration::from_millis(50);
+const POLL_INTERVAL: Duration = Duration::from_millis(50);
 /// Growing parts are saved after a tenth of the time run so far, within these bounds: soon at
 /// first, and later not so often that a night's run makes a mass of files.
 const CHECKPOINTS: Range<Duration> = Duration::from_secs(2)..Duration::from_secs(15);
@@ -34,7 +34,7 @@ pub(super) enum FillError {
 struct Pass<'a> {
     sweep: &'a Sweep,
     format: &'a PartFormat,
-    assembler: Assembler<'a>,
+    assembler: PartAssembler<'a>,
     state: Mutex<State>,
     /// Wakes idle workers when a batch ends, because it may have been handed back.
     batch_ended: Condvar,
@@ -67,7 +67,7 @@ pub(super) fn fill(
 ) -> Result<(), FillError> {
     let threads = pool.current_num_threads();
     let format = PartFormat::new(&sweep.tables, folder.manifest(), &sweep.spec.saved().0);
-    let (assembler, publishers) = Assembler::new(folder, &format, gaps);
+    let (assembler, publishers) = PartAssembler::new(folder, &format, gaps);
     let schedule = Schedule::new(gaps, threads);
     let first_error = OnceLock::new();
     let note = |result: Result<(), FillError>| {
@@ -102,7 +102,7 @@ pub(super) fn fill(
             }
 
             let (began, mut saved) = (Instant::now(), Instant::now());
-            while all_ended.recv_timeout(TICK) == Err(RecvTimeoutError::Timeout) {
+            while all_ended.recv_timeout(POLL_INTERVAL) == Err(RecvTimeoutError::Timeout) {
                 let stop = should_stop(pass.done.load(Relaxed));
                 pass.supervise(stop || first_error.get().is_some());
                 let interval = (began.elapsed() / 10).clamp(CHECKPOINTS.start, CHECKPOINTS.end);
@@ -120,7 +120,7 @@ pub(super) fn fill(
 
 impl Pass<'_> {
     fn work(&self, worker: usize) -> Result<(), FillError> {
-        let _shift = Shift { pass: self, worker };
+        let _guard = WorkerGuard { pass: self, worker };
         let Sweep { spec, design, engine, tables } = self.sweep;
         let mut encoder = Encoder::new();
         while let Some(batch) = self.take(worker) {
@@ -131,8 +131,8 @@ impl Pass<'_> {
                 continue;
             };
             let mut values = 0;
-            let encode = |stretch: &Stretch| {
-                let (first, len) = (stretch.samples.start, stretch.len() as usize);
+            let encode = |range: &SampleRange| {
+                let (first, len) = (range.samples.start, range.len() as usize);
                 let (inputs, rows) = (inputs.take_first(len), rows.take_first(len));
                 let tally = Tally::of(tables, first, &rows, spec.solver.dt);
                 let batches = tables.batches(first, inputs, rows);
@@ -141,21 +141,21 @@ impl Pass<'_> {
             };
             let encoded: Vec<_> = batch.0.iter().map(encode).collect();
             self.end_batch(worker, |it| it.finished(&batch, began.elapsed(), values as u64));
-            for (stretch, (groups, tally)) in batch.0.iter().zip(encoded) {
-                self.assembler.add(stretch, groups, tally)?;
-                self.done.fetch_add(stretch.len(), Relaxed);
+            for (range, (groups, tally)) in batch.0.iter().zip(encoded) {
+                self.assembler.add(range, groups, tally)?;
+                self.done.fetch_add(range.len(), Relaxed);
             }
         }
         Ok(())
     }
 
     /// The next batch. With none left, waits for the others in case one is handed back.
-    fn take(&self, worker: usize) -> Option<Batch> {
+    fn take(&self, worker: usize) -> Option<ScheduledBatch> {
         let mut state = lock(&self.state);
         while !state.stopping {
             if let Some(batch) = state.schedule.next() {
                 self.give_up[worker].store(false, Relaxed);
-                let deadline = state.schedule.patience(&batch).map(|time| Instant::now() + time);
+                let deadline = state.schedule.time_limit(&batch).map(|time| Instant::now() + time);
                 state.running[worker] = Some(Running { deadline });
                 return Some(batch);
             }
@@ -188,12 +188,12 @@ impl Pass<'_> {
 }
 
 /// Makes sure that nobody waits for a worker that left with an error or a panic.
-struct Shift<'a> {
+struct WorkerGuard<'a> {
     pass: &'a Pass<'a>,
     worker: usize,
 }
 
-impl Drop for Shift<'_> {
+impl Drop for WorkerGuard<'_> {
     fn drop(&mut self) {
         self.pass.end_batch(self.worker, |_| {});
     }

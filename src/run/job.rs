@@ -10,7 +10,7 @@ use super::estimate::ensure_room;
 use super::fill::fill;
 use crate::failure::Failure;
 use crate::plot::{self, PlotOptions};
-use crate::store::{Folder, PLOT_FILE, Run, SUMMARY_FILE, Shard, Summary, Survey};
+use crate::store::{Folder, Inventory, PLOT_FILE, Run, SUMMARY_FILE, Shard, Summary};
 use crate::sweep::Sweep;
 use crate::watcher::Watcher;
 
@@ -46,9 +46,9 @@ impl<'s> Plan<'s> {
             Failure::Runtime(format!("cannot start {threads} threads: {error}. Lower --threads."))
         })?;
         let folder = Folder::examine(dir, &sweep.manifest(), shard, force)?;
-        let survey = pool.install(|| folder.survey(shard))?;
-        ensure_room(sweep, &folder, survey.missing())?;
-        Ok(Self(Job { sweep, options, pool, folder, resumed: survey.tally.samples, survey }))
+        let inventory = pool.install(|| folder.inventory(shard))?;
+        ensure_room(sweep, &folder, inventory.missing())?;
+        Ok(Self(Job { sweep, options, pool, folder, resumed: inventory.tally.samples, inventory }))
     }
 
     /// Takes the folder for this run, which with `force` deletes what it held.
@@ -66,7 +66,7 @@ pub(crate) struct Job<'s> {
     pool: ThreadPool,
     folder: Folder,
     /// Of this shard's blocks, as they were last read from the disk.
-    survey: Survey,
+    inventory: Inventory,
     /// The samples that were saved before this job began.
     resumed: u64,
 }
@@ -85,12 +85,12 @@ pub(crate) struct Finished {
 impl Job<'_> {
     /// The samples of this shard.
     pub(crate) fn total(&self) -> u64 {
-        self.saved() + self.survey.missing()
+        self.saved() + self.inventory.missing()
     }
 
     /// Those of them that are on the disk.
     pub(crate) fn saved(&self) -> u64 {
-        self.survey.tally.samples
+        self.inventory.tally.samples
     }
 
     /// Those of them that were added since the job began.
@@ -100,7 +100,7 @@ impl Job<'_> {
 
     /// The parts that [`Self::compute`] will delete and compute again.
     pub(crate) fn damaged_parts(&self) -> u64 {
-        self.survey.damaged.len() as u64
+        self.inventory.damaged.len() as u64
     }
 
     /// The blocks that the shards share among them.
@@ -110,7 +110,7 @@ impl Job<'_> {
 
     /// Whether [`Self::compute`] has nothing left to do.
     pub(crate) fn is_complete(&self) -> bool {
-        self.survey.is_complete()
+        self.inventory.is_complete()
     }
 
     /// Computes what the shard lacks. However this ends, the finished samples are kept.
@@ -128,14 +128,14 @@ impl Job<'_> {
             }
             let saved = self.saved();
             folder.mark_unfinished()?;
-            self.survey.remove_damaged(folder.dir())?;
+            self.inventory.remove_damaged(folder.dir())?;
             let should_stop = |more| {
                 watcher.progress(saved + more, total);
                 watcher.is_cancelled()
             };
-            fill(self.sweep, folder, &self.survey.gaps, &self.pool, should_stop)
+            fill(self.sweep, folder, &self.inventory.gaps, &self.pool, should_stop)
                 .map_err(|error| Failure::Runtime(error.to_string()))?;
-            self.survey = self.pool.install(|| folder.survey(self.options.shard))?;
+            self.inventory = self.pool.install(|| folder.inventory(self.options.shard))?;
             fruitless = if self.saved() > saved { 0 } else { fruitless + 1 };
         }
         Ok(())
@@ -144,12 +144,12 @@ impl Job<'_> {
     /// Writes the summary and the picture, if the whole run is now complete.
     pub(crate) fn finish(&self) -> Result<Finished, Failure> {
         let (folder, whole) = (&self.folder, self.all_shards()?);
-        let survey = whole.as_ref().unwrap_or(&self.survey);
-        let reduced_step = survey.tally.reduced_step;
-        if survey.tally.samples != self.sweep.samples() {
+        let inventory = whole.as_ref().unwrap_or(&self.inventory);
+        let reduced_step = inventory.tally.reduced_step;
+        if inventory.tally.samples != self.sweep.samples() {
             return Ok(Finished { summary: None, reduced_step, plot_failure: None });
         }
-        let summary = Summary::new(folder.manifest(), survey);
+        let summary = Summary::new(folder.manifest(), inventory);
         folder.refresh(SUMMARY_FILE, summary.to_json().as_bytes())?;
         folder.remove_drafts()?;
 
@@ -165,14 +165,14 @@ impl Job<'_> {
     }
 
     /// The whole folder, if this job is one shard of several and all of them are done.
-    fn all_shards(&self) -> Result<Option<Survey>, Failure> {
+    fn all_shards(&self) -> Result<Option<Inventory>, Failure> {
         let folder = &self.folder;
         if self.options.shard == Shard::WHOLE
-            || !Survey::may_be_complete(folder.dir(), folder.manifest())?
+            || !Inventory::may_be_complete(folder.dir(), folder.manifest())?
         {
             return Ok(None);
         }
-        let whole = self.pool.install(|| folder.survey(Shard::WHOLE))?;
+        let whole = self.pool.install(|| folder.inventory(Shard::WHOLE))?;
         Ok(whole.is_complete().then_some(whole))
     }
 }

@@ -20,16 +20,16 @@ const TOLERATED: f64 = 3.0;
 /// Where one sample takes seconds, a batch may take this many times as long. So batches grow for as
 /// long as further samples only fill idle lanes.
 const TOLERATED_SAMPLES: f64 = 2.0;
-/// What is left of a slow sample's time after each quicker batch. Slow samples come mixed with
-/// quick ones, so one quick batch does not show that they are over.
-const FADING: f64 = 0.9;
+/// The remembered time of a slow sample shrinks by this factor after each quicker batch. Slow
+/// samples come mixed with quick ones, so one quick batch does not show that they are over.
+const SLOWEST_DECAY: f64 = 0.9;
 /// A batch that takes this many times the tolerated time has run into a slow region, and is given
 /// up and split.
-const PATIENCE: f64 = 2.0;
+const OVERDUE_FACTOR: f64 = 2.0;
 /// The pieces of a split. Two splits lead from an efficient batch to a single sample.
-const PIECES: u64 = 16;
+const SPLIT_PIECES: u64 = 16;
 /// After a split, batches stay smaller for this long, which bounds the work given up to a tenth.
-const CAUTION: Duration = Duration::from_secs(60);
+const AFTER_SPLIT: Duration = Duration::from_secs(60);
 /// Sharing out a batch of fewer seconds than this costs more than it gains.
 const WORTH_SHARING: f64 = 0.004;
 /// The numbers in one batch: 4 MB of them.
@@ -39,12 +39,12 @@ const POOL_VALUES: u64 = 1 << 23;
 
 /// Consecutive samples within one of the gaps to be filled.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub(super) struct Stretch {
+pub(super) struct SampleRange {
     pub(super) gap: usize,
     pub(super) samples: Range<u64>,
 }
 
-impl Stretch {
+impl SampleRange {
     pub(super) fn len(&self) -> u64 {
         self.samples.end - self.samples.start
     }
@@ -52,16 +52,16 @@ impl Stretch {
 
 /// The samples that share the lanes. A small sweep's gaps are too short to keep them full alone.
 #[derive(Debug)]
-pub(super) struct Batch(pub(super) Vec<Stretch>);
+pub(super) struct ScheduledBatch(pub(super) Vec<SampleRange>);
 
-impl Batch {
+impl ScheduledBatch {
     pub(super) fn len(&self) -> u64 {
-        self.0.iter().map(Stretch::len).sum()
+        self.0.iter().map(SampleRange::len).sum()
     }
 }
 
 pub(super) struct Schedule {
-    queue: VecDeque<Stretch>,
+    queue: VecDeque<SampleRange>,
     queued: u64,
     threads: u64,
     size: u64,
@@ -74,14 +74,14 @@ pub(super) struct Schedule {
 
 impl Schedule {
     pub(super) fn new(gaps: &[Range<u64>], threads: usize) -> Self {
-        let queue: VecDeque<Stretch> = gaps
+        let queue: VecDeque<SampleRange> = gaps
             .iter()
             .cloned()
             .enumerate()
-            .map(|(gap, samples)| Stretch { gap, samples })
+            .map(|(gap, samples)| SampleRange { gap, samples })
             .collect();
         Self {
-            queued: queue.iter().map(Stretch::len).sum(),
+            queued: queue.iter().map(SampleRange::len).sum(),
             queue,
             threads: threads as u64,
             // Nothing is known of the cost yet. After one cheap sample, batches are efficient.
@@ -92,7 +92,7 @@ impl Schedule {
         }
     }
 
-    pub(super) fn next(&mut self) -> Option<Batch> {
+    pub(super) fn next(&mut self) -> Option<ScheduledBatch> {
         // Batches shrink towards the end, so that the threads finish together, but a part of
         // a vector is not worth sharing.
         let fair = (self.queued / self.threads).max(self.samples_in(WORTH_SHARING));
@@ -101,7 +101,7 @@ impl Schedule {
         let pieces = ((front.len() + size / 2) / size).max(1);
         let samples = front.samples.start..front.samples.start + front.len().div_ceil(pieces);
         front.samples.start = samples.end;
-        let mut batch = Batch(vec![Stretch { gap: front.gap, samples }]);
+        let mut batch = ScheduledBatch(vec![SampleRange { gap: front.gap, samples }]);
         self.queue.pop_front_if(|rest| rest.samples.is_empty());
         // What was split for being slow is not joined again.
         let joined = if self.ceiling.is_some() { 0 } else { size.min(AMPLE_BATCH) };
@@ -113,18 +113,18 @@ impl Schedule {
     }
 
     /// How long `batch` may run before it is given up. A single sample cannot be split.
-    pub(super) fn patience(&self, batch: &Batch) -> Option<Duration> {
-        (batch.len() > 1).then(|| Duration::from_secs_f64(PATIENCE * self.tolerated()))
+    pub(super) fn time_limit(&self, batch: &ScheduledBatch) -> Option<Duration> {
+        (batch.len() > 1).then(|| Duration::from_secs_f64(OVERDUE_FACTOR * self.tolerated()))
     }
 
     /// Learns from a batch that gave `values` numbers in all its tables.
-    pub(super) fn finished(&mut self, batch: &Batch, took: Duration, values: u64) {
+    pub(super) fn finished(&mut self, batch: &ScheduledBatch, took: Duration, values: u64) {
         self.seconds_per_sample = took.as_secs_f64() / batch.len() as f64;
-        let slowest = took.as_secs_f64().max(FADING * self.slowest);
+        let slowest = took.as_secs_f64().max(SLOWEST_DECAY * self.slowest);
         // A longer batch gives only an upper bound on the time of its slowest sample.
         self.slowest = if batch.len() == 1 { slowest } else { slowest.min(self.slowest) };
         let room = BATCH_VALUES.min(POOL_VALUES / self.threads) * batch.len() / values.max(1);
-        self.ceiling.take_if(|(_, since)| since.elapsed() > CAUTION);
+        self.ceiling.take_if(|(_, since)| since.elapsed() > AFTER_SPLIT);
         let ceiling = self.ceiling.map_or(u64::MAX, |(size, _)| size);
         let wanted = self.samples_in(AIM).min(room).min(ceiling).min(2 * self.size);
         let ample = AMPLE_BATCH.min(room).min(ceiling).min(2 * self.size);
@@ -132,19 +132,19 @@ impl Schedule {
         self.size = wanted.max(efficient).max(1);
     }
 
-    /// Takes back a batch that outlasted its [`Self::patience`].
-    pub(super) fn split(&mut self, batch: Batch) {
+    /// Takes back a batch that outlasted its [`Self::time_limit`].
+    pub(super) fn split(&mut self, batch: ScheduledBatch) {
         self.ceiling = Some((batch.len() / 2, Instant::now()));
-        let size = batch.len().div_ceil(PIECES);
+        let size = batch.len().div_ceil(SPLIT_PIECES);
         self.size = size.min(EFFICIENT_BATCH);
         self.queued += batch.len();
-        for Stretch { gap, samples } in batch.0 {
+        for SampleRange { gap, samples } in batch.0 {
             // Earlier samples go first, because a part cannot be saved before its predecessor.
             let place = self.queue.partition_point(|other| other.samples.start < samples.start);
             // Cut now, or a quick first piece would have the slow rest handed out whole again.
             for (piece, start) in samples.clone().step_by(size as usize).enumerate() {
                 let samples = start..samples.end.min(start + size);
-                self.queue.insert(place + piece, Stretch { gap, samples });
+                self.queue.insert(place + piece, SampleRange { gap, samples });
             }
         }
     }
@@ -161,19 +161,24 @@ impl Schedule {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::store::Layout;
+    use crate::store::BlockLayout;
 
     /// Plays a sweep on imaginary threads. Gives the batches that were finished, with their
     /// seconds, and the seconds that the whole sweep took.
-    fn play(samples: u64, threads: usize, cost: fn(u64) -> f64) -> (Vec<(Batch, f64)>, f64) {
-        let layout = Layout::new(samples);
+    fn play(
+        samples: u64,
+        threads: usize,
+        cost: fn(u64) -> f64,
+    ) -> (Vec<(ScheduledBatch, f64)>, f64) {
+        let layout = BlockLayout::new(samples);
         let gaps: Vec<_> = (0..layout.blocks()).map(|block| layout.block(block)).collect();
         let mut schedule = Schedule::new(&gaps, threads);
         let (mut running, mut finished, mut now) = (Vec::new(), Vec::new(), 0.0);
         loop {
             while let Some(batch) = (running.len() < threads).then(|| schedule.next()).flatten() {
                 let needs: f64 = batch.0.iter().flat_map(|it| it.samples.clone()).map(cost).sum();
-                let takes = schedule.patience(&batch).map_or(needs, |p| needs.min(p.as_secs_f64()));
+                let takes =
+                    schedule.time_limit(&batch).map_or(needs, |p| needs.min(p.as_secs_f64()));
                 running.push((now + takes, batch, needs, takes));
             }
             running.sort_by(|a, b| b.0.total_cmp(&a.0));
@@ -187,9 +192,9 @@ mod tests {
             }
         }
         let mut done: Vec<_> = finished.iter().flat_map(|(batch, _)| &batch.0).collect();
-        done.sort_by_key(|stretch| stretch.samples.start);
+        done.sort_by_key(|range| range.samples.start);
         assert!(done.windows(2).all(|two| two[0].samples.end == two[1].samples.start));
-        assert_eq!(done.iter().map(|stretch| stretch.len()).sum::<u64>(), samples);
+        assert_eq!(done.iter().map(|range| range.len()).sum::<u64>(), samples);
         (finished, now)
     }
 
@@ -244,6 +249,6 @@ mod tests {
         let cost = |sample| if sample % 100_000 < 90_000 { 5e-7 } else { 5e-3 };
         assert!(speedup(1_000_000, 2, cost) > 1.8);
         let (batches, _) = play(2_000, 1, |_| 0.1);
-        assert!(batches.iter().all(|(_, seconds)| *seconds <= PATIENCE * TOLERATED));
+        assert!(batches.iter().all(|(_, seconds)| *seconds <= OVERDUE_FACTOR * TOLERATED));
     }
 }

@@ -9,7 +9,7 @@ use std::process::{Command, Stdio};
 
 use super::estimate::ensure_room;
 use crate::failure::Failure;
-use crate::store::{Folder, SLURM_FOLDER, SLURM_SCRIPT, SPEC_FILE, SUMMARY_FILE, Shard, Survey};
+use crate::store::{Folder, Inventory, SLURM_FOLDER, SLURM_SCRIPT, SPEC_FILE, SUMMARY_FILE, Shard};
 use crate::sweep::Sweep;
 use crate::text::shell_word;
 
@@ -36,7 +36,7 @@ pub(crate) struct Submission<'a> {
     sweep: &'a Sweep,
     options: SlurmOptions<'a>,
     folder: Folder,
-    survey: Survey,
+    inventory: Inventory,
     shards: u64,
     /// The shards that have work left.
     tasks: Vec<u64>,
@@ -51,15 +51,15 @@ impl<'a> Submission<'a> {
         let dir = absolute(dir)?;
         let folder = Folder::examine(&dir, &sweep.manifest(), Shard::WHOLE, options.force)?;
         spare_users_script(&dir)?;
-        let survey = folder.survey(Shard::WHOLE)?;
+        let inventory = folder.inventory(Shard::WHOLE)?;
         let shards = options.shards.get().min(folder.manifest().layout().blocks());
-        let tasks = unfinished_shards(&folder, &survey, shards);
-        Ok(Self { sweep, options, folder, survey, shards, tasks })
+        let tasks = unfinished_shards(&folder, &inventory, shards);
+        Ok(Self { sweep, options, folder, inventory, shards, tasks })
     }
 
     /// Whether the run is complete and has its summary.
     pub(crate) fn is_needless(&self) -> bool {
-        self.survey.is_complete() && self.dir().join(SUMMARY_FILE).exists()
+        self.inventory.is_complete() && self.dir().join(SUMMARY_FILE).exists()
     }
 
     /// The run folder, as an absolute path.
@@ -89,7 +89,7 @@ impl<'a> Submission<'a> {
         let script = self.script()?;
         // Where there is no Slurm, this fails before the folder is touched.
         sbatch(&["--version".into()])?;
-        ensure_room(self.sweep, &self.folder, self.survey.missing())?;
+        ensure_room(self.sweep, &self.folder, self.inventory.missing())?;
         self.folder.prepare(&self.sweep.spec)?;
         self.folder.refresh(SLURM_SCRIPT, script.as_bytes())?;
         (!self.tasks.is_empty()).then(|| sbatch(&self.array_args())).transpose()
@@ -179,9 +179,10 @@ fn spare_users_script(dir: &Path) -> Result<(), Failure> {
     )))
 }
 
-fn unfinished_shards(folder: &Folder, survey: &Survey, shards: u64) -> Vec<u64> {
+fn unfinished_shards(folder: &Folder, inventory: &Inventory, shards: u64) -> Vec<u64> {
     let layout = folder.manifest().layout();
-    let starts = survey.gaps.iter().map(|gap| gap.start).chain(survey.damaged.iter().copied());
+    let starts =
+        inventory.gaps.iter().map(|gap| gap.start).chain(inventory.damaged.iter().copied());
     let owners = starts.map(|start| Shard::owner(layout.block_of(start), shards));
     owners.collect::<BTreeSet<_>>().into_iter().collect()
 }

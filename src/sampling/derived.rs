@@ -5,7 +5,7 @@ use crate::spec::{InputValue, Spec, derived_nodes};
 
 /// One node of the graph. An operand is the place of an earlier step.
 #[derive(Clone, Copy, Debug)]
-enum Step {
+enum DerivedStep {
     Constant(f64),
     Input(usize),
     Copy(usize),
@@ -15,7 +15,7 @@ enum Step {
 
 #[derive(Clone, Debug)]
 pub(super) struct Derivation {
-    steps: Vec<Step>,
+    steps: Vec<DerivedStep>,
     /// Each derived input, and the step that gives it.
     results: Vec<(usize, usize)>,
 }
@@ -25,13 +25,13 @@ impl Derivation {
         let nodes = spec.graph.reachable(&derived_nodes(&spec.inputs));
         let place = |id: Id| nodes.partition_point(|&other| other < id);
         let step = |&id: &Id| match spec.graph.node(id) {
-            Node::Constant(bits) => Step::Constant(f64::from_bits(bits)),
+            Node::Constant(bits) => DerivedStep::Constant(f64::from_bits(bits)),
             Node::Parameter(input) => match spec.inputs[input].value {
-                InputValue::Derived(id) => Step::Copy(place(id)),
-                _ => Step::Input(input),
+                InputValue::Derived(id) => DerivedStep::Copy(place(id)),
+                _ => DerivedStep::Input(input),
             },
-            Node::Unary(op, a) => Step::Unary(op, place(a)),
-            Node::Binary(op, a, b) => Step::Binary(op, place(a), place(b)),
+            Node::Unary(op, a) => DerivedStep::Unary(op, place(a)),
+            Node::Binary(op, a, b) => DerivedStep::Binary(op, place(a), place(b)),
             _ => unreachable!("a derived value is arithmetic on inputs alone"),
         };
         let results =
@@ -55,11 +55,11 @@ impl Derivation {
         scratch.clear();
         for step in &self.steps {
             scratch.push(match *step {
-                Step::Constant(value) => value,
-                Step::Input(index) => input(index),
-                Step::Copy(a) => scratch[a],
-                Step::Unary(op, a) => op.apply(scratch[a]),
-                Step::Binary(op, a, b) => op.apply(scratch[a], scratch[b]),
+                DerivedStep::Constant(value) => value,
+                DerivedStep::Input(index) => input(index),
+                DerivedStep::Copy(a) => scratch[a],
+                DerivedStep::Unary(op, a) => op.apply(scratch[a]),
+                DerivedStep::Binary(op, a, b) => op.apply(scratch[a], scratch[b]),
             });
         }
         for &(_, step) in &self.results {

@@ -12,7 +12,7 @@ use crate::spec::{Axis, Draws, InputValue, Spec, SpecError};
 const MAX_STORED_POINTS: u64 = 1 << 16;
 
 #[derive(Clone, Debug)]
-enum Source {
+enum InputSource {
     Constant(f64),
     /// The axis moves on every `stride` samples.
     Axis {
@@ -32,7 +32,7 @@ enum Source {
 /// Gives any sample's inputs from its index alone.
 #[derive(Clone, Debug)]
 pub(crate) struct Design {
-    sources: Vec<Source>,
+    sources: Vec<InputSource>,
     derivation: Derivation,
     draws: Option<Draws>,
     len: u64,
@@ -50,18 +50,18 @@ impl Design {
         }
         let mut dimension = 0;
         let source = |(value, stride): (&InputValue, u64)| match (value, &spec.draws) {
-            (InputValue::Constant(value), _) => Source::Constant(*value),
-            (InputValue::Derived(_), _) => Source::Derived,
-            (&InputValue::Table(column), _) => Source::Table { column },
+            (InputValue::Constant(value), _) => InputSource::Constant(*value),
+            (InputValue::Derived(_), _) => InputSource::Derived,
+            (&InputValue::Table(column), _) => InputSource::Table { column },
             (InputValue::Axis(axis), _) if axis.len() <= MAX_STORED_POINTS => {
                 let values = (0..axis.len()).map(|point| axis.value(point)).collect();
-                Source::Axis { axis: Axis::listed(values), stride }
+                InputSource::Axis { axis: Axis::listed(values), stride }
             }
-            (InputValue::Axis(axis), _) => Source::Axis { axis: axis.clone(), stride },
+            (InputValue::Axis(axis), _) => InputSource::Axis { axis: axis.clone(), stride },
             (InputValue::Random(distribution), &Some(Draws::Random { count, method, seed })) => {
                 let unit = UnitDraws::new(method, seed, dimension, count);
                 dimension += 1;
-                Source::Random { unit, quantile: Quantile::new(*distribution) }
+                InputSource::Random { unit, quantile: Quantile::new(*distribution) }
             }
             (InputValue::Random(_), _) => {
                 unreachable!("a spec with random values has random draws")
@@ -105,21 +105,21 @@ impl Design {
             width = table.contents.columns.len();
             round().try_for_each(|rows| table.extend(rows, &mut cells))?;
         }
-        let column = |source: &Source| match source {
-            Source::Constant(value) => Column::Constant(*value),
-            Source::Axis { axis, stride } => {
+        let column = |source: &InputSource| match source {
+            InputSource::Constant(value) => Column::Constant(*value),
+            InputSource::Axis { axis, stride } => {
                 Column::Varied(along(axis, *stride, samples.start, len))
             }
-            Source::Random { unit, quantile } => {
+            InputSource::Random { unit, quantile } => {
                 let mut values = Vec::with_capacity(len);
                 round().for_each(|draws| unit.extend(draws, &mut values));
                 values.iter_mut().for_each(|value| *value = quantile.at(*value));
                 repeated(values)
             }
-            Source::Table { column } => {
+            InputSource::Table { column } => {
                 repeated(cells.iter().skip(*column).step_by(width).copied().collect())
             }
-            Source::Derived => Column::Varied(Vec::new()),
+            InputSource::Derived => Column::Varied(Vec::new()),
         };
         let mut columns: Vec<Column> = self.sources.iter().map(column).collect();
         self.derive(&mut columns, len);

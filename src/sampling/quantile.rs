@@ -43,7 +43,8 @@ fn standard_normal(share: f64) -> f64 {
         return offset * ratio(CENTRE, 0.180625 - offset * offset);
     }
     let depth = (-libm::log(share.min(1.0 - share))).sqrt();
-    let size = if depth <= 5.0 { ratio(TAIL, depth - 1.6) } else { ratio(FAR_TAIL, depth - 5.0) };
+    let size =
+        if depth <= 5.0 { ratio(TAIL_FIT, depth - 1.6) } else { ratio(FAR_TAIL, depth - 5.0) };
     size.copysign(offset)
 }
 
@@ -72,7 +73,7 @@ const CENTRE: Ratio = [
         1.0,
     ],
 ];
-const TAIL: Ratio = [
+const TAIL_FIT: Ratio = [
     [
         0.0007745450142783414,
         0.022723844989269184,

@@ -9,7 +9,7 @@ use super::block::{Block, Shape, merely_count};
 use super::{MAX_VARIABLES, show};
 use crate::expr::parse::{Mistake, ParsedFormula, Span, fold_name};
 
-pub(super) struct Community {
+pub(super) struct CommunityTables {
     pub(super) species: Vec<String>,
     growth: Vec<f64>,
     /// `interactions[x][y]` is the effect of `y` on `x`.
@@ -19,7 +19,7 @@ pub(super) struct Community {
 /// A file's content, and its path for messages.
 pub(super) type File<'a> = (&'a [u8], &'a Path);
 
-impl Community {
+impl CommunityTables {
     pub(super) fn read(
         (growth, growth_path): File,
         (matrix, matrix_path): File,

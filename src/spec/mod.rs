@@ -24,8 +24,8 @@ use std::sync::Arc;
 
 pub(crate) use axis::Axis;
 pub(crate) use contain::{contain_panic, hush_contained_panics};
-pub(crate) use settings::{Output, PlotDefaults, Solver};
 pub(crate) use record::{describe, identity};
+pub(crate) use settings::{Output, PlotDefaults, Solver};
 pub(crate) use value::Distribution;
 
 use crate::expr::parse::Mistake;
@@ -33,7 +33,7 @@ use crate::expr::{Graph, Id};
 use crate::species::SpeciesSet;
 use read::Stage;
 use source::Source;
-use table::Table;
+use table::SamplingTable;
 
 /// Any variable may be among the survivors.
 const MAX_VARIABLES: usize = SpeciesSet::CAPACITY;
@@ -102,7 +102,7 @@ pub(crate) enum InputValue {
 #[derive(Clone, Debug)]
 pub(crate) enum Draws {
     Random { count: u64, method: Method, seed: u64 },
-    Table(Arc<Table>),
+    Table(Arc<SamplingTable>),
 }
 
 impl Draws {

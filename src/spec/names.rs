@@ -12,7 +12,7 @@ const MAX_NAMES: usize = 10_000;
 const MAX_NODES: usize = 100_000;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Kind {
+pub(super) enum NameKind {
     Variable,
     Helper,
     Parameter,
@@ -20,7 +20,7 @@ pub(super) enum Kind {
     Start,
 }
 
-impl Kind {
+impl NameKind {
     fn noun(self) -> &'static str {
         match self {
             Self::Variable => "a variable",
@@ -43,7 +43,7 @@ pub(super) enum Meaning {
 
 pub(super) struct Name {
     pub(super) text: String,
-    pub(super) kind: Kind,
+    pub(super) kind: NameKind,
     pub(super) meaning: Meaning,
     /// Where it is declared.
     pub(super) span: Span,
@@ -70,9 +70,9 @@ pub(super) struct Lowered {
     pub(super) inputs: Vec<Input>,
 }
 
-/// What a node of a derived value comes to.
+/// What a node of a derived value depends on.
 #[derive(Clone, Copy)]
-enum Extent {
+enum Dependence {
     Constant(f64),
     PerSample,
     /// It depends on a variable or on time.
@@ -83,7 +83,7 @@ impl Names {
     pub(super) fn declare(
         &mut self,
         text: &str,
-        kind: Kind,
+        kind: NameKind,
         meaning: Meaning,
         span: &Span,
     ) -> Result<(), Mistake> {
@@ -94,13 +94,13 @@ impl Names {
                 format!("`{text}` is both {} and {}", first.kind.noun(), kind.noun())
             };
             return Err(Mistake::at(span, message).help(match (first.kind, kind) {
-                (Kind::Variable, Kind::Parameter) => {
+                (NameKind::Variable, NameKind::Parameter) => {
                     format!("its start goes under [initial], or in `--set {text}_initial=...`")
                 }
-                (Kind::Helper, Kind::Parameter) => {
+                (NameKind::Helper, NameKind::Parameter) => {
                     "to set or sweep it, remove its line from the equations".into()
                 }
-                (Kind::Start, Kind::Parameter) => "a start goes under [initial]".into(),
+                (NameKind::Start, NameKind::Parameter) => "a start goes under [initial]".into(),
                 _ => "rename or remove one of the two".into(),
             }));
         }
@@ -121,13 +121,13 @@ impl Names {
     }
 
     /// In the order declared.
-    pub(super) fn of(&self, kind: Kind) -> impl Iterator<Item = &Name> {
+    pub(super) fn of(&self, kind: NameKind) -> impl Iterator<Item = &Name> {
         self.all.iter().filter(move |name| name.kind == kind)
     }
 
     /// In the order of the spec's inputs.
     pub(super) fn inputs(&self) -> impl Iterator<Item = &Name> {
-        self.of(Kind::Parameter).chain(self.of(Kind::Start))
+        self.of(NameKind::Parameter).chain(self.of(NameKind::Start))
     }
 
     pub(super) fn parse_expressions(&mut self) -> Result<(), Mistake> {
@@ -137,8 +137,8 @@ impl Names {
             };
             let role = |text: &str| {
                 self.get(text).map(|name| match name.kind {
-                    Kind::Variable | Kind::Helper => Role::Changing,
-                    Kind::Parameter | Kind::Start => Role::Fixed,
+                    NameKind::Variable | NameKind::Helper => Role::Changing,
+                    NameKind::Parameter | NameKind::Start => Role::Fixed,
                 })
             };
             self.all[place].meaning = Meaning::Formula(ParsedFormula::parse(tokens, span, &role)?);
@@ -154,7 +154,7 @@ impl Names {
 
     /// The parameters and helpers that no equation and no start depends on.
     pub(super) fn unused(&self) -> Vec<&Name> {
-        let root = |name: &Name| matches!(name.kind, Kind::Variable | Kind::Start);
+        let root = |name: &Name| matches!(name.kind, NameKind::Variable | NameKind::Start);
         let mut used: Vec<bool> = self.all.iter().map(root).collect();
         let mut open: Vec<usize> = (0..used.len()).filter(|&place| used[place]).collect();
         while let Some(place) = open.pop() {
@@ -167,7 +167,9 @@ impl Names {
 
     pub(super) fn lower(&self) -> Result<Lowered, Mistake> {
         let mut numbers = vec![0; self.all.len()];
-        for (number, name) in self.of(Kind::Variable).enumerate().chain(self.inputs().enumerate()) {
+        for (number, name) in
+            self.of(NameKind::Variable).enumerate().chain(self.inputs().enumerate())
+        {
             numbers[self.places[&fold_name(&name.text)]] = number;
         }
         let mut graph = Graph::default();
@@ -178,15 +180,17 @@ impl Names {
             ids[place] = Some(formula.lower(&mut graph, |graph, text, span| {
                 let Some(used) = self.place(text) else { return self.built_in(graph, text, span) };
                 match (self.all[used].kind, user.kind) {
-                    (Kind::Variable, _) => Ok(graph.variable(numbers[used])),
-                    (Kind::Helper, _) => {
+                    (NameKind::Variable, _) => Ok(graph.variable(numbers[used])),
+                    (NameKind::Helper, _) => {
                         Ok(ids[used].expect("a helper is lowered before its users"))
                     }
-                    (Kind::Start, Kind::Variable | Kind::Helper) => {
+                    (NameKind::Start, NameKind::Variable | NameKind::Helper) => {
                         Err(Mistake::at(span, "the equations cannot use a start directly")
                             .help(format!("derive a parameter from it: `x0 = \"{text}\"`")))
                     }
-                    (Kind::Parameter | Kind::Start, _) => Ok(graph.parameter(numbers[used])),
+                    (NameKind::Parameter | NameKind::Start, _) => {
+                        Ok(graph.parameter(numbers[used]))
+                    }
                 }
             })?);
             if graph.len() > MAX_NODES {
@@ -205,50 +209,54 @@ impl Names {
         };
         let mut inputs = self.inputs().map(input).collect::<Result<Vec<_>, _>>()?;
         self.settle_derived(&graph, &mut inputs)?;
-        Ok(Lowered { equations: self.of(Kind::Variable).filter_map(id).collect(), graph, inputs })
+        Ok(Lowered {
+            equations: self.of(NameKind::Variable).filter_map(id).collect(),
+            graph,
+            inputs,
+        })
     }
 
     /// Turns each value that is derived from constants alone into a constant.
     fn settle_derived(&self, graph: &Graph, inputs: &mut [Input]) -> Result<(), Mistake> {
-        let mut extents = vec![Extent::PerSample; graph.len()];
+        let mut extents = vec![Dependence::PerSample; graph.len()];
         for id in graph.reachable(&super::derived_nodes(inputs)) {
             let of = |id: Id| extents[id.index()];
             extents[id.index()] = match graph.node(id) {
-                Node::Constant(bits) => Extent::Constant(f64::from_bits(bits)),
-                Node::Variable(_) | Node::Time => Extent::Changing,
+                Node::Constant(bits) => Dependence::Constant(f64::from_bits(bits)),
+                Node::Variable(_) | Node::Time => Dependence::Changing,
                 Node::Parameter(input) => match inputs[input].value {
-                    InputValue::Constant(value) => Extent::Constant(value),
+                    InputValue::Constant(value) => Dependence::Constant(value),
                     InputValue::Derived(id) => of(id),
-                    _ => Extent::PerSample,
+                    _ => Dependence::PerSample,
                 },
-                Node::Unary(op, a) if let Extent::Constant(a) = of(a) => {
-                    Extent::Constant(op.apply(a))
+                Node::Unary(op, a) if let Dependence::Constant(a) = of(a) => {
+                    Dependence::Constant(op.apply(a))
                 }
                 Node::Binary(op, a, b)
-                    if let (Extent::Constant(a), Extent::Constant(b)) = (of(a), of(b)) =>
+                    if let (Dependence::Constant(a), Dependence::Constant(b)) = (of(a), of(b)) =>
                 {
-                    Extent::Constant(op.apply(a, b))
+                    Dependence::Constant(op.apply(a, b))
                 }
-                node if node.operands().any(|a| matches!(of(a), Extent::Changing)) => {
-                    Extent::Changing
+                node if node.operands().any(|a| matches!(of(a), Dependence::Changing)) => {
+                    Dependence::Changing
                 }
-                _ => Extent::PerSample,
+                _ => Dependence::PerSample,
             };
         }
         for (input, name) in inputs.iter_mut().zip(self.inputs()) {
             let InputValue::Derived(id) = input.value else { continue };
             match extents[id.index()] {
-                Extent::PerSample => {}
-                Extent::Constant(value) if value.is_finite() => {
+                Dependence::PerSample => {}
+                Dependence::Constant(value) if value.is_finite() => {
                     input.value = InputValue::Constant(value + 0.0)
                 }
-                Extent::Constant(value) => {
+                Dependence::Constant(value) => {
                     let message = format!("`{}` comes to {}", name.text, show(value));
                     return Err(Mistake::at(&name.span, message).help(
                         "look for a division by zero, or a root or logarithm of a negative",
                     ));
                 }
-                Extent::Changing => {
+                Dependence::Changing => {
                     let message = format!("`{}` depends on a variable or on time", name.text);
                     return Err(Mistake::at(&name.span, message).help(
                         "what changes during a run is a helper line in the equations; \
@@ -272,7 +280,7 @@ impl Names {
         let mut visits = vec![Visit::Never; self.all.len()];
         let mut order = Vec::with_capacity(visits.len());
         let mut roots: Vec<usize> = (0..visits.len()).collect();
-        roots.sort_by_key(|&place| self.all[place].kind != Kind::Variable);
+        roots.sort_by_key(|&place| self.all[place].kind != NameKind::Variable);
         for root in roots {
             if visits[root] == Visit::Done {
                 continue;
@@ -309,7 +317,7 @@ impl Names {
     fn uses(&self, place: usize) -> impl Iterator<Item = usize> {
         let names = self.all[place].formula().into_iter().flat_map(ParsedFormula::names);
         let places = names.filter_map(|(text, _)| self.place(text));
-        places.filter(|&used| self.all[used].kind != Kind::Variable)
+        places.filter(|&used| self.all[used].kind != NameKind::Variable)
     }
 
     fn place(&self, text: &str) -> Option<usize> {

@@ -15,19 +15,20 @@ pub(super) fn parse(cell: &str) -> Option<f64> {
 /// Reads the cells of one file, and notices if its marks could be thousands separators.
 #[derive(Default)]
 pub(super) struct Numerals {
-    point: Mark,
-    comma: Mark,
+    point: MarkUse,
+    comma: MarkUse,
 }
 
+/// How a file uses the point, or the comma, within numbers.
 #[derive(Default)]
-struct Mark {
+struct MarkUse {
     /// Some cell has it where only a decimal mark can be.
     decimal: bool,
     /// The first cell such as `1,234`, and its place.
     doubtful: Option<(String, String)>,
 }
 
-impl Mark {
+impl MarkUse {
     fn seen(&self) -> bool {
         self.decimal || self.doubtful.is_some()
     }

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use super::names::{Kind, Name, Names};
+use super::names::{Name, NameKind, Names};
 use super::source::Source;
 use super::table::Contents;
 use super::{Draws, Dynamics, Input, InputValue, Spec, overrides, show};
@@ -36,14 +36,14 @@ impl Record {
     ) -> Result<(), Mistake> {
         let right = |name: &Name| name.formula().map(|formula| formula.text.clone());
         let left = |name: &Name| match (name.kind, dynamics) {
-            (Kind::Variable, Dynamics::Flow) => format!("d{}/dt", name.text),
-            (Kind::Variable, Dynamics::Map) => format!("{}(t+1)", name.text),
+            (NameKind::Variable, Dynamics::Flow) => format!("d{}/dt", name.text),
+            (NameKind::Variable, Dynamics::Map) => format!("{}(t+1)", name.text),
             _ => name.text.clone(),
         };
         let sides = |name: &Name| Some((left(name), right(name)?));
-        let mut helpers: Vec<&Name> = names.of(Kind::Helper).collect();
+        let mut helpers: Vec<&Name> = names.of(NameKind::Helper).collect();
         helpers.sort_by_key(|name| fold_name(&name.text));
-        self.equations = names.of(Kind::Variable).chain(helpers).filter_map(sides).collect();
+        self.equations = names.of(NameKind::Variable).chain(helpers).filter_map(sides).collect();
         self.derived = names.inputs().filter_map(sides).collect();
         let mut document = overrides::document(source)?;
         for (key, path) in &self.moved {
@@ -62,8 +62,7 @@ pub(crate) fn identity(spec: &Spec) -> Vec<(String, String)> {
         let chosen = spec.variables.iter().filter(|variable| variable.signed || !signed_only);
         chosen.map(|variable| variable.name.as_str()).collect::<Vec<_>>().join(", ")
     };
-    let varied =
-        spec.inputs.iter().filter(|input| !matches!(input.value, InputValue::Constant(_)));
+    let varied = spec.inputs.iter().filter(|input| !matches!(input.value, InputValue::Constant(_)));
     let mut settings = vec![
         ("variables", names(false)),
         ("signed", names(true)),
@@ -84,8 +83,7 @@ pub(crate) fn identity(spec: &Spec) -> Vec<(String, String)> {
         ]),
         Some(Draws::Table(table)) => {
             let Contents { columns, rows, sha256 } = &table.contents;
-            let contents =
-                format!("{rows} rows of {} with SHA-256 {sha256}", columns.join(", "));
+            let contents = format!("{rows} rows of {} with SHA-256 {sha256}", columns.join(", "));
             settings.push(("sampling.table", contents));
         }
         None => {}
@@ -94,8 +92,7 @@ pub(crate) fn identity(spec: &Spec) -> Vec<(String, String)> {
 
     let mut pairs: Vec<(String, String)> =
         settings.into_iter().map(|(key, value)| (key.into(), value)).collect();
-    let equation =
-        |(left, right): &(String, String)| (format!("equation {left}"), right.clone());
+    let equation = |(left, right): &(String, String)| (format!("equation {left}"), right.clone());
     pairs.extend(spec.record.equations.iter().map(equation));
     for (index, input) in spec.inputs.iter().enumerate() {
         let key = match index.checked_sub(spec.parameter_count()) {
@@ -136,7 +133,7 @@ pub(crate) fn describe(spec: &Spec) -> Vec<String> {
         let joined = (!constants.is_empty()).then(|| abridge(constants.join(", ")));
         section(heading.into(), joined.into_iter().collect());
     }
-    let axes = spec.axes.iter().map(|&axis| line(spec: &Spec.inputs[axis])).collect();
+    let axes = spec.axes.iter().map(|&axis| line(&spec.inputs[axis])).collect();
     section("Grid axes, slowest first".into(), axes);
     match &spec.draws {
         Some(Draws::Random { count, method, seed }) => section(

@@ -18,7 +18,7 @@ pub(super) const TABLES: [(&str, &[&str]); 7] = [
     ("plot", &["x", "y", "color", "where", "size"]),
 ];
 
-/// From the least that holds axes and a legend to a poster at 300 dots an inch.
+/// A picture's side in pixels: from the least that holds axes and a legend, to a poster at 300 dpi.
 const PLOT_PIXELS: (u64, u64) = (200, 10_000);
 
 #[derive(Clone, Copy, Debug)]

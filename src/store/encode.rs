@@ -143,9 +143,9 @@ impl Encoder {
 
     /// Starts a page with its definition levels, which for a flat column are Arrow's validity bits.
     fn begin_data(&mut self, array: &dyn Array) {
-        const LENGTH: usize = size_of::<u32>();
+        const LENGTH_BYTES: usize = size_of::<u32>();
         self.page.clear();
-        self.page.resize(LENGTH, 0);
+        self.page.resize(LENGTH_BYTES, 0);
         match array.nulls().filter(|nulls| nulls.null_count() > 0) {
             None => repeated_run(1, array.len(), 1, &mut self.page),
             Some(nulls) => {
@@ -154,8 +154,8 @@ impl Encoder {
                 self.page.extend(&nulls.inner().sliced()[..groups]);
             }
         }
-        let length = (self.page.len() - LENGTH) as u32;
-        self.page[..LENGTH].copy_from_slice(&length.to_le_bytes());
+        let length = (self.page.len() - LENGTH_BYTES) as u32;
+        self.page[..LENGTH_BYTES].copy_from_slice(&length.to_le_bytes());
     }
 
     fn data_page(&mut self, rows: usize, encoding: Encoding) -> Result<CompressedPage> {
@@ -301,15 +301,15 @@ fn transpose(mut words: [u64; 8]) -> [u64; 8] {
 /// Parquet's hybrid of repeated and bit-packed runs.
 fn pack_keys(keys: &[i32], width: u32, out: &mut Vec<u8>) {
     /// Runs are sought this many keys at a time, which keeps the search vectorised.
-    const STRIDE: usize = 64;
+    const RUN_SEARCH_KEYS: usize = 64;
     let mut rest = keys;
     while let Some(&first) = rest.first() {
         let is_flat = |keys: &&[i32]| keys.iter().fold(true, |flat, &key| flat & (key == first));
-        let mut taken = rest.chunks(STRIDE).take_while(is_flat).map(<[i32]>::len).sum();
+        let mut taken = rest.chunks(RUN_SEARCH_KEYS).take_while(is_flat).map(<[i32]>::len).sum();
         if taken > 0 {
             repeated_run(first, taken, width, out);
         } else {
-            taken = rest.len().min(STRIDE);
+            taken = rest.len().min(RUN_SEARCH_KEYS);
             packed_run(&rest[..taken], width, out);
         }
         rest = &rest[taken..];

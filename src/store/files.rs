@@ -44,7 +44,7 @@ impl Draft {
             Ok(()) => Ok(true),
             Err(_) if target.exists() => Ok(false),
             // FAT and some network drives have no hard links. Two processes on the same samples can
-            // then both pass the test above, and the survey repairs any overlap.
+            // then both pass the test above, and any overlap is later found and computed again.
             Err(_) => self.replace(target).map(|()| true),
         }
     }
@@ -77,11 +77,11 @@ fn place<T>(
     name: impl Fn(Draft) -> io::Result<T>,
 ) -> Result<T, StoreError> {
     /// A process that finishes the run at the same moment sweeps up all drafts, once.
-    const ATTEMPTS: usize = 8;
+    const WRITE_ATTEMPTS: usize = 8;
     let attempt = || Draft::holding(path.parent().unwrap_or(Path::new("")), bytes).and_then(&name);
     let swept =
         |result: &io::Result<T>| matches!(result, Err(e) if e.kind() == ErrorKind::NotFound);
-    let result = (1..ATTEMPTS).map(|_| attempt()).find(|result| !swept(result));
+    let result = (1..WRITE_ATTEMPTS).map(|_| attempt()).find(|result| !swept(result));
     result.unwrap_or_else(attempt).writing(path)
 }
 

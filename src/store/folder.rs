@@ -8,8 +8,8 @@ use super::files::{claim_file, is_draft, names_in, remove, sync, write_file};
 use super::manifest::MANIFEST_FILE;
 use super::part::{Footer, part_starts};
 use super::{
-    AtPath, BIFURCATIONS_FILE, Manifest, PLOT_FILE, SPEC_FILE, SUMMARY_FILE, SealedPart, Shard,
-    StoreError, Survey, Table,
+    AtPath, BIFURCATIONS_FILE, Inventory, Manifest, PLOT_FILE, SPEC_FILE, SUMMARY_FILE, SealedPart,
+    Shard, StoreError, Table,
 };
 use crate::spec::Spec;
 
@@ -22,15 +22,15 @@ const DIFFERENCES_SHOWN: usize = 12;
 pub(crate) struct Folder {
     dir: PathBuf,
     manifest: Manifest,
-    /// The folder holds a run that `--force` gave leave to delete.
-    doomed: bool,
+    /// The folder holds a run that `--force` allows to be deleted.
+    to_clear: bool,
     manifest_synced: Once,
 }
 
 /// What became of a part.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Published {
-    /// It is in the folder, or its twin from another process is.
+    /// It is in the folder, or another process has published the same samples.
     Yes,
     /// Another process got there first with a part that ends elsewhere.
     Overtaken,
@@ -44,38 +44,43 @@ impl Folder {
         shard: Shard,
         force: bool,
     ) -> Result<Self, StoreError> {
-        let folder = Self::judge(dir, wanted, shard, force)?;
-        folder.spare_additions(wanted)?;
+        let folder = Self::decide(dir, wanted, shard, force)?;
+        folder.protect_user_files(wanted)?;
         Ok(folder)
     }
 
     /// Decides what becomes of the run that `dir` holds, if any.
-    fn judge(dir: &Path, wanted: &Manifest, shard: Shard, force: bool) -> Result<Self, StoreError> {
+    fn decide(
+        dir: &Path,
+        wanted: &Manifest,
+        shard: Shard,
+        force: bool,
+    ) -> Result<Self, StoreError> {
         if dir.exists() && !dir.is_dir() {
             return Err(refusal(dir, "is a file. Choose a folder with -o."));
         }
         let mut folder = Self {
             dir: dir.into(),
             manifest: wanted.clone(),
-            doomed: false,
+            to_clear: false,
             manifest_synced: Once::new(),
         };
-        let Some(found) = folder.occupant()? else {
-            folder.doomed = force && !folder.part_files()?.is_empty();
+        let Some(found) = folder.existing_manifest()? else {
+            folder.to_clear = force && !folder.part_files()?.is_empty();
             return Ok(folder);
         };
         let differences = found.differences(wanted);
         let same_numbers = found.numerics == wanted.numerics;
         // Shards that all carry --force must not delete each other's work.
         let is_other = !differences.is_empty() || !same_numbers;
-        folder.doomed = force && (shard == Shard::WHOLE || is_other);
-        if folder.doomed {
+        folder.to_clear = force && (shard == Shard::WHOLE || is_other);
+        if folder.to_clear {
             return Ok(folder);
         }
         if !differences.is_empty() {
             return Err(another_run(dir, &differences));
         }
-        if !same_numbers && !Survey::of(dir, &found, Shard::WHOLE)?.is_complete() {
+        if !same_numbers && !Inventory::of(dir, &found, Shard::WHOLE)?.is_complete() {
             let fault = format!(
                 "was begun by ecosweep {}, whose numbers may differ from this release's. Finish \
                  it with that release, or start again with --force.",
@@ -89,12 +94,12 @@ impl Folder {
 
     /// The manifest in the folder. Without one, makes sure that the run would overwrite nothing
     /// of the user's.
-    fn occupant(&self) -> Result<Option<Manifest>, StoreError> {
+    fn existing_manifest(&self) -> Result<Option<Manifest>, StoreError> {
         if let Some(found) = Manifest::read(&self.dir)? {
             return Ok(Some(found));
         }
-        // Parts vouch for a folder that has lost its manifest, and the survey checks whose they
-        // are. An empty manifest is one that a power cut caught.
+        // A folder that has lost its manifest is still known by its parts, and the inventory checks
+        // which run they belong to. A power cut can leave the manifest empty.
         let manifest = fs::metadata(self.dir.join(MANIFEST_FILE));
         let mut ours = manifest.is_ok_and(|file| file.len() == 0);
         for start in part_starts(&self.dir, Table::Samples)? {
@@ -127,7 +132,7 @@ impl Folder {
     }
 
     /// A run folder may hold files of the user's under names that only the wanted run needs.
-    fn spare_additions(&self, wanted: &Manifest) -> Result<(), StoreError> {
+    fn protect_user_files(&self, wanted: &Manifest) -> Result<(), StoreError> {
         let exists = |name: &&str| self.dir.join(name).symlink_metadata().is_ok();
         let inputs = || wanted.inputs.iter().map(String::as_str);
         let mut clashes: Vec<&str> = inputs().filter(exists).collect();
@@ -169,20 +174,20 @@ impl Folder {
     }
 
     /// What a shard has done and has yet to do.
-    pub(crate) fn survey(&self, shard: Shard) -> Result<Survey, StoreError> {
-        if self.doomed {
+    pub(crate) fn inventory(&self, shard: Shard) -> Result<Inventory, StoreError> {
+        if self.to_clear {
             let layout = self.manifest.layout();
             let gaps = layout.blocks_of(shard).map(|block| layout.block(block)).collect();
-            return Ok(Survey { gaps, ..Survey::default() });
+            return Ok(Inventory { gaps, ..Inventory::default() });
         }
-        Survey::of(&self.dir, &self.manifest, shard)
+        Inventory::of(&self.dir, &self.manifest, shard)
     }
 
     /// The bytes free for new parts, if the system tells. Those of a run to be cleared count.
     pub(crate) fn room(&self) -> Option<u64> {
         let dir = std::path::absolute(&self.dir).ok()?;
         let free = fs4::available_space(dir.ancestors().find(|path| path.exists())?).ok()?;
-        let parts = if self.doomed { self.part_files().ok()? } else { Vec::new() };
+        let parts = if self.to_clear { self.part_files().ok()? } else { Vec::new() };
         Some(free + parts.iter().filter_map(|part| Some(part.metadata().ok()?.len())).sum::<u64>())
     }
 
@@ -199,7 +204,7 @@ impl Folder {
     pub(crate) fn prepare(&mut self, spec: &Spec) -> Result<(), StoreError> {
         fs::create_dir_all(&self.dir).writing(&self.dir)?;
         let (path, bytes) = (self.dir.join(MANIFEST_FILE), self.manifest.to_bytes());
-        if std::mem::take(&mut self.doomed) {
+        if std::mem::take(&mut self.to_clear) {
             self.clear()?;
             write_file(&path, &bytes)?;
         } else if path.exists() || !claim_file(&path, &bytes)? {
@@ -278,8 +283,8 @@ impl Folder {
             return Ok(Published::Yes);
         }
         let winner = Footer::read(&Table::Samples.part_path(&self.dir, samples.start))?;
-        let is_twin = winner.is_some_and(|footer| footer.end == samples.end);
-        Ok(if is_twin { Published::Yes } else { Published::Overtaken })
+        let is_same = winner.is_some_and(|footer| footer.end == samples.end);
+        Ok(if is_same { Published::Yes } else { Published::Overtaken })
     }
 
     /// Makes the names of the published parts survive a power cut.

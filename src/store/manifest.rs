@@ -7,7 +7,7 @@ use std::path::Path;
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
-use super::{AtPath, FORMAT_VERSION, Layout, StoreError, Table, Tables};
+use super::{AtPath, BlockLayout, FORMAT_VERSION, StoreError, Table, Tables};
 use crate::sampling::Design;
 use crate::spec::{Spec, identity};
 
@@ -45,7 +45,7 @@ impl Manifest {
             numerics,
             fingerprint: digest[..16].iter().map(|byte| format!("{byte:02x}")).collect(),
             samples: design.len(),
-            block_size: Layout::new(design.len()).block_size,
+            block_size: BlockLayout::new(design.len()).block_size,
             draws: design.draws(),
             random: design.is_random(),
             tables: tables.schemas().iter().map(|(table, _)| *table).collect(),
@@ -98,8 +98,8 @@ impl Manifest {
         format!("{:#}\n", serde_json::json!(self)).into_bytes()
     }
 
-    pub(crate) fn layout(&self) -> Layout {
-        Layout { samples: self.samples, block_size: self.block_size }
+    pub(crate) fn layout(&self) -> BlockLayout {
+        BlockLayout { samples: self.samples, block_size: self.block_size }
     }
 
     /// One line for each thing that `new` says otherwise.
@@ -127,8 +127,8 @@ impl Manifest {
 }
 
 fn clipped(value: &str) -> String {
-    const LONGEST: usize = 200;
-    match value.char_indices().nth(LONGEST) {
+    const LONGEST_VALUE: usize = 200;
+    match value.char_indices().nth(LONGEST_VALUE) {
         Some((end, _)) => format!("{}…", &value[..end]),
         None => value.into(),
     }

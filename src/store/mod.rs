@@ -1,36 +1,36 @@
 //! The run folder: its columns, its Parquet parts, what is missing from it, and reading it back.
 //!
 //! No process takes a lock or talks to another. The samples are cut into fixed blocks
-//! ([`Layout`]), and each block is stored as a chain of parts. A part is named after its first
+//! ([`BlockLayout`]), and each block is stored as a chain of parts. A part is named after its first
 //! sample alone, and is published by an operation that fails when that name exists. Whoever
 //! publishes a part thereby decides where the next one starts, so parts can be as long or short as
 //! the model's speed suggests and still never overlap.
 
+mod blocks;
 mod encode;
 mod files;
 mod folder;
-mod layout;
+mod inventory;
 mod manifest;
 mod part;
 mod read;
 mod schema;
 mod summary;
-mod survey;
 mod tally;
 
 use std::io;
 use std::path::{Path, PathBuf};
 
+pub(crate) use blocks::{BlockLayout, Shard};
 pub(crate) use encode::{Encoder, RowGroup};
 pub(crate) use files::{write_file, write_parquet};
 pub(crate) use folder::{Folder, Published};
-pub(crate) use layout::{Layout, Shard};
+pub(crate) use inventory::Inventory;
 pub(crate) use manifest::Manifest;
 pub(crate) use part::{OpenPart, PartFormat, SealedPart};
 pub(crate) use read::Run;
 pub(crate) use schema::{Tables, distinct_names};
 pub(crate) use summary::{Share, Summary};
-pub(crate) use survey::Survey;
 pub(crate) use tally::Tally;
 
 /// Raised when an older release could misread a run folder.
@@ -76,7 +76,7 @@ pub(crate) enum StoreError {
     Refused(String),
     #[error("cannot read {}: {cause}", path.display())]
     Read { path: PathBuf, cause: io::Error },
-    /// The part's footer is sound, so a survey does not find the damage.
+    /// The part's footer is sound, so an inventory does not find the damage.
     #[error(
         "{} is damaged: {cause}\nDelete it, and repeat `ecosweep run` to compute it again.",
         path.display()

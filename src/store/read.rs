@@ -10,7 +10,7 @@ use parquet::arrow::ProjectionMask;
 use parquet::arrow::arrow_reader::ParquetRecordBatchReaderBuilder;
 use parquet::errors::ParquetError;
 
-use super::{AtPath, Manifest, SPEC_FILE, Shard, StoreError, Survey, Table, Tables};
+use super::{AtPath, Inventory, Manifest, SPEC_FILE, Shard, StoreError, Table, Tables};
 use crate::spec::{Spec, contain_panic};
 
 /// Rows decoded at a time: a few columns of them fit in the cache.
@@ -22,7 +22,7 @@ pub(crate) struct Run {
     spec: Spec,
     manifest: Manifest,
     tables: Tables,
-    survey: Survey,
+    inventory: Inventory,
 }
 
 impl Run {
@@ -32,8 +32,8 @@ impl Run {
         let spec = Spec::load_saved(dir.join(SPEC_FILE));
         let spec = spec.map_err(|error| StoreError::Refused(error.to_string()))?;
         let tables = Tables::new(&spec, manifest.draws);
-        let survey = Survey::of(dir, &manifest, Shard::WHOLE)?;
-        Ok(Self { dir: dir.into(), spec, manifest, tables, survey })
+        let inventory = Inventory::of(dir, &manifest, Shard::WHOLE)?;
+        Ok(Self { dir: dir.into(), spec, manifest, tables, inventory })
     }
 
     pub(crate) fn spec(&self) -> &Spec {
@@ -50,11 +50,11 @@ impl Run {
     }
 
     pub(crate) fn is_complete(&self) -> bool {
-        self.survey.gaps.is_empty()
+        self.inventory.gaps.is_empty()
     }
 
     pub(crate) fn part_count(&self) -> usize {
-        self.survey.parts.len()
+        self.inventory.parts.len()
     }
 
     /// Streams a table in sample order. Each batch has just `columns`, in the order given.
@@ -79,7 +79,7 @@ impl Run {
             let message = format!("{} has no table `{}`", self.dir.display(), table.name());
             return Err(StoreError::Refused(message));
         }
-        let samples = &self.survey.parts[part];
+        let samples = &self.inventory.parts[part];
         let path = table.part_path(&self.dir, samples.start);
         let file = File::open(&path).reading(&path)?;
         let places = |schema: &SchemaRef| {

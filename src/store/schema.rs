@@ -290,18 +290,18 @@ fn labels<T, S: AsRef<str>>(
     code: impl Fn(&T) -> Option<u64>,
     spell: impl Fn(u64) -> S,
 ) -> ArrayRef {
-    const UNSEEN: i32 = -1;
+    const NO_KEY: i32 = -1;
     // All codes but the survivors of large communities are small enough to skip hashing.
-    let mut small = [UNSEEN; 256];
+    let mut small = [NO_KEY; 256];
     let mut large = HashMap::new();
     let mut words = Vec::new();
     let keys = rows.iter().map(|row| {
         let Some(code) = code(row) else { return 0 };
         let key = match usize::try_from(code).ok().and_then(|code| small.get_mut(code)) {
             Some(key) => key,
-            None => large.entry(code).or_insert(UNSEEN),
+            None => large.entry(code).or_insert(NO_KEY),
         };
-        if *key == UNSEEN {
+        if *key == NO_KEY {
             *key = words.len() as i32;
             words.push(spell(code));
         }

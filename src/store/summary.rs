@@ -7,7 +7,7 @@ use std::path::Path;
 
 use serde::{Serialize, Serializer};
 
-use super::{Manifest, Shard, StoreError, Survey, Table};
+use super::{Inventory, Manifest, Shard, StoreError, Table};
 use crate::rows::{Outcome, Reason};
 
 /// The normal quantile of a two-sided 95% interval.
@@ -30,7 +30,7 @@ pub(crate) struct Summary {
     #[serde(serialize_with = "as_object")]
     outcomes: Vec<(String, u64)>,
     /// By outcome, then from the commonest survivors to the rarest.
-    pub(crate) fates: Vec<Fate>,
+    pub(crate) fates: Vec<FateShare>,
     /// Empty when there are too many to count.
     pub(crate) stable_states: Vec<States>,
     pub(crate) reasons: Vec<Unresolved>,
@@ -38,7 +38,7 @@ pub(crate) struct Summary {
 }
 
 #[derive(Debug, Serialize)]
-pub(crate) struct Fate {
+pub(crate) struct FateShare {
     pub(crate) outcome: String,
     /// Nothing for an outcome that has no survivors, or too many sets of them to count.
     pub(crate) survivors: Option<String>,
@@ -78,11 +78,11 @@ impl Summary {
     /// Of the run in `dir`, finished or not.
     pub(crate) fn of(dir: &Path) -> Result<Self, StoreError> {
         let manifest = Manifest::of(dir)?;
-        Ok(Self::new(&manifest, &Survey::of(dir, &manifest, Shard::WHOLE)?))
+        Ok(Self::new(&manifest, &Inventory::of(dir, &manifest, Shard::WHOLE)?))
     }
 
-    pub(crate) fn new(manifest: &Manifest, survey: &Survey) -> Self {
-        let tally = &survey.tally;
+    pub(crate) fn new(manifest: &Manifest, inventory: &Inventory) -> Self {
+        let tally = &inventory.tally;
         // Every grid point gets the same draws, so only the draws are independent trials.
         let trials = manifest.draws.filter(|_| manifest.random).map(|n| n.min(tally.samples));
         let share = |count: u64| {
@@ -94,7 +94,8 @@ impl Summary {
         outcomes.sort_by_key(|(name, _)| Outcome::ALL.iter().position(|o| o.label() == *name));
         let mut fates = Vec::new();
         for &(outcome, counts) in &outcomes {
-            let fate = |survivors, n| Fate { outcome: outcome.clone(), survivors, share: share(n) };
+            let fate =
+                |survivors, n| FateShare { outcome: outcome.clone(), survivors, share: share(n) };
             let sets = commonest_first(&counts.survivors.0);
             let unlisted = counts.count.saturating_sub(sets.iter().map(|(_, n)| n).sum());
             fates.extend(sets.into_iter().map(|(set, count)| fate(Some(set), count)));
@@ -114,12 +115,12 @@ impl Summary {
         Self {
             format: manifest.format,
             version: manifest.version.clone(),
-            complete: survey.is_complete(),
+            complete: inventory.is_complete(),
             samples: manifest.samples,
             done: tally.samples,
-            missing: survey.missing(),
-            missing_ranges: joined(&survey.gaps),
-            damaged_parts: survey.damaged.iter().map(part_name).collect(),
+            missing: inventory.missing(),
+            missing_ranges: joined(&inventory.gaps),
+            damaged_parts: inventory.damaged.iter().map(part_name).collect(),
             draws: manifest.draws,
             outcomes: outcomes.iter().map(|&(name, found)| (name.clone(), found.count)).collect(),
             fates,

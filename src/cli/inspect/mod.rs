@@ -14,7 +14,7 @@ use crate::text::grouped;
 use report::Report;
 
 #[derive(clap::Args)]
-pub(super) struct Args {
+pub(super) struct InspectArgs {
     #[command(flatten)]
     spec: SpecArgs,
     /// The sample to analyse: its number in the column `sample` of a run [default: 0]
@@ -38,7 +38,7 @@ pub(super) struct Args {
     trajectory: Option<PathBuf>,
 }
 
-pub(super) fn execute(args: &Args) -> Result<(), Failure> {
+pub(super) fn execute(args: &InspectArgs) -> Result<(), Failure> {
     let sweep = args.spec.compile()?;
     sweep.spec.notices.iter().for_each(notice);
     if args.sample.is_none() && sweep.samples() > 1 {

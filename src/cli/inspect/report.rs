@@ -1,7 +1,7 @@
 //! An inspection for people to read.
 
 use super::notation::{eigenvalue, indented, list, mode_terms, number, paragraph, polynomial};
-use crate::inspect::{Analysis, Criteria, Inspection, Listing, Mode};
+use crate::inspect::{Analysis, Coverage, Criteria, Inspection, Mode};
 use crate::rows::{Coexistence, GlobalStability, Outcome};
 use crate::spec::{Dynamics, InputValue};
 use crate::species::SpeciesSet;
@@ -144,17 +144,17 @@ impl Report<'_> {
         let stable = equilibria.iter().filter(|a| a.attracts()).count();
         let (all, feasible) = (grouped(equilibria.len() as u64), grouped(feasible as u64));
         let mut text = match listing {
-            Listing::Exact => format!(
+            Coverage::Exact => format!(
                 "Equilibria: {all}, of which {feasible} feasible and {stable} of those stable\n"
             ),
-            Listing::Searched => format!("Equilibria: {all} found, of which {stable} stable\n"),
-            Listing::Partial => {
+            Coverage::Searched => format!("Equilibria: {all} found, of which {stable} stable\n"),
+            Coverage::Partial => {
                 "Equilibria: too many to list. --modes SURVIVORS analyses any one.\n".into()
             }
-            Listing::Empty if row.outcome[0] == Outcome::Failed => {
+            Coverage::Empty if row.outcome[0] == Outcome::Failed => {
                 "Equilibria: not sought\n".into()
             }
-            Listing::Empty => "Equilibria: not sought, since the equations contain t\n".into(),
+            Coverage::Empty => "Equilibria: not sought, since the equations contain t\n".into(),
         };
         if row.coexistence[0] == Some(Coexistence::Degenerate) {
             text += &paragraph(
@@ -268,7 +268,7 @@ impl Report<'_> {
                 "Neither a Lyapunov function nor a counterexample was found."
             }
             (_, 2..) => "Several equilibria are stable, so the start decides between them.",
-            (_, 0) if self.inspection.listing != Listing::Partial => {
+            (_, 0) if self.inspection.listing != Coverage::Partial => {
                 "No feasible equilibrium is stable."
             }
             _ => "No one equilibrium attracts every positive start.",

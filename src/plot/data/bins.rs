@@ -4,12 +4,13 @@ use super::slice::numbers;
 use super::view::View;
 use crate::bifurcations::GridAxis;
 use crate::failure::Failure;
-use crate::plot::drawing::figure::Axis;
-use crate::plot::drawing::scale::{Extent, Scale};
+use crate::plot::drawing::figure::PanelAxis;
+use crate::plot::drawing::scale::{Scale, ValueRange};
 use crate::spec::{Distribution, InputValue};
 use crate::store::Table;
 
-/// This many values, evenly picked, stand for any more: several to each pixel of the widest page.
+/// Of more values than this, only an even pick is kept. That leaves several for each pixel of the
+/// widest page.
 pub(crate) const MAX_VALUES: usize = 1 << 15;
 /// Values that span less than this ratio are fine on a linear axis, however they are spread.
 const LOG_RATIO: f64 = 50.0;
@@ -30,7 +31,7 @@ pub(crate) fn looks_logarithmic(sorted: &[f64]) -> bool {
 /// A numeric column as an axis of a picture.
 pub(crate) struct Dimension<'a> {
     pub(crate) column: &'a str,
-    pub(crate) axis: Axis,
+    pub(crate) axis: PanelAxis,
     /// The points of a grid axis, ascending. Empty for any other column.
     pub(crate) points: Vec<f64>,
 }
@@ -42,12 +43,12 @@ impl<'a> Dimension<'a> {
             Some(axis) => grid_scale(axis),
             None => (column_scale(view, column)?, Vec::new()),
         };
-        Ok(Self { column, axis: Axis { name: slice.columns.title(column), scale }, points })
+        Ok(Self { column, axis: PanelAxis { name: slice.columns.title(column), scale }, points })
     }
 
     /// From the first grid point to the last, without the half cells beyond them.
     pub(crate) fn swept(&self) -> Scale {
-        Scale::new(Extent::of(self.points.iter().copied()), self.axis.scale.logarithmic)
+        Scale::new(ValueRange::of(self.points.iter().copied()), self.axis.scale.logarithmic)
     }
 
     /// At most `most` cells across `pixels`. On a grid they part halfway between its points.
@@ -85,18 +86,18 @@ fn grid_scale(axis: &GridAxis) -> (Scale, Vec<f64>) {
     points.sort_by(f64::total_cmp);
     points.dedup();
     let logarithmic = axis.points.logarithmic || points.len() > 2 && looks_logarithmic(&points);
-    let scale = Scale::new(Extent::of(points.iter().copied()), logarithmic);
+    let scale = Scale::new(ValueRange::of(points.iter().copied()), logarithmic);
     let (&[_, second, ..], &[.., penultimate, _]) = (&points[..], &points[..]) else {
         return (scale, points);
     };
     // The first and last cells are as wide as their neighbours.
     let ends = [-scale.share(second) / 2.0, 1.5 - scale.share(penultimate) / 2.0];
-    (Scale::new(Extent::of(ends.map(|share| scale.value(share))), logarithmic), points)
+    (Scale::new(ValueRange::of(ends.map(|share| scale.value(share))), logarithmic), points)
 }
 
 fn column_scale(view: &View, column: &str) -> Result<Scale, Failure> {
     let slice = &view.slice;
-    let (mut extent, mut picked) = (Extent::EMPTY, Vec::new());
+    let (mut extent, mut picked) = (ValueRange::EMPTY, Vec::new());
     let (every, mut seen) = (slice.len().div_ceil(MAX_VALUES as u64), 0);
     view.scan(Table::Samples, &[column], |batch| {
         for value in numbers(batch, 0).into_iter().filter(|value| value.is_finite()) {
@@ -176,7 +177,7 @@ mod tests {
         let points = crate::spec::Axis::listed(values);
         let (scale, points) =
             grid_scale(&GridAxis { input: 0, points, stride: 1, is_parameter: true });
-        let axis = Axis { name: Text::default(), scale };
+        let axis = PanelAxis { name: Text::default(), scale };
         Dimension { column: "", axis, points }.bins(pixels, pixels)
     }
 

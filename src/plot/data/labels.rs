@@ -6,10 +6,10 @@ use arrow::array::{Array, AsArray, RecordBatch};
 use arrow::datatypes::Int32Type;
 
 use super::columns::FATE;
-use super::species_key::Roster;
+use super::species_key::SpeciesKey;
 use super::view::View;
 use crate::failure::Failure;
-use crate::plot::drawing::legend::{Entry, Mark};
+use crate::plot::drawing::legend::{LegendEntry, Mark};
 use crate::plot::drawing::palette::{self, Color};
 use crate::plot::drawing::scale::percent;
 use crate::plot::drawing::text::Text;
@@ -19,8 +19,8 @@ use crate::store::Table;
 /// Labels first met after this many count as "other", which bounds memory.
 const MAX_LABELS: usize = 1 << 16;
 /// What a null is called.
-pub(crate) const NO_VALUE: &str = "no value";
-const OTHER: &str = "other";
+pub(crate) const NO_VALUE_TEXT: &str = "no value";
+const OTHER_TEXT: &str = "other";
 /// The longest label, in ems, that fits on a line of a legend.
 const LEGEND_EMS: f64 = 24.0;
 
@@ -49,8 +49,8 @@ impl Label {
         match self {
             Self::Value(value) => Text::label(value),
             Self::Outcome(outcome) => Text::plain(outcome.label()),
-            Self::Other => Text::plain(OTHER),
-            Self::Null => Text::plain(NO_VALUE),
+            Self::Other => Text::plain(OTHER_TEXT),
+            Self::Null => Text::plain(NO_VALUE_TEXT),
         }
     }
 }
@@ -64,19 +64,24 @@ pub(crate) struct Class {
 /// The classes into which a column sorts the samples of a slice.
 pub(crate) struct Key<'a> {
     column: &'a str,
-    /// The commonest first, then those that are no answer.
+    /// The commonest first. `undecided`, `failed`, other and null come last.
     pub(crate) classes: Vec<Class>,
     pub(crate) total: u64,
     places: HashMap<Label, usize>,
-    /// Present where species go by number.
-    roster: Option<Roster>,
+    /// Present where labels give species by number, because their names are too long.
+    species_key: Option<SpeciesKey>,
 }
 
 impl<'a> Key<'a> {
     /// Counts the labels of `column`. The rarest beyond `most` become one class.
     pub(crate) fn new(view: &View, column: &'a str, most: usize) -> Result<Self, Failure> {
-        let mut key =
-            Self { column, classes: Vec::new(), total: 0, places: HashMap::new(), roster: None };
+        let mut key = Self {
+            column,
+            classes: Vec::new(),
+            total: 0,
+            places: HashMap::new(),
+            species_key: None,
+        };
         let (mut places, mut counts) = (HashMap::new(), Vec::new());
         view.scan(Table::Samples, &key.columns(), |batch| {
             let rows = key.read(batch, 0, |label| {
@@ -116,19 +121,19 @@ impl<'a> Key<'a> {
             Label::Value(value) => Some(value.as_str()),
             _ => None,
         });
-        self.roster = Roster::if_longer(view.slice.columns.spec, values, ems);
+        self.species_key = SpeciesKey::if_longer(view.slice.columns.spec, values, ems);
     }
 
     pub(crate) fn text(&self, class: usize) -> Text {
-        match (&self.classes[class].label, &self.roster) {
-            (Label::Value(value), Some(roster)) => roster.text(value),
+        match (&self.classes[class].label, &self.species_key) {
+            (Label::Value(value), Some(species_key)) => species_key.text(value),
             (label, _) => label.text(),
         }
     }
 
     /// What the species' numbers stand for, if they are used.
-    pub(crate) fn species_entries(&self) -> Vec<Entry> {
-        self.roster.as_ref().map(Roster::entries).unwrap_or_default()
+    pub(crate) fn species_entries(&self) -> Vec<LegendEntry> {
+        self.species_key.as_ref().map(SpeciesKey::entries).unwrap_or_default()
     }
 
     /// Outcomes keep their colour from picture to picture. The rest go by rank.
@@ -202,14 +207,14 @@ impl<'a> Key<'a> {
         (crowded && is_answer(&self.classes[class])).then_some(class + 1)
     }
 
-    pub(crate) fn entry(&self, class: usize) -> Entry {
+    pub(crate) fn entry(&self, class: usize) -> LegendEntry {
         let Class { count, color, .. } = &self.classes[class];
         let mark = Mark::Patch(*color, self.number(class));
-        Entry { mark, label: self.text(class), share: percent(*count, self.total) }
+        LegendEntry { mark, label: self.text(class), share: percent(*count, self.total) }
     }
 
-    pub(crate) fn entries(&self) -> Vec<Entry> {
-        let heading = Entry::heading(Text::name(self.column));
+    pub(crate) fn entries(&self) -> Vec<LegendEntry> {
+        let heading = LegendEntry::heading(Text::name(self.column));
         [heading]
             .into_iter()
             .chain((0..self.classes.len()).map(|class| self.entry(class)))

@@ -7,12 +7,12 @@ use arrow::datatypes::{DataType, Float64Type, Int64Type};
 use super::columns::Columns;
 use crate::bifurcations::{Grid, GridAxis};
 use crate::failure::Failure;
-use crate::plot::drawing::scale::{Extent, number};
+use crate::plot::drawing::scale::{ValueRange, number};
 use crate::plot::drawing::text::Text;
 use crate::store::{Run, Table};
 
 /// A value this far outside an axis, as a share of its size, is a rounded spelling of its end.
-const ROUNDING: f64 = 1e-6;
+const END_TOLERANCE: f64 = 1e-6;
 
 /// Keeps the samples whose index along an axis, or whose draw, is `index`.
 struct Pin {
@@ -121,8 +121,8 @@ impl<'a> Slice<'a> {
 
 fn nearest_point(axis: &GridAxis, name: &str, value: f64) -> Result<u64, Failure> {
     let points = || (0..axis.points.len()).map(|index| axis.points.value(index));
-    let Extent { low, high } = Extent::of(points());
-    if !(low - ROUNDING * low.abs()..=high + ROUNDING * high.abs()).contains(&value) {
+    let ValueRange { low, high } = ValueRange::of(points());
+    if !(low - END_TOLERANCE * low.abs()..=high + END_TOLERANCE * high.abs()).contains(&value) {
         return Err(Failure::Usage(format!(
             "cannot slice at {name} = {value}: in this run it goes from {low} to {high}"
         )));

@@ -2,32 +2,33 @@
 
 use std::collections::BTreeSet;
 
-use crate::plot::drawing::legend::{Entry, Mark};
+use crate::plot::drawing::legend::{LegendEntry, Mark};
 use crate::plot::drawing::text::Text;
 use crate::spec::Spec;
 
 /// Each species' number is its place in the spec, so it is the same in every picture.
-pub(crate) struct Roster {
+pub(crate) struct SpeciesKey {
     names: Vec<String>,
-    /// Those that some label has.
+    /// The species that occur in some label.
     used: BTreeSet<usize>,
 }
 
-impl Roster {
-    /// For `labels`, if one of them lists species and is longer than `ems`.
+impl SpeciesKey {
+    /// A key for `labels`, if one of them lists species and is wider than `ems`.
     pub(crate) fn if_longer<'a>(
         spec: &Spec,
         labels: impl Iterator<Item = &'a str>,
         ems: f64,
     ) -> Option<Self> {
         let names = spec.variables.iter().map(|variable| variable.name.clone()).collect();
-        let (mut roster, mut is_needed) = (Self { names, used: BTreeSet::new() }, false);
+        let (mut species_key, mut is_needed) = (Self { names, used: BTreeSet::new() }, false);
         for label in labels {
-            let states: Vec<_> = label.split(" | ").filter_map(|s| roster.members(s)).collect();
+            let states: Vec<_> =
+                label.split(" | ").filter_map(|s| species_key.members(s)).collect();
             is_needed |= !states.is_empty() && Text::label(label).width(1.0) > ems;
-            roster.used.extend(states.into_iter().flatten());
+            species_key.used.extend(states.into_iter().flatten());
         }
-        is_needed.then_some(roster)
+        is_needed.then_some(species_key)
     }
 
     fn members(&self, state: &str) -> Option<Vec<usize>> {
@@ -48,12 +49,12 @@ impl Roster {
         Text::plain(&states.join("  or  "))
     }
 
-    pub(crate) fn entries(&self) -> Vec<Entry> {
-        let entry = |&i: &usize| Entry {
+    pub(crate) fn entries(&self) -> Vec<LegendEntry> {
+        let entry = |&i: &usize| LegendEntry {
             label: Text::name(&self.names[i]),
-            ..Entry::new(Mark::Number(i + 1), "")
+            ..LegendEntry::new(Mark::Number(i + 1), "")
         };
-        let heading = Entry::heading(Text::plain("species"));
+        let heading = LegendEntry::heading(Text::plain("species"));
         [heading].into_iter().chain(self.used.iter().map(entry)).collect()
     }
 }

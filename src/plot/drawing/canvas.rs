@@ -10,7 +10,7 @@ use base64::Engine;
 use base64::engine::general_purpose::STANDARD as BASE64;
 use resvg::{tiny_skia, usvg};
 
-use super::font::{self, Face};
+use super::font::{self, Typeface};
 use super::palette::{Color, INK, PAPER};
 use super::size::Size;
 use super::subset::subset;
@@ -19,7 +19,7 @@ use super::text::{Text, escaped};
 /// A page has about this many square points, which keeps text legible at a journal's column width.
 const PAGE_AREA: f64 = 720.0 * 540.0;
 
-pub(crate) type Point = (f64, f64);
+pub(crate) type PagePoint = (f64, f64);
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Rect {
@@ -30,7 +30,7 @@ pub(crate) struct Rect {
 }
 
 impl Rect {
-    pub(crate) fn around((x, y): Point, width: f64, height: f64) -> Self {
+    pub(crate) fn around((x, y): PagePoint, width: f64, height: f64) -> Self {
         let (dx, dy) = (width / 2.0, height / 2.0);
         Self { left: x - dx, top: y - dy, right: x + dx, bottom: y + dy }
     }
@@ -43,7 +43,7 @@ impl Rect {
         self.bottom - self.top
     }
 
-    pub(crate) fn centre(self) -> Point {
+    pub(crate) fn centre(self) -> PagePoint {
         ((self.left + self.right) / 2.0, (self.top + self.bottom) / 2.0)
     }
 
@@ -122,7 +122,7 @@ pub(crate) struct Canvas {
     scale: f64,
     shapes: String,
     rasters: Vec<Raster>,
-    characters: BTreeSet<(Face, char)>,
+    characters: BTreeSet<(Typeface, char)>,
     clips: usize,
 }
 
@@ -174,23 +174,29 @@ impl Canvas {
         self.push(format_args!(r#"<rect {} fill="{fill}" {stroke}/>"#, area.svg()));
     }
 
-    pub(crate) fn line(&mut self, points: &[Point], stroke: Stroke) {
+    pub(crate) fn line(&mut self, points: &[PagePoint], stroke: Stroke) {
         let (points, stroke) = (listed(points), stroke.svg());
         self.push(format_args!(r#"<polyline points="{points}" fill="none" {stroke}/>"#));
     }
 
-    pub(crate) fn polygon(&mut self, points: &[Point], fill: Color) {
+    pub(crate) fn polygon(&mut self, points: &[PagePoint], fill: Color) {
         self.push(format_args!(r#"<polygon points="{}" fill="{fill}"/>"#, listed(points)));
     }
 
-    pub(crate) fn circle(&mut self, (x, y): Point, radius: f64, fill: Color, rim: Option<Stroke>) {
+    pub(crate) fn circle(
+        &mut self,
+        (x, y): PagePoint,
+        radius: f64,
+        fill: Color,
+        rim: Option<Stroke>,
+    ) {
         let rim = rim.map(Stroke::svg).unwrap_or_default();
         self.push(format_args!(
             r#"<circle cx="{x:.2}" cy="{y:.2}" r="{radius}" fill="{fill}" {rim}/>"#
         ));
     }
 
-    pub(crate) fn text(&mut self, text: &Text, (x, y): Point, pen: Pen) {
+    pub(crate) fn text(&mut self, text: &Text, (x, y): PagePoint, pen: Pen) {
         /// From the middle of a capital down to the baseline, in ems.
         const BASELINE: f64 = 0.36;
         let Pen { size, anchor, color, angle } = pen;
@@ -229,7 +235,7 @@ impl Canvas {
 
     pub(crate) fn svg(&self) -> String {
         let mut beneath = String::from("<style>\n");
-        for (face, style) in [(Face::Upright, "normal"), (Face::Italic, "italic")] {
+        for (face, style) in [(Typeface::Upright, "normal"), (Typeface::Italic, "italic")] {
             let used = self.characters.iter().filter(|used| used.0 == face).map(|used| used.1);
             let _ = writeln!(
                 beneath,
@@ -281,7 +287,7 @@ impl Canvas {
     }
 }
 
-fn listed(points: &[Point]) -> String {
+fn listed(points: &[PagePoint]) -> String {
     points.iter().map(|(x, y)| format!("{x:.2},{y:.2} ")).collect()
 }
 

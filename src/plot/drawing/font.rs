@@ -8,12 +8,12 @@ use skrifa::{FontRef, MetadataProvider};
 pub(crate) const FAMILY: &str = "'DejaVu Sans', Verdana, sans-serif";
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) enum Face {
+pub(crate) enum Typeface {
     Upright,
     Italic,
 }
 
-impl Face {
+impl Typeface {
     pub(crate) fn data(self) -> &'static [u8] {
         match self {
             Self::Upright => dejavu::sans::regular(),
@@ -49,7 +49,7 @@ impl FontResolver for Embedded {
     }
 
     fn load(&self, key: FontKey) -> Option<FontData> {
-        let face = if key.0 == 0 { Face::Upright } else { Face::Italic };
+        let face = if key.0 == 0 { Typeface::Upright } else { Typeface::Italic };
         Some(FontData::new(face.data(), 0))
     }
 }

@@ -1,7 +1,7 @@
 //! The key on the right of a picture: a list of marks, a colour bar, or both.
 
-use super::canvas::{Anchor, Canvas, Pen, Point, Rect, Stroke};
-use super::figure::{self, Axis, GAP, LEADING, RULE, SMALL_TEXT, TEXT, TICK};
+use super::canvas::{Anchor, Canvas, PagePoint, Pen, Rect, Stroke};
+use super::figure::{self, GAP, LEADING, PanelAxis, RULE, SMALL_TEXT, TEXT, TICK_LENGTH};
 use super::palette::{Color, FAINT_INK, INK, PAPER, Ramp};
 use super::scale::Tick;
 use super::text::Text;
@@ -16,7 +16,7 @@ const MARK: f64 = 1.9;
 /// The distance between the lines of one label, in ems.
 const LINE: f64 = 1.2;
 /// Text shrinks by this much at a time, and not below the second size, until the legend fits.
-const SHRINK: f64 = 0.25;
+const SHRINK_STEP: f64 = 0.25;
 const TINY_TEXT: f64 = 2.0;
 const BAR_WIDTH: f64 = 14.0;
 
@@ -32,13 +32,13 @@ pub(crate) enum Mark {
     Ring(Color),
     Square(Color),
     Letters(&'static str),
-    /// That stands for a species in other entries.
+    /// The number that stands for a species in other entries.
     Number(usize),
 }
 
 impl Mark {
     /// Draws the mark as it stands in a row of text of `size`.
-    pub(crate) fn draw(self, canvas: &mut Canvas, at @ (x, y): Point, size: f64) {
+    pub(crate) fn draw(self, canvas: &mut Canvas, at @ (x, y): PagePoint, size: f64) {
         let patch = Rect::around(at, MARK * size, 1.15 * size);
         let outline = Some(Stroke::solid(FAINT_INK, 0.4));
         match self {
@@ -82,13 +82,13 @@ impl Mark {
     }
 }
 
-pub(crate) struct Entry {
+pub(crate) struct LegendEntry {
     pub(crate) mark: Mark,
     pub(crate) label: Text,
     pub(crate) share: String,
 }
 
-impl Entry {
+impl LegendEntry {
     pub(crate) fn new(mark: Mark, label: &str) -> Self {
         Self { mark, label: Text::plain(label), share: String::new() }
     }
@@ -105,13 +105,13 @@ impl Entry {
     }
 }
 
-/// Of `entries` as one column of full-sized text in `free`.
-pub(crate) fn full_height(entries: &[Entry], free: Rect) -> f64 {
+/// The height of `entries` as one column of full-sized text in `free`.
+pub(crate) fn full_height(entries: &[LegendEntry], free: Rect) -> f64 {
     arranged(entries, usize::MAX, TEXT, MAX_WIDTH_SHARE * free.width() - 2.0 * GAP).1
 }
 
 /// Draws `entries` down the right of `free`, and takes their room from it. Returns their area.
-pub(crate) fn draw_legend(canvas: &mut Canvas, free: &mut Rect, entries: &[Entry]) -> Rect {
+pub(crate) fn draw_legend(canvas: &mut Canvas, free: &mut Rect, entries: &[LegendEntry]) -> Rect {
     if entries.is_empty() {
         return Rect { left: free.right, bottom: free.top, ..*free };
     }
@@ -119,14 +119,14 @@ pub(crate) fn draw_legend(canvas: &mut Canvas, free: &mut Rect, entries: &[Entry
     let rows = entries.len().div_ceil(columns as usize);
     let ems = entries.iter().map(|e| e.label.width(1.0) + e.trimmings()).fold(0.0, f64::max);
     let room = MAX_WIDTH_SHARE * free.width() / columns - 2.0 * GAP;
-    let mut size = ((room / ems).clamp(SMALLEST_TEXT, TEXT) / SHRINK).floor() * SHRINK;
+    let mut size = ((room / ems).clamp(SMALLEST_TEXT, TEXT) / SHRINK_STEP).floor() * SHRINK_STEP;
     let (width, (placed, height)) = loop {
         let width = (ems * size + 0.1).min(room);
         let arranged = arranged(entries, rows, size, width);
         if arranged.1 <= free.height() || size <= TINY_TEXT {
             break (width, arranged);
         }
-        size -= SHRINK;
+        size -= SHRINK_STEP;
     };
     let left = free.right - columns * (width + 2.0 * GAP) + 2.0 * GAP;
     for (index, (entry, (depth, lines))) in entries.iter().zip(placed).enumerate() {
@@ -151,7 +151,12 @@ pub(crate) fn draw_legend(canvas: &mut Canvas, free: &mut Rect, entries: &[Entry
 }
 
 /// How far down its column each entry stands, with the lines of its label; and the height of all.
-fn arranged(entries: &[Entry], rows: usize, size: f64, width: f64) -> (Vec<(f64, Vec<Text>)>, f64) {
+fn arranged(
+    entries: &[LegendEntry],
+    rows: usize,
+    size: f64,
+    width: f64,
+) -> (Vec<(f64, Vec<Text>)>, f64) {
     let (mut placed, mut height) = (Vec::new(), 0.0_f64);
     for column in entries.chunks(rows) {
         let mut depth = 0.8 * ROW * size;
@@ -170,7 +175,7 @@ fn arranged(entries: &[Entry], rows: usize, size: f64, width: f64) -> (Vec<(f64,
 }
 
 pub(crate) struct ColorBar {
-    pub(crate) axis: Axis,
+    pub(crate) axis: PanelAxis,
     pub(crate) ramp: Ramp,
     /// Whether some values lie below and above the scale, which arrowheads show.
     pub(crate) exceeded: [bool; 2],
@@ -212,10 +217,10 @@ impl ColorBar {
         let mut ticks = if self.has_both_halves() {
             let (mut below, mut above) = (self.axis.clone(), self.axis.clone());
             (below.scale.high, above.scale.low) = (0.0, 0.0);
-            let below = below.upright_ticks(length / 3.0).into_iter().filter(|t| t.value < 0.0);
-            below.chain(above.upright_ticks(length / 3.0)).collect()
+            let below = below.vertical_ticks(length / 3.0).into_iter().filter(|t| t.value < 0.0);
+            below.chain(above.vertical_ticks(length / 3.0)).collect()
         } else {
-            self.axis.upright_ticks(length)
+            self.axis.vertical_ticks(length)
         };
         if self.whole_numbers {
             ticks.retain(|tick| tick.value.fract() == 0.0);
@@ -224,11 +229,11 @@ impl ColorBar {
     }
 
     /// Draws `entries` with the bar below them, and takes their room from the right of `free`.
-    pub(crate) fn draw(&self, canvas: &mut Canvas, free: &mut Rect, entries: &[Entry]) {
+    pub(crate) fn draw(&self, canvas: &mut Canvas, free: &mut Rect, entries: &[LegendEntry]) {
         let legend = draw_legend(canvas, free, entries);
         let (top, bottom) = (legend.bottom + BAR_WIDTH, free.bottom - 3.0 * BAR_WIDTH);
         let ticks = self.ticks(bottom - top);
-        let labels = BAR_WIDTH + TICK + GAP / 2.0 + figure::widest_label(&ticks);
+        let labels = BAR_WIDTH + TICK_LENGTH + GAP / 2.0 + figure::widest_label(&ticks);
         let left = legend.left.min(legend.right - labels - GAP - LEADING * TEXT);
         let bar = canvas.snapped(Rect { left, top, right: left + BAR_WIDTH, bottom });
         let rows = canvas.pixels(bar.height()) as f64;
@@ -242,10 +247,10 @@ impl ColorBar {
         canvas.rect(bar, None, Some(RULE));
         for Tick { value, label } in &ticks {
             let y = bar.bottom - self.share(*value) * bar.height();
-            let length = if label.is_some() { TICK } else { TICK / 2.0 };
+            let length = if label.is_some() { TICK_LENGTH } else { TICK_LENGTH / 2.0 };
             canvas.line(&[(bar.right, y), (bar.right + length, y)], RULE);
             if let Some(label) = label {
-                let at = (bar.right + TICK + GAP / 2.0, y);
+                let at = (bar.right + TICK_LENGTH + GAP / 2.0, y);
                 canvas.text(label, at, Pen::new(SMALL_TEXT, Anchor::Start));
             }
         }

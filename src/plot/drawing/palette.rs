@@ -76,11 +76,11 @@ impl Ramp {
             0x440154, 0x482475, 0x414487, 0x355f8d, 0x2a788e, 0x21918c, 0x22a884, 0x44bf70,
             0x7ad151, 0xbddf26, 0xfde725,
         ]);
-        const DIVERGING: [Color; 11] = hexes([
+        const BLUE_TO_RED: [Color; 11] = hexes([
             0x053061, 0x2065ab, 0x4393c3, 0x90c4dd, 0xd1e5f0, 0xf7f6f6, 0xfddbc7, 0xf3a481,
             0xd6604d, 0xb1182b, 0x67001f,
         ]);
-        let stops = if self == Self::Sequential { &SEQUENTIAL } else { &DIVERGING };
+        let stops = if self == Self::Sequential { &SEQUENTIAL } else { &BLUE_TO_RED };
         let place = share.clamp(0.0, 1.0) * (stops.len() - 1) as f64;
         let below = (place as usize).min(stops.len() - 2);
         stops[below].mixed(stops[below + 1], place - below as f64)

@@ -9,12 +9,12 @@ const WIDE_RATIO: f64 = 1e3;
 
 /// The least and the greatest of some finite values.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Extent {
+pub(crate) struct ValueRange {
     pub(crate) low: f64,
     pub(crate) high: f64,
 }
 
-impl Extent {
+impl ValueRange {
     pub(crate) const EMPTY: Self = Self { low: f64::INFINITY, high: f64::NEG_INFINITY };
 
     pub(crate) fn of(values: impl IntoIterator<Item = f64>) -> Self {
@@ -55,7 +55,7 @@ impl Scale {
     pub(crate) const UNIT: Self = Self { low: 0.0, high: 1.0, logarithmic: false };
 
     /// Covers `extent`, widened if it is a single value.
-    pub(crate) fn new(extent: Extent, logarithmic: bool) -> Self {
+    pub(crate) fn new(extent: ValueRange, logarithmic: bool) -> Self {
         if extent.is_empty() {
             return Self::UNIT;
         }
@@ -74,8 +74,8 @@ impl Scale {
 
     /// With a margin at both ends, so that nothing hides under the frame.
     pub(crate) fn padded(self) -> Self {
-        const MARGIN: f64 = 0.05;
-        let (low, high) = (self.value(-MARGIN), self.value(1.0 + MARGIN).min(f64::MAX));
+        const PADDING: f64 = 0.05;
+        let (low, high) = (self.value(-PADDING), self.value(1.0 + PADDING).min(f64::MAX));
         Self { low: if self.logarithmic && low == 0.0 { self.low } else { low }, high, ..self }
     }
 
@@ -187,7 +187,7 @@ mod tests {
     use super::*;
 
     fn labels(low: f64, high: f64, logarithmic: bool) -> String {
-        let ticks = Scale::new(Extent { low, high }, logarithmic).ticks(6);
+        let ticks = Scale::new(ValueRange { low, high }, logarithmic).ticks(6);
         let labels = ticks.iter().filter_map(|tick| tick.label.as_ref().map(Text::spelling));
         labels.collect::<Vec<_>>().join(" ")
     }

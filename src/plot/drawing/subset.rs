@@ -8,15 +8,15 @@ use skrifa::raw::TableProvider;
 use skrifa::raw::tables::glyf::Glyph;
 use skrifa::{GlyphId, MetadataProvider, Tag};
 
-use super::font::Face;
+use super::font::Typeface;
 
 /// What browsers ask of a TrueType font, and the hinting programs, in the order of their tags.
-const TABLES: [&[u8; 4]; 13] = [
+const FONT_TABLES: [&[u8; 4]; 13] = [
     b"OS/2", b"cmap", b"cvt ", b"fpgm", b"glyf", b"head", b"hhea", b"hmtx", b"loca", b"maxp",
     b"name", b"post", b"prep",
 ];
 
-pub(crate) fn subset(face: Face, characters: impl Iterator<Item = char>) -> Vec<u8> {
+pub(crate) fn subset(face: Typeface, characters: impl Iterator<Item = char>) -> Vec<u8> {
     let font = face.font();
     let table = |tag| font.table_data(Tag::new(tag)).map_or(&[][..], |data| data.as_bytes());
     let (Ok(offsets), Ok(outlines)) = (font.loca(None), font.glyf()) else {
@@ -47,10 +47,10 @@ pub(crate) fn subset(face: Face, characters: impl Iterator<Item = char>) -> Vec<
     let head = [&table(b"head")[..8], &[0; 4], &table(b"head")[12..]].concat();
 
     // The version, the number of tables, and three hints for a binary search among 8 to 15 of them.
-    let header = [1, 0, TABLES.len() as u16, 128, 3, 16 * TABLES.len() as u16 - 128];
+    let header = [1, 0, FONT_TABLES.len() as u16, 128, 3, 16 * FONT_TABLES.len() as u16 - 128];
     let mut directory: Vec<u8> = header.into_iter().flat_map(u16::to_be_bytes).collect();
-    let (start, mut body) = (directory.len() + 16 * TABLES.len(), Vec::new());
-    for tag in TABLES {
+    let (start, mut body) = (directory.len() + 16 * FONT_TABLES.len(), Vec::new());
+    for tag in FONT_TABLES {
         let data = match tag {
             b"glyf" => &glyf,
             b"head" => &head,
@@ -85,7 +85,7 @@ mod tests {
 
     #[test]
     fn a_subset_draws_its_own_characters_and_no_others() {
-        for face in [Face::Upright, Face::Italic] {
+        for face in [Typeface::Upright, Typeface::Italic] {
             let bytes = subset(face, "Néα".chars());
             assert!(bytes.len() < face.data().len() / 7);
             let font = FontRef::new(&bytes).unwrap();

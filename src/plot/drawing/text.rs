@@ -2,7 +2,7 @@
 
 use std::fmt::Write;
 
-use super::font::Face;
+use super::font::Typeface;
 
 /// The size of a subscript or an exponent, as a share of the line's.
 const SCRIPT_SIZE: f64 = 0.72;
@@ -12,16 +12,16 @@ const GREEK: &str = "alpha α beta β gamma γ delta δ epsilon ε zeta ζ eta �
     Gamma Γ Delta Δ Theta Θ Lambda Λ Xi Ξ Pi Π Sigma Σ Phi Φ Psi Ψ Omega Ω";
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-enum Role {
+enum TextRole {
     Word,
     Symbol,
     Subscript,
     Exponent,
 }
 
-impl Role {
-    fn face(self) -> Face {
-        if self == Self::Symbol { Face::Italic } else { Face::Upright }
+impl TextRole {
+    fn face(self) -> Typeface {
+        if self == Self::Symbol { Typeface::Italic } else { Typeface::Upright }
     }
 
     /// The size, and how far below the baseline, in ems.
@@ -36,7 +36,7 @@ impl Role {
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Text {
-    runs: Vec<(Role, String)>,
+    runs: Vec<(TextRole, String)>,
     /// As the spec and the columns spell it, for searching and for screen readers.
     spelling: String,
 }
@@ -46,7 +46,7 @@ impl Text {
         // XML cannot hold these characters at all, even escaped.
         let unfit = |c: char| c.is_control() || matches!(c, '\u{fffe}' | '\u{ffff}');
         let text = text.replace(unfit, " ");
-        Self { runs: vec![(Role::Word, text.clone())], spelling: text }
+        Self { runs: vec![(TextRole::Word, text.clone())], spelling: text }
     }
 
     /// The name of a variable, a parameter or a column.
@@ -60,7 +60,7 @@ impl Text {
         };
         if let Some(symbol) = symbol {
             let index = index.trim_start_matches('_').replace('_', ",");
-            text.runs = vec![(Role::Symbol, symbol.into()), (Role::Subscript, index)];
+            text.runs = vec![(TextRole::Symbol, symbol.into()), (TextRole::Subscript, index)];
         }
         text
     }
@@ -92,7 +92,7 @@ impl Text {
     }
 
     pub(crate) fn exponent(mut self, exponent: &str) -> Self {
-        self.runs.push((Role::Exponent, exponent.into()));
+        self.runs.push((TextRole::Exponent, exponent.into()));
         self.spelling += &format!("^{exponent}");
         self
     }
@@ -105,12 +105,13 @@ impl Text {
         self.runs.iter().all(|(_, run)| run.is_empty())
     }
 
-    pub(crate) fn characters(&self) -> impl Iterator<Item = (Face, char)> {
+    pub(crate) fn characters(&self) -> impl Iterator<Item = (Typeface, char)> {
         self.runs.iter().flat_map(|(role, run)| run.chars().map(|c| (role.face(), c)))
     }
 
     pub(crate) fn width(&self, size: f64) -> f64 {
-        let ems = |(role, run): &(Role, String)| role.face().width(run) * role.size_and_drop().0;
+        let ems =
+            |(role, run): &(TextRole, String)| role.face().width(run) * role.size_and_drop().0;
         size * self.runs.iter().map(ems).sum::<f64>()
     }
 
@@ -119,7 +120,7 @@ impl Text {
         if self.width(size) <= width {
             return self.clone();
         }
-        let mut left = width / size - Face::Upright.width("…");
+        let mut left = width / size - Typeface::Upright.width("…");
         let mut runs = Vec::new();
         for (role, run) in &self.runs {
             let fits = |c: &char| {
@@ -128,7 +129,7 @@ impl Text {
             };
             runs.push((*role, run.chars().take_while(fits).collect()));
         }
-        runs.push((Role::Word, "…".into()));
+        runs.push((TextRole::Word, "…".into()));
         Self { runs, spelling: self.spelling.clone() }
     }
 
@@ -179,7 +180,7 @@ impl Text {
         for (role, run) in self.runs.iter().filter(|(_, run)| !run.is_empty()) {
             let (scale, drop) = role.size_and_drop();
             let mut style = String::new();
-            if *role == Role::Symbol {
+            if *role == TextRole::Symbol {
                 style += r#" font-style="italic""#;
             }
             if scale != 1.0 {
@@ -217,13 +218,13 @@ mod tests {
     fn symbols_get_subscripts_and_words_stay_as_typed() {
         let runs = |name| Text::name(name).runs;
         let set = |symbol: &str, index: &str| {
-            vec![(Role::Symbol, symbol.to_owned()), (Role::Subscript, index.to_owned())]
+            vec![(TextRole::Symbol, symbol.to_owned()), (TextRole::Subscript, index.to_owned())]
         };
         assert_eq!(runs("alpha12"), set("α", "12"));
         assert_eq!(runs("α12"), set("α", "12"));
         assert_eq!(runs("A_fox_hare"), set("A", "fox,hare"));
         for word in ["hare2", "alphabet", "death_rate", "_x"] {
-            assert_eq!(runs(word), [(Role::Word, word.to_owned())]);
+            assert_eq!(runs(word), [(TextRole::Word, word.to_owned())]);
         }
     }
 

@@ -2,16 +2,16 @@
 
 use std::collections::BTreeSet;
 
-use crate::bifurcations::{Curve, Kind, Side, trace_curves};
+use crate::bifurcations::{BifurcationKind, Curve, Side, trace_curves};
 use crate::failure::Failure;
 use crate::plot::data::map::Map;
-use crate::plot::drawing::canvas::{Anchor, Canvas, Pen, Point, Rect, Stroke};
+use crate::plot::drawing::canvas::{Anchor, Canvas, PagePoint, Pen, Rect, Stroke};
 use crate::plot::drawing::figure::{Panel, Places};
-use crate::plot::drawing::legend::{Entry, Mark};
+use crate::plot::drawing::legend::{LegendEntry, Mark};
 use crate::plot::drawing::palette::{Color, FAINT_INK, INK, PAPER};
 use crate::plot::drawing::text::Text;
 
-const NAME_TEXT: f64 = 10.0;
+const CURVE_NAME_TEXT: f64 = 10.0;
 
 /// The side of the lattice on which curves are traced. The work at each node doubles with every
 /// species, and beyond ten of them curves would take longer than most sweeps.
@@ -24,22 +24,22 @@ fn lattice_cells(variables: usize) -> Option<usize> {
     }
 }
 
-pub(super) fn kind_name(kind: Kind) -> &'static str {
+pub(super) fn kind_name(kind: BifurcationKind) -> &'static str {
     match kind {
-        Kind::Hopf => "Hopf",
-        Kind::NeimarkSacker => "Neimark–Sacker",
+        BifurcationKind::Hopf => "Hopf",
+        BifurcationKind::NeimarkSacker => "Neimark–Sacker",
         _ => kind.label(),
     }
 }
 
-fn stroke(kind: Kind, stable: bool) -> Stroke {
+fn stroke(kind: BifurcationKind, stable: bool) -> Stroke {
     let dashes = match kind {
-        Kind::Transcritical => "",
-        Kind::Hopf | Kind::NeimarkSacker => "6 3",
-        Kind::Fold => "7 2 1.5 2",
-        Kind::Flip => "3 2",
-        Kind::Pitchfork => "11 2",
-        Kind::Infinity => "1.3 2",
+        BifurcationKind::Transcritical => "",
+        BifurcationKind::Hopf | BifurcationKind::NeimarkSacker => "6 3",
+        BifurcationKind::Fold => "7 2 1.5 2",
+        BifurcationKind::Flip => "3 2",
+        BifurcationKind::Pitchfork => "11 2",
+        BifurcationKind::Infinity => "1.3 2",
     };
     if stable {
         Stroke { color: INK, width: 1.1, dashes }
@@ -71,16 +71,20 @@ impl Curves {
         Ok(Self(trace_curves(model, slice.first_sample(), sides, (cells, scope))))
     }
 
-    fn kinds(&self) -> BTreeSet<Kind> {
+    fn kinds(&self) -> BTreeSet<BifurcationKind> {
         self.0.iter().map(|curve| curve.kind).collect()
     }
 
-    pub(super) fn entries(&self) -> Vec<Entry> {
-        let heading = (!self.0.is_empty()).then(|| Entry::heading(Text::plain("bifurcations")));
+    pub(super) fn entries(&self) -> Vec<LegendEntry> {
+        let heading =
+            (!self.0.is_empty()).then(|| LegendEntry::heading(Text::plain("bifurcations")));
         let kinds = self.kinds().into_iter();
-        let kinds = kinds.map(|kind| Entry::new(Mark::Line(stroke(kind, true)), kind_name(kind)));
-        let faint =
-            Entry::new(Mark::Line(stroke(Kind::Transcritical, false)), "of unstable states");
+        let kinds =
+            kinds.map(|kind| LegendEntry::new(Mark::Line(stroke(kind, true)), kind_name(kind)));
+        let faint = LegendEntry::new(
+            Mark::Line(stroke(BifurcationKind::Transcritical, false)),
+            "of unstable states",
+        );
         let faint = self.0.iter().any(|curve| !curve.stable).then_some(faint);
         heading.into_iter().chain(kinds).chain(faint).collect()
     }
@@ -98,15 +102,15 @@ impl Curves {
 
     /// Names each kind once, beside the longest of its curves that has room.
     pub(super) fn draw_names(&self, canvas: &mut Canvas, panel: &Panel, places: &mut Places) {
-        let lines: Vec<Vec<Point>> = self.0.iter().map(|curve| placed(curve, panel)).collect();
+        let lines: Vec<Vec<PagePoint>> = self.0.iter().map(|curve| placed(curve, panel)).collect();
         for kind in self.kinds() {
             let name = Text::plain(kind_name(kind));
-            let (width, height) = (name.width(NAME_TEXT) + 6.0, NAME_TEXT + 4.0);
+            let (width, height) = (name.width(CURVE_NAME_TEXT) + 6.0, CURVE_NAME_TEXT + 4.0);
             let mut curves: Vec<_> =
                 self.0.iter().zip(&lines).filter(|c| c.0.kind == kind).collect();
             curves.sort_by_key(|(curve, line)| std::cmp::Reverse((curve.stable, line.len())));
             let spots = curves.into_iter().flat_map(|(_, line)| beside(line, width, height));
-            let is_clear = |(spot, _): &(Rect, Point)| {
+            let is_clear = |(spot, _): &(Rect, PagePoint)| {
                 !lines.iter().flatten().any(|&point| spot.overlaps(Rect::around(point, 1.0, 1.0)))
             };
             // Where curves of different kinds meet, a name could belong to either.
@@ -125,22 +129,22 @@ impl Curves {
                     (point.0.clamp(spot.left, spot.right), point.1.clamp(spot.top, spot.bottom));
                 canvas.line(&[point, corner], Stroke::solid(INK, 0.6));
                 canvas.rect(spot, Some(PAPER), Some(Stroke::solid(INK, 0.4)));
-                canvas.text(&name, spot.centre(), Pen::new(NAME_TEXT, Anchor::Middle));
+                canvas.text(&name, spot.centre(), Pen::new(CURVE_NAME_TEXT, Anchor::Middle));
             }
         }
     }
 }
 
-fn placed(curve: &Curve, panel: &Panel) -> Vec<Point> {
+fn placed(curve: &Curve, panel: &Panel) -> Vec<PagePoint> {
     curve.points.iter().map(|&[x, y]| panel.at(x, y)).collect()
 }
 
 /// Boxes that each lie off a point of `line`, from its middle outwards.
-fn beside(line: &[Point], width: f64, height: f64) -> Vec<(Rect, Point)> {
-    const CLEARANCE: f64 = 7.0;
+fn beside(line: &[PagePoint], width: f64, height: f64) -> Vec<(Rect, PagePoint)> {
+    const NAME_OFFSET: f64 = 7.0;
     let mut order: Vec<usize> = (0..line.len()).collect();
     order.sort_by_key(|index| index.abs_diff(line.len() / 2));
-    let (dx, dy) = (width / 2.0 + CLEARANCE, height / 2.0 + CLEARANCE);
+    let (dx, dy) = (width / 2.0 + NAME_OFFSET, height / 2.0 + NAME_OFFSET);
     let corners = |index: usize| {
         let (x, y) = line[index];
         [(dx, -dy), (-dx, -dy), (dx, dy), (-dx, dy)]

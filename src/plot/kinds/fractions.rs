@@ -7,14 +7,14 @@ use crate::plot::data::map::Map;
 use crate::plot::data::slice::numbers;
 use crate::plot::data::view::View;
 use crate::plot::drawing::canvas::{Anchor, Canvas, Pen, Rect};
-use crate::plot::drawing::figure::{self, Axis, GAP, LEADING, Layout, TEXT};
-use crate::plot::drawing::legend::{ColorBar, Entry, Mark, draw_legend, full_height};
+use crate::plot::drawing::figure::{self, GAP, LEADING, PanelAxis, PanelGrid, TEXT};
+use crate::plot::drawing::legend::{ColorBar, LegendEntry, Mark, draw_legend, full_height};
 use crate::plot::drawing::palette::{self, Ramp};
 use crate::plot::drawing::scale::{Scale, percent};
 use crate::plot::drawing::text::Text;
 use crate::store::Table;
 
-/// Labels with a panel of their own. Those that are no answer come on top.
+/// The most labels with a panel of their own, not counting `undecided`, `failed` and the like.
 const MAX_PANELS: usize = 8;
 /// The longest label, in ems, that fits above a small map, and the size to which it may shrink.
 const TITLE_EMS: f64 = 14.0;
@@ -29,24 +29,25 @@ pub(super) fn draw_maps(map: &Map) -> Result<Canvas, Failure> {
     let caption = Text::plain("Fraction with each ").then(Text::name(view.color)).words(" ");
     let room = (classes as f64 / 6.0).clamp(1.0, 1.6);
     let (mut canvas, mut free) = view.page(room, caption.then(map.binned()).words("."));
-    let axis = Axis { name: Text::plain("fraction of the bin's samples"), scale: Scale::UNIT };
+    let axis = PanelAxis { name: Text::plain("fraction of the bin's samples"), scale: Scale::UNIT };
     let bar = ColorBar { axis, ramp: Ramp::Sequential, exceeded: [false; 2], whole_numbers: false };
     // Set apart from the colour bar, or a rare label's panel would look empty.
-    let none = Entry::new(Mark::Patch(palette::NO_VALUE, None), "none");
+    let none = LegendEntry::new(Mark::Patch(palette::NO_VALUE, None), "none");
     let mut species = key.species_entries();
     // A long key would leave the bar no height, so it gets a column of its own.
     if full_height(&species, free) > free.height() / 2.0 {
         draw_legend(&mut canvas, &mut free, &std::mem::take(&mut species));
         free.right -= 2.0 * GAP;
     }
-    let entries: Vec<Entry> = [none].into_iter().chain(species).collect();
+    let entries: Vec<LegendEntry> = [none].into_iter().chain(species).collect();
     bar.draw(&mut canvas, &mut free, &entries);
 
     let side = |columns: &usize| {
         (free.width() / *columns as f64).min(free.height() / classes.div_ceil(*columns) as f64)
     };
     let columns = (1..=classes).max_by(|a, b| side(a).total_cmp(&side(b))).unwrap_or(1);
-    let layout = Layout { columns, shared_x: true, shared_y: true, headroom: LEADING * TEXT + GAP };
+    let layout =
+        PanelGrid { columns, shared_x: true, shared_y: true, headroom: LEADING * TEXT + GAP };
     let panels =
         layout.panels(&canvas, free, vec![(map.x.axis.clone(), map.y.axis.clone()); classes]);
     let Some(first) = panels.first() else { return Ok(canvas) };
@@ -92,7 +93,7 @@ pub(super) fn draw_stacked(view: &View, x: &Dimension) -> Result<Canvas, Failure
     let caption = Text::plain("Fractions in each bin, of ").then(view.pooled(&[x.column]));
     let (mut canvas, mut free) = view.page(1.0, caption.words("."));
     draw_legend(&mut canvas, &mut free, &key.entries());
-    let y = Axis { name: Text::plain("fraction of samples"), scale: Scale::UNIT };
+    let y = PanelAxis { name: Text::plain("fraction of samples"), scale: Scale::UNIT };
     let panel = figure::single_panel(&canvas, free, x.axis.clone(), y);
     fill_stacked(&mut canvas, panel.area, view, x, &key)?;
     panel.draw_axes(&mut canvas);

@@ -5,28 +5,28 @@ use arrow::datatypes::DataType;
 use super::curves::Curves;
 use crate::failure::Failure;
 use crate::plot::data::bins::{MAX_VALUES, looks_logarithmic};
-use crate::plot::data::labels::{Key, NO_VALUE};
+use crate::plot::data::labels::{Key, NO_VALUE_TEXT};
 use crate::plot::data::map::Map;
 use crate::plot::data::slice::numbers;
 use crate::plot::drawing::canvas::Canvas;
-use crate::plot::drawing::figure::{Axis, Places};
-use crate::plot::drawing::legend::{ColorBar, Entry, Mark};
+use crate::plot::drawing::figure::{PanelAxis, Places};
+use crate::plot::drawing::legend::{ColorBar, LegendEntry, Mark};
 use crate::plot::drawing::palette::{self, Ramp};
-use crate::plot::drawing::scale::{Extent, Scale, percent};
+use crate::plot::drawing::scale::{Scale, ValueRange, percent};
 use crate::plot::drawing::text::Text;
 use crate::store::Table;
 
 /// The columns whose sign tells stable from unstable.
 pub(super) const SIGNED: [&str; 2] = ["lyapunov", "coexistence_re"];
-/// Values diverge at a region's edge. When this share of them at one end would take up half of the
-/// colour bar, they all get the colour of its end.
-const TAIL: f64 = 0.02;
+/// Values often diverge at a region's edge. When this share of them at one end would take up half
+/// of the colour bar, the bar is cut short and they all get the colour of its end.
+const TRIMMED_SHARE: f64 = 0.02;
 
 pub(super) fn draw(map: &Map) -> Result<Canvas, Failure> {
     let (view, slice) = (map.view, &map.view.slice);
     let key = Key::new(view, "outcome", palette::LABELS.len())?;
     let no_answer = |class: usize| key.classes[class].label.reserved_color().is_some();
-    let (mut picked, mut extent, mut seen, mut nulls) = (Vec::new(), Extent::EMPTY, 0, 0);
+    let (mut picked, mut extent, mut seen, mut nulls) = (Vec::new(), ValueRange::EMPTY, 0, 0);
     // An odd stride does not keep step with the rows of a round grid.
     let every = slice.len().div_ceil(MAX_VALUES as u64) | 1;
     let [outcome, label] = key.columns();
@@ -42,10 +42,13 @@ pub(super) fn draw(map: &Map) -> Result<Canvas, Failure> {
     let bar = color_bar(map, picked, extent);
 
     let flagged = (0..key.classes.len()).filter(|&class| no_answer(class));
-    let mut entries: Vec<Entry> = flagged.map(|class| key.entry(class)).collect();
+    let mut entries: Vec<LegendEntry> = flagged.map(|class| key.entry(class)).collect();
     if nulls > 0 {
         let mark = Mark::Patch(palette::NO_VALUE, None);
-        entries.push(Entry { share: percent(nulls, key.total), ..Entry::new(mark, NO_VALUE) });
+        entries.push(LegendEntry {
+            share: percent(nulls, key.total),
+            ..LegendEntry::new(mark, NO_VALUE_TEXT)
+        });
     }
     let curves = Curves::of(map)?;
     entries.extend(curves.entries());
@@ -88,7 +91,7 @@ pub(super) fn draw(map: &Map) -> Result<Canvas, Failure> {
     Ok(canvas)
 }
 
-fn color_bar(map: &Map, mut values: Vec<f64>, extent: Extent) -> ColorBar {
+fn color_bar(map: &Map, mut values: Vec<f64>, extent: ValueRange) -> ColorBar {
     let (slice, column) = (&map.view.slice, map.view.color);
     values.sort_by(f64::total_cmp);
     let whole_numbers = slice.columns.data_type(column).is_some_and(DataType::is_integer);
@@ -97,10 +100,10 @@ fn color_bar(map: &Map, mut values: Vec<f64>, extent: Extent) -> ColorBar {
         (Ramp::Diverging, Scale::new(trimmed(&values, extent), false))
     } else if SIGNED.contains(&column) {
         let (below, above) = values.split_at(values.partition_point(|&value| value < 0.0));
-        let low = trimmed(below, Extent::of([extent.low.min(0.0), 0.0])).low;
-        let high = trimmed(above, Extent::of([extent.high.max(0.0), 0.0])).high;
+        let low = trimmed(below, ValueRange::of([extent.low.min(0.0), 0.0])).low;
+        let high = trimmed(above, ValueRange::of([extent.high.max(0.0), 0.0])).high;
         // The exponent of a cycle is zero but for its error, which must not fill half of the bar.
-        let least = Scale::new(Extent::of([0.0, high.max(-low)]), false).high * TAIL;
+        let least = Scale::new(ValueRange::of([0.0, high.max(-low)]), false).high * TRIMMED_SHARE;
         let (low, high) =
             (if low < 0.0 { low } else { -high }, if high > 0.0 { high } else { -low });
         (Ramp::Diverging, Scale { low: low.min(-least), high: high.max(least), logarithmic: false })
@@ -111,7 +114,7 @@ fn color_bar(map: &Map, mut values: Vec<f64>, extent: Extent) -> ColorBar {
     };
     let exceeded = [extent.low < scale.low, extent.high > scale.high];
     ColorBar {
-        axis: Axis { name: slice.columns.title(column), scale },
+        axis: PanelAxis { name: slice.columns.title(column), scale },
         ramp,
         exceeded,
         whole_numbers,
@@ -119,11 +122,11 @@ fn color_bar(map: &Map, mut values: Vec<f64>, extent: Extent) -> ColorBar {
 }
 
 /// `extent` without the long tails of its ascending `values`.
-pub(super) fn trimmed(values: &[f64], extent: Extent) -> Extent {
-    let tail = (TAIL * values.len() as f64) as usize;
+pub(super) fn trimmed(values: &[f64], extent: ValueRange) -> ValueRange {
+    let tail = (TRIMMED_SHARE * values.len() as f64) as usize;
     let [low, .., high] = values[tail..values.len() - tail] else { return extent };
     let is_long = |tail: f64| high > low && tail > high - low;
-    Extent {
+    ValueRange {
         low: if is_long(low - extent.low) { low } else { extent.low },
         high: if is_long(extent.high - high) { high } else { extent.high },
     }

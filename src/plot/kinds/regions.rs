@@ -10,7 +10,7 @@ use crate::plot::data::map::Map;
 use crate::plot::data::slice::numbers;
 use crate::plot::drawing::canvas::Canvas;
 use crate::plot::drawing::figure::Places;
-use crate::plot::drawing::legend::{Entry, Mark, draw_legend};
+use crate::plot::drawing::legend::{LegendEntry, Mark, draw_legend};
 use crate::plot::drawing::scale::percent;
 use crate::plot::drawing::text::Text;
 use crate::store::Table;
@@ -34,7 +34,7 @@ pub(super) fn draw(map: &Map) -> Result<Canvas, Failure> {
         // Under the heading and the classes, and above any key to the species.
         entries.insert(
             1 + key.classes.len(),
-            Entry { share, ..Entry::new(Mark::Hatching, "bistable") },
+            LegendEntry { share, ..LegendEntry::new(Mark::Hatching, "bistable") },
         );
     }
     let curves = Curves::of(map)?;

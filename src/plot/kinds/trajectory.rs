@@ -2,11 +2,11 @@
 
 use crate::equilibria::Equilibrium;
 use crate::failure::Failure;
-use crate::plot::drawing::canvas::{Anchor, Canvas, Pen, Point, Rect, Stroke};
-use crate::plot::drawing::figure::{self, Axis, GAP, Layout, Panel, Places, TEXT};
-use crate::plot::drawing::legend::{Entry, Mark, draw_legend};
+use crate::plot::drawing::canvas::{Anchor, Canvas, PagePoint, Pen, Rect, Stroke};
+use crate::plot::drawing::figure::{self, GAP, Panel, PanelAxis, PanelGrid, Places, TEXT};
+use crate::plot::drawing::legend::{LegendEntry, Mark, draw_legend};
 use crate::plot::drawing::palette::{self, Color, INK};
-use crate::plot::drawing::scale::{Extent, Scale, number};
+use crate::plot::drawing::scale::{Scale, ValueRange, number};
 use crate::plot::drawing::size::Size;
 use crate::plot::drawing::text::Text;
 use crate::rows::Stability;
@@ -28,7 +28,8 @@ const CROSSING_TEXT: f64 = 9.5;
 const MAX_DOTS: usize = 300;
 /// A population that ends this many times above the largest start has blown up.
 const BLOW_UP: f64 = 1e3;
-/// That is, if it was below half of its end value for this share of the time.
+/// The late part of a series begins at this share of its time. A blow-up stays below half of its
+/// end value until then.
 const LATE: f64 = 0.85;
 /// Equilibria more than this many times the orbit's size away are left out of a phase plane.
 const NEARBY: f64 = 1.0;
@@ -55,17 +56,18 @@ pub(super) fn draw(
     let planes = if equilibria.is_some() { plot.planes() } else { Vec::new() };
     let equilibria: Vec<_> = equilibria.unwrap_or_default().iter().filter(|e| e.feasible).collect();
 
-    let variable = |v| Entry { label: plot.name(v), ..Entry::new(Mark::Line(pen_of(v)), "") };
-    let mut entries: Vec<Entry> = (0..spec.variables.len()).map(variable).collect();
+    let variable =
+        |v| LegendEntry { label: plot.name(v), ..LegendEntry::new(Mark::Line(pen_of(v)), "") };
+    let mut entries: Vec<LegendEntry> = (0..spec.variables.len()).map(variable).collect();
     if !trace.crossings.is_empty() {
-        entries.push(Entry::new(Mark::Ring(INK), "crossing"));
+        entries.push(LegendEntry::new(Mark::Ring(INK), "crossing"));
     }
     if !planes.is_empty() {
-        entries.push(Entry::heading(Text::plain("phase planes")));
-        entries.push(Entry::new(START, "start"));
+        entries.push(LegendEntry::heading(Text::plain("phase planes")));
+        entries.push(LegendEntry::new(START, "start"));
         for (stable, label) in [(true, "stable"), (false, "not stable")] {
             let present = equilibria.iter().any(|e| (e.stability == Stability::Stable) == stable);
-            entries.extend(present.then(|| Entry::new(equilibrium_mark(stable), label)));
+            entries.extend(present.then(|| LegendEntry::new(equilibrium_mark(stable), label)));
         }
     }
     draw_legend(&mut canvas, &mut free, &entries);
@@ -77,8 +79,11 @@ pub(super) fn draw(
         let axes = planes
             .iter()
             .map(|&[x, y]| (plot.plane_axis(x, &equilibria), plot.plane_axis(y, &equilibria)));
-        let panels =
-            Layout { shared_x: false, ..Layout::SINGLE }.panels(&canvas, area, axes.collect());
+        let panels = PanelGrid { shared_x: false, ..PanelGrid::SINGLE }.panels(
+            &canvas,
+            area,
+            axes.collect(),
+        );
         for (panel, &plane) in panels.iter().zip(&planes) {
             canvas.clipped(panel.area, |canvas| plot.draw_plane(canvas, panel, plane, &equilibria));
             panel.draw_axes(&mut canvas);
@@ -101,9 +106,9 @@ fn pen_of(variable: usize) -> Stroke {
 }
 
 fn blows_up(spec: &Spec, trace: &Trace) -> bool {
-    let all = Extent::of(trace.states.iter().flatten().copied());
-    let start = Extent::of(trace.states.iter().filter_map(|series| series.first().copied()));
-    let end = Extent::of(trace.states.iter().filter_map(|series| series.last().copied()));
+    let all = ValueRange::of(trace.states.iter().flatten().copied());
+    let start = ValueRange::of(trace.states.iter().filter_map(|series| series.first().copied()));
+    let end = ValueRange::of(trace.states.iter().filter_map(|series| series.last().copied()));
     // Growth from a tiny start to a plateau is no blow-up: it is halfway up long before the end.
     let is_high = |step: &usize| trace.states.iter().any(|series| series[*step] > end.high / 2.0);
     let halfway = (0..trace.times.len()).find(is_high).map(|step| trace.times[step]);
@@ -136,13 +141,14 @@ impl Plot<'_> {
 
     fn scale(&self, values: impl Iterator<Item = f64>) -> Scale {
         let shown = values.filter(|&value| value > 0.0 || !self.logarithmic);
-        Scale::new(Extent::of(shown), self.logarithmic).padded()
+        Scale::new(ValueRange::of(shown), self.logarithmic).padded()
     }
 
     fn planes(&self) -> Vec<[Coordinate; 2]> {
         let now = |variable| Coordinate { variable, lead: 0 };
         let movement = |variable: &usize| {
-            let Extent { low, high } = Extent::of(self.trace.states[*variable].iter().copied());
+            let ValueRange { low, high } =
+                ValueRange::of(self.trace.states[*variable].iter().copied());
             if high > low { (high - low) / high.abs().max(low.abs()) } else { 0.0 }
         };
         let mut chosen: Vec<usize> = (0..self.spec.variables.len()).collect();
@@ -171,14 +177,14 @@ impl Plot<'_> {
         &self,
         Coordinate { variable, lead }: Coordinate,
         equilibria: &[&Equilibrium],
-    ) -> Axis {
+    ) -> PanelAxis {
         let series = &self.trace.states[variable];
-        let Extent { low, high } = Extent::of(series.iter().copied());
+        let ValueRange { low, high } = ValueRange::of(series.iter().copied());
         let reach = NEARBY * high.abs().max(low.abs());
         let near = equilibria.iter().map(|e| e.state[variable]);
         let near = near.filter(|value| (low - reach..=high + reach).contains(value));
         let name = self.name(variable).words(if lead > 0 { " next" } else { "" });
-        Axis { name, scale: self.scale(series.iter().copied().chain(near)) }
+        PanelAxis { name, scale: self.scale(series.iter().copied().chain(near)) }
     }
 
     fn draw_plane(
@@ -210,22 +216,22 @@ impl Plot<'_> {
     fn draw_series(&self, canvas: &mut Canvas, area: Rect) {
         let Trace { times, states, crossings, .. } = self.trace;
         let name = if self.is_map() { "iteration" } else { "time" };
-        let mut scale = Scale::new(Extent::of(times.iter().copied()), false);
+        let mut scale = Scale::new(ValueRange::of(times.iter().copied()), false);
         if self.logarithmic {
             // A blow-up is a vertical line at the very end, where the frame would hide it.
             scale.high = scale.padded().high;
         }
-        let time = Axis { name: Text::plain(name), scale };
+        let time = PanelAxis { name: Text::plain(name), scale };
         let name = match &self.spec.variables[..] {
             [_] => self.name(0),
             all if all.iter().any(|variable| variable.signed) => Text::plain("value"),
             _ => Text::plain("population"),
         };
-        let value = Axis { name, scale: self.scale(states.iter().flatten().copied()) };
+        let value = PanelAxis { name, scale: self.scale(states.iter().flatten().copied()) };
         let panel = figure::single_panel(canvas, area, time, value);
         let line =
             |series: &Vec<f64>| thinned(times.iter().copied().zip(series.iter().copied()), &panel);
-        let lines: Vec<Vec<Point>> = states.iter().map(line).collect();
+        let lines: Vec<Vec<PagePoint>> = states.iter().map(line).collect();
         canvas.clipped(panel.area, |canvas| {
             for (variable, line) in lines.iter().enumerate() {
                 let pen = pen_of(variable);
@@ -237,7 +243,7 @@ impl Plot<'_> {
         });
         panel.draw_axes(canvas);
 
-        let marks: Vec<(f64, Point)> = (crossings.iter().take(MAX_CROSSINGS))
+        let marks: Vec<(f64, PagePoint)> = (crossings.iter().take(MAX_CROSSINGS))
             .map(|c| (c.t, panel.at(c.t, interpolated(times, &states[c.now_ahead], c.t))))
             .filter(|&(_, at)| panel.area.contains(Rect::around(at, 0.0, 0.0)))
             .collect();
@@ -265,7 +271,7 @@ impl Plot<'_> {
     }
 }
 
-fn runs_through(line: &[Point], area: Rect) -> bool {
+fn runs_through(line: &[PagePoint], area: Rect) -> bool {
     line.windows(2).any(|step| {
         let [(left, a), (right, b)] = [step[0], step[1]];
         area.overlaps(Rect { left, right, top: a.min(b), bottom: a.max(b) })
@@ -284,25 +290,25 @@ fn interpolated(times: &[f64], values: &[f64], t: f64) -> f64 {
 }
 
 /// The points on the page, without those too close to the one before to be seen.
-fn thinned(values: impl Iterator<Item = (f64, f64)>, panel: &Panel) -> Vec<Point> {
+fn thinned(values: impl Iterator<Item = (f64, f64)>, panel: &Panel) -> Vec<PagePoint> {
     const VISIBLE: f64 = 0.25;
     let finite = values.filter(|(x, y)| x.is_finite() && y.is_finite());
-    let mut points: Vec<Point> = finite.map(|(x, y)| panel.at(x, y)).collect();
+    let mut points: Vec<PagePoint> = finite.map(|(x, y)| panel.at(x, y)).collect();
     points.dedup_by(|a, b| (a.0 - b.0).abs().max((a.1 - b.1).abs()) < VISIBLE);
     points
 }
 
 /// An arrowhead `distance` along `path`, or halfway along a shorter one.
-fn draw_arrow(canvas: &mut Canvas, path: &[Point], distance: f64, color: Color) {
-    const LENGTH: f64 = 4.5;
-    let length = |step: &[Point]| libm::hypot(step[1].0 - step[0].0, step[1].1 - step[0].1);
+fn draw_arrow(canvas: &mut Canvas, path: &[PagePoint], distance: f64, color: Color) {
+    const HEAD_LENGTH: f64 = 4.5;
+    let length = |step: &[PagePoint]| libm::hypot(step[1].0 - step[0].0, step[1].1 - step[0].1);
     let mut left = distance.min(path.windows(2).map(length).sum::<f64>() / 2.0);
     for step in path.windows(2) {
         if left < length(step) {
             let (dx, dy) =
                 ((step[1].0 - step[0].0) / length(step), (step[1].1 - step[0].1) / length(step));
             let corner = |ahead: f64, aside: f64| {
-                let (ahead, aside) = (left + ahead * LENGTH, aside * LENGTH);
+                let (ahead, aside) = (left + ahead * HEAD_LENGTH, aside * HEAD_LENGTH);
                 (step[0].0 + ahead * dx - aside * dy, step[0].1 + ahead * dy + aside * dx)
             };
             return canvas

@@ -4,13 +4,13 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use crate::expr::parse::{Mistake, Span, fold_name};
-use crate::spec::community::Community;
+use crate::spec::community::CommunityTables;
 use crate::spec::encoding::{read_small, unreadable};
 use crate::spec::field::{Field, Fields};
-use crate::spec::names::{Kind, Meaning, Names};
+use crate::spec::names::{Meaning, NameKind, Names};
 use crate::spec::overrides::Overridden;
 use crate::spec::record::{Record, abridge};
-use crate::spec::table::Table;
+use crate::spec::table::SamplingTable;
 use crate::spec::{Draws, InputValue, settings};
 
 /// Where a run folder keeps what its spec refers to.
@@ -37,7 +37,7 @@ pub(super) struct NamedFiles<'a> {
 }
 
 impl NamedFiles<'_> {
-    pub(super) fn community(&mut self, heading: &Span) -> Result<Community, Mistake> {
+    pub(super) fn community(&mut self, heading: &Span) -> Result<CommunityTables, Mistake> {
         if self.top.get("equations").is_some() {
             return Err(Mistake::at(heading, "a spec has `equations` or a [community], not both"));
         }
@@ -48,7 +48,7 @@ impl NamedFiles<'_> {
         };
         let (growth, matrix) = (self.path(growth)?, self.path(matrix)?);
         let (r, a) = (read_small(&growth)?, read_small(&matrix)?);
-        let community = Community::read((&r, &growth), (&a, &matrix), self.notices)?;
+        let community = CommunityTables::read((&r, &growth), (&a, &matrix), self.notices)?;
         self.record.community = Some(community.orientation());
         for (key, saved, bytes) in
             [("growth", SAVED_GROWTH, r), ("interactions", SAVED_INTERACTIONS, a)]
@@ -60,7 +60,11 @@ impl NamedFiles<'_> {
     }
 
     /// Gives each input that the table has a column for to the table, declaring it if need be.
-    pub(super) fn table(&mut self, names: &mut Names, overridden: &[Overridden]) -> Result<Option<Draws>, Mistake> {
+    pub(super) fn table(
+        &mut self,
+        names: &mut Names,
+        overridden: &[Overridden],
+    ) -> Result<Option<Draws>, Mistake> {
         let keys = settings::section(self.top, "sampling")?;
         let Some(field) = keys.get("table") else { return Ok(None) };
         let no_draws = "the table's rows take the place of draws";
@@ -81,20 +85,20 @@ impl NamedFiles<'_> {
             Stage::ToRun => {
                 let declared = names.inputs().map(|name| name.text.as_str());
                 let inputs: Vec<&str> = declared.chain(names.undeclared()).collect();
-                Table::read(&self.path(field)?, &inputs, self.notices)?
+                SamplingTable::read(&self.path(field)?, &inputs, self.notices)?
             }
             Stage::Saved => {
                 let note = self.folder.join(SAVED_TABLE_CONTENTS);
                 let contents = serde_json::from_slice(&read_small(&note)?);
                 let contents = contents.map_err(|error| unreadable(&note, error))?;
-                Table::remembered(self.folder.join(field.text()?), contents)
+                SamplingTable::remembered(self.folder.join(field.text()?), contents)
             }
         };
         let mut replaced = Vec::new();
         for (column, input) in table.contents.columns.iter().enumerate() {
             let meaning = Meaning::Value(InputValue::Table(column));
             let Some(name) = names.get_mut(input) else {
-                names.declare(input, Kind::Parameter, meaning, &field.span)?;
+                names.declare(input, NameKind::Parameter, meaning, &field.span)?;
                 continue;
             };
             if overridden.iter().any(|set| fold_name(&set.name) == fold_name(input)) {

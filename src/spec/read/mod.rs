@@ -10,7 +10,7 @@ use toml::de::DeTable;
 pub(super) use files::Stage;
 
 use super::field::{Field, Fields};
-use super::names::{Kind, Lowered, Meaning, Name, Names};
+use super::names::{Lowered, Meaning, Name, NameKind, Names};
 use super::overrides::{self, Overridden};
 use super::record::Record;
 use super::settings::{self, TABLES, TOP_KEYS};
@@ -77,7 +77,7 @@ impl Reader<'_> {
         let starts = self.initial()?;
         self.names.parse_expressions()?;
         let (mut files, names, overridden) = self.files();
-let table = files.table(names, overridden)?;
+        let table = files.table(names, overridden)?;
         let Lowered { graph, equations, inputs } = self.names.lower()?;
         self.report_unused()?;
         let variables = self.variables(&equations, &inputs)?;
@@ -123,9 +123,9 @@ let table = files.table(names, overridden)?;
         }
         self.parameters()?;
         for (name, value) in coefficients {
-            if self.names.get(&name).is_none_or(|known| known.kind != Kind::Parameter) {
+            if self.names.get(&name).is_none_or(|known| known.kind != NameKind::Parameter) {
                 let value = Meaning::Value(InputValue::Constant(value));
-                self.names.declare(&name, Kind::Parameter, value, heading)?;
+                self.names.declare(&name, NameKind::Parameter, value, heading)?;
             }
         }
         Ok(())
@@ -139,7 +139,7 @@ let table = files.table(names, overridden)?;
         for line in statements(&field.tokens()?)? {
             let meaning = Meaning::Tokens(line.body);
             if line.head == Head::Helper {
-                self.names.declare(&line.name, Kind::Helper, meaning, &line.span)?;
+                self.names.declare(&line.name, NameKind::Helper, meaning, &line.span)?;
                 continue;
             }
             let (head, name) = first.get_or_insert_with(|| (line.head, line.name.clone()));
@@ -184,12 +184,12 @@ let table = files.table(names, overridden)?;
             return Err(Mistake::at(span, format!("a variable cannot be called `{name}`"))
                 .help("the results use that word for an empty set of species"));
         }
-        if self.names.of(Kind::Variable).count() == MAX_VARIABLES {
+        if self.names.of(NameKind::Variable).count() == MAX_VARIABLES {
             let message = format!("a model may have at most {MAX_VARIABLES} variables");
             return Err(Mistake::at(span, message));
         }
-        self.names.declare(name, Kind::Variable, meaning, span)?;
-        self.names.declare(&format!("{name}_initial"), Kind::Start, Meaning::Missing, span)
+        self.names.declare(name, NameKind::Variable, meaning, span)?;
+        self.names.declare(&format!("{name}_initial"), NameKind::Start, Meaning::Missing, span)
     }
 
     fn parameters(&mut self) -> Result<(), Mistake> {
@@ -202,7 +202,7 @@ let table = files.table(names, overridden)?;
             if meaning.is_err() && TOP_KEYS.contains(&field.key) {
                 return Err(misplaced(&field));
             }
-            self.names.declare(field.key, Kind::Parameter, meaning?, &field.key_span)?;
+            self.names.declare(field.key, NameKind::Parameter, meaning?, &field.key_span)?;
         }
         Ok(())
     }
@@ -210,7 +210,7 @@ let table = files.table(names, overridden)?;
     /// Returns the variables in the order in which their starts are written.
     fn initial(&mut self) -> Result<Vec<usize>, Mistake> {
         let variables: Vec<String> =
-            self.names.of(Kind::Variable).map(|name| fold_name(&name.text)).collect();
+            self.names.of(NameKind::Variable).map(|name| fold_name(&name.text)).collect();
         let fields = self.top.table("initial")?.0;
         let own: HashSet<String> = fields.iter().map(|field| fold_name(field.key)).collect();
         let mut order = Vec::new();
@@ -238,7 +238,8 @@ let table = files.table(names, overridden)?;
     }
 
     fn variable(&self, text: &str, span: &Span) -> Result<usize, Mistake> {
-        let all: Vec<&str> = self.names.of(Kind::Variable).map(|name| name.text.as_str()).collect();
+        let all: Vec<&str> =
+            self.names.of(NameKind::Variable).map(|name| name.text.as_str()).collect();
         all.iter().position(|name| fold_name(name) == fold_name(text)).ok_or_else(|| {
             let otherwise = format!("use one of {}", all.join(", "));
             let meant = text.strip_suffix("_initial").unwrap_or(text);
@@ -253,11 +254,11 @@ let table = files.table(names, overridden)?;
             equation,
         };
         let mut variables: Vec<Variable> =
-            self.names.of(Kind::Variable).zip(equations).map(variable).collect();
+            self.names.of(NameKind::Variable).zip(equations).map(variable).collect();
         for item in self.top.read("signed", Field::list)?.unwrap_or_default() {
             variables[self.variable(item.text()?, &item.span)?].signed = true;
         }
-        let starts = self.names.of(Kind::Start).zip(&inputs[inputs.len() - variables.len()..]);
+        let starts = self.names.of(NameKind::Start).zip(&inputs[inputs.len() - variables.len()..]);
         for (Variable { name, signed, .. }, (start, input)) in variables.iter().zip(starts) {
             let lowest = match &input.value {
                 InputValue::Constant(low)
@@ -293,11 +294,11 @@ let table = files.table(names, overridden)?;
                     ),
                 });
             }
-            let noun = if name.kind == Kind::Helper { "helper" } else { "parameter" };
+            let noun = if name.kind == NameKind::Helper { "helper" } else { "parameter" };
             let home =
                 settings::home_of(text).map(|home| format!(": as a setting, it goes {home}"));
             // In a community, a misspelt coefficient would silently keep the file's value.
-            let coefficients = self.names.of(Kind::Parameter).map(|other| other.text.as_str());
+            let coefficients = self.names.of(NameKind::Parameter).map(|other| other.text.as_str());
             let near = (self.record.community.is_some() && unused.len() <= MAX_HINTS)
                 .then(|| {
                     nearest(

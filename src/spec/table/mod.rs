@@ -36,14 +36,14 @@ pub(crate) struct Contents {
 }
 
 #[derive(Debug)]
-pub(crate) struct Table {
+pub(crate) struct SamplingTable {
     pub(crate) path: PathBuf,
     pub(crate) contents: Contents,
     /// Empty until the first read, if the table is known from a run folder.
     copy: Mutex<Option<SpooledTempFile>>,
 }
 
-impl Table {
+impl SamplingTable {
     /// Reads the columns that are among `inputs`.
     pub(super) fn read(
         path: &Path,

@@ -1,7 +1,7 @@
 use super::model::rates;
-use super::{Folder, assert_refused, column, rows, saved_forms};
-use crate::{Spec, SpecError};
+use super::{SpecFolder, assert_refused, column, rows, saved_forms};
 use crate::spec::record;
+use crate::{Spec, SpecError};
 
 pub(super) const SPEC: &str =
     "[community]\ngrowth = 'r.csv'\ninteractions = 'A.csv'\n[initial]\n'*' = 2\n";
@@ -11,8 +11,8 @@ pub(super) const MATRIX: &str = "Bär,E. coli,C\n-1,-0.5,0\n0.25,-2,-3\n4,1.5,-0
 const INPUTS: [f64; 15] =
     [1.5, 0.25, -1.0, -1.0, -0.5, 0.0, 0.25, -2.0, -3.0, 4.0, 1.5, -0.125, 2.0, 2.0, 2.0];
 
-fn folder(growth: impl AsRef<[u8]>, matrix: impl AsRef<[u8]>) -> Folder {
-    Folder::new(SPEC).with("r.csv", growth).with("A.csv", matrix)
+fn folder(growth: impl AsRef<[u8]>, matrix: impl AsRef<[u8]>) -> SpecFolder {
+    SpecFolder::new(SPEC).with("r.csv", growth).with("A.csv", matrix)
 }
 
 #[track_caller]
@@ -192,7 +192,10 @@ fn sixty_four_species_are_the_limit() {
 #[test]
 fn a_run_folder_needs_none_of_the_original_files() {
     let spec = folder(GROWTH, MATRIX).load(&["r_C=[1, 2]"]).unwrap();
-    assert_eq!(record::identity(&Folder::saved(&spec).load(&[]).unwrap()), record::identity(&spec));
+    assert_eq!(
+        record::identity(&SpecFolder::saved(&spec).load(&[]).unwrap()),
+        record::identity(&spec)
+    );
     let edited = folder(GROWTH, MATRIX.replace("-3", "-4")).load(&["r_C=[1, 2]"]).unwrap();
     assert_ne!(record::identity(&edited), record::identity(&spec));
 }

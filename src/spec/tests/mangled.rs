@@ -4,10 +4,10 @@ use proptest::prelude::*;
 use proptest::sample::{Index, select};
 use proptest::test_runner::RngSeed;
 
-use super::{Folder, LOGISTIC, community, table};
+use super::{LOGISTIC, SpecFolder, community, table};
 use crate::sampling::Design;
-use crate::{Spec, SpecError};
 use crate::spec::record;
+use crate::{Spec, SpecError};
 
 const SPEC: &str = r#"title = 'é'
 signed = ["y"]
@@ -61,7 +61,10 @@ fn works_or_explains(result: Result<Spec, SpecError>) {
             let last = design.inputs(design.len() - 1..design.len()).unwrap();
             assert_eq!(last.row(0).len(), spec.inputs.len());
             assert!(!record::describe(&spec).is_empty());
-            assert_eq!(record::identity(&Folder::saved(&spec).load(&[]).unwrap()), record::identity(&spec));
+            assert_eq!(
+                record::identity(&SpecFolder::saved(&spec).load(&[]).unwrap()),
+                record::identity(&spec)
+            );
         }
     }
 }
@@ -76,7 +79,7 @@ proptest! {
 
     #[test]
     fn specs(text in mangled(SPEC)) {
-        works_or_explains(Folder::new(text).load(&[]));
+        works_or_explains(SpecFolder::new(text).load(&[]));
     }
 
     #[test]
@@ -101,6 +104,6 @@ proptest! {
         (Just(Vec::from("a;1\nb;2")), mangled(";a;b\nb;1,5;2\na;3;4")),
     ]) {
         let (growth, matrix): (Vec<u8>, Vec<u8>) = files;
-        works_or_explains(Folder::new(community::SPEC).with("r.csv", growth).with("A.csv", matrix).load(&[]));
+        works_or_explains(SpecFolder::new(community::SPEC).with("r.csv", growth).with("A.csv", matrix).load(&[]));
     }
 }

@@ -1,4 +1,4 @@
-use super::{Folder, LOGISTIC, assert_refused};
+use super::{LOGISTIC, SpecFolder, assert_refused};
 use crate::Spec;
 
 #[test]
@@ -56,7 +56,10 @@ fn each_slip_in_the_file_is_named() {
         assert_refused(Spec::parse(&LOGISTIC.replace(right, wrong), &[]), words);
     }
     assert_refused(Spec::parse("", &[]), "has no model");
-    assert_refused(Folder::new(b"equations = 'N\x92 = \xA7'").load(&[]), "read as Windows-1252");
+    assert_refused(
+        SpecFolder::new(b"equations = 'N\x92 = \xA7'").load(&[]),
+        "read as Windows-1252",
+    );
 }
 
 #[test]
@@ -135,7 +138,7 @@ fn each_limit_gives_a_short_refusal() {
         ),
         ("births", "x".repeat(5 << 20), "limit of 4 MiB"),
     ] {
-        let result = Folder::new(LOGISTIC.replace(right, &wrong)).load(&[]);
+        let result = SpecFolder::new(LOGISTIC.replace(right, &wrong)).load(&[]);
         assert!(result.as_ref().is_err_and(|error| error.to_string().len() < 1000), "{words}");
         assert_refused(result, words);
     }

@@ -55,9 +55,9 @@ fn assert_refused(result: Result<Spec, SpecError>, words: &str) {
 }
 
 /// A folder with a spec and its files.
-struct Folder(TempDir);
+struct SpecFolder(TempDir);
 
-impl Folder {
+impl SpecFolder {
     fn new(spec: impl AsRef<[u8]>) -> Self {
         Self(TempDir::new().unwrap()).with("spec.toml", spec)
     }

@@ -1,4 +1,4 @@
-use super::{Folder, LOGISTIC, parse, rows, saved_forms, spec};
+use super::{LOGISTIC, SpecFolder, parse, rows, saved_forms, spec};
 use crate::Spec;
 use crate::expr::Node;
 use crate::spec::Dynamics;
@@ -58,7 +58,7 @@ fn a_spec_reads_the_same_however_it_was_saved() {
     let text = "# Müller\nequations = \"\"\"\nN' = µ·N # growth\n  - N²\n\"\"\"\nparameters.µ = 5\ninitial.N = 3\n";
     for form in saved_forms(text) {
         let guessed = form.contains(&0xFC) && !form.contains(&0);
-        let spec = Folder::new(form).load(&[]).unwrap();
+        let spec = SpecFolder::new(form).load(&[]).unwrap();
         assert_eq!(record::identity(&spec), record::identity(&parse(text, &[])));
         assert_eq!(spec.notices.iter().any(|notice| notice.contains("Windows-1252")), guessed);
     }

@@ -6,7 +6,7 @@ use parquet::basic::Compression;
 use parquet::file::metadata::{ParquetMetaDataReader, ParquetMetaDataWriter};
 use parquet::file::properties::WriterProperties;
 
-use super::{Folder, assert_refused, column, rows, saved_forms};
+use super::{SpecFolder, assert_refused, column, rows, saved_forms};
 use crate::Spec;
 use crate::sampling::Design;
 use crate::spec::record;
@@ -16,8 +16,8 @@ pub(super) const TABLE: &str = "a,N_initial\n0.5,10\n-1.25,20\n3,30\n";
 /// b, a and the start.
 const INPUTS: [[f64; 3]; 3] = [[2.0, 0.5, 10.0], [2.0, -1.25, 20.0], [2.0, 3.0, 30.0]];
 
-pub(super) fn folder(table: impl AsRef<[u8]>) -> Folder {
-    Folder::new(SPEC).with("rows", table)
+pub(super) fn folder(table: impl AsRef<[u8]>) -> SpecFolder {
+    SpecFolder::new(SPEC).with("rows", table)
 }
 
 /// In row groups of two.
@@ -55,7 +55,10 @@ fn every_form_of_a_table_gives_the_same_rows_and_identity() {
         assert_eq!(rows(&spec), INPUTS, "{case}");
         assert_eq!(record::identity(&spec), record::identity(&clean), "{case}");
     }
-    assert_ne!(record::identity(&folder(TABLE.replace("30", "31")).load(&[]).unwrap()), record::identity(&clean));
+    assert_ne!(
+        record::identity(&folder(TABLE.replace("30", "31")).load(&[]).unwrap()),
+        record::identity(&clean)
+    );
 }
 
 #[test]
@@ -122,7 +125,8 @@ fn a_doubtful_table_is_refused_with_its_cause() {
     assert_refused(folder(TABLE).load(&["a=1"]), "comes from the sampling table");
     assert_refused(folder(TABLE).load(&["b={normal=[0, 1]}"]), "has a sampling table");
     assert_refused(folder(TABLE).load(&["sampling.draws=2"]), "cannot be combined");
-    let swept = Folder::new(SPEC.replace("b = 2", "b = 2\nparameters.a = [1]")).with("rows", TABLE);
+    let swept =
+        SpecFolder::new(SPEC.replace("b = 2", "b = 2\nparameters.a = [1]")).with("rows", TABLE);
     assert_refused(swept.load(&[]), "both a grid axis and a column");
 }
 
@@ -146,7 +150,7 @@ fn a_codec_that_is_not_built_in_is_named_with_the_fix() {
 fn a_saved_run_is_readable_after_its_table_changes_or_moves() {
     let original = folder(TABLE);
     let spec = original.load(&[]).unwrap();
-    let run = Folder::saved(&spec);
+    let run = SpecFolder::saved(&spec);
     let saved = || Spec::load_saved(run.path("spec.toml")).unwrap();
     let failure = || Design::new(&saved()).inputs(0..1).unwrap_err().to_string();
     assert_eq!(record::identity(&run.load(&[]).unwrap()), record::identity(&spec));

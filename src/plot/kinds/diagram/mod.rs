@@ -5,32 +5,33 @@ mod profile;
 
 use super::fractions::fill_stacked;
 use super::heat::{SIGNED, trimmed};
-use crate::bifurcations::{Branches, Kind, Scope};
+use crate::bifurcations::{BifurcationKind, Branches, Scope};
 use crate::failure::Failure;
 use crate::plot::data::bins::{Dimension, looks_logarithmic};
 use crate::plot::data::columns::FATE;
 use crate::plot::data::labels::Key;
 use crate::plot::data::view::View;
 use crate::plot::drawing::canvas::{Canvas, Rect, Stroke};
-use crate::plot::drawing::figure::{Axis, GAP, Layout, Panel, RULE};
-use crate::plot::drawing::legend::{Entry, Mark, draw_legend};
+use crate::plot::drawing::figure::{GAP, Panel, PanelAxis, PanelGrid, RULE};
+use crate::plot::drawing::legend::{LegendEntry, Mark, draw_legend};
 use crate::plot::drawing::palette::{self, FAINT_INK, INK};
-use crate::plot::drawing::scale::{Extent, Scale};
+use crate::plot::drawing::scale::{Scale, ValueRange};
 use crate::plot::drawing::text::Text;
 use crate::spec::Dynamics;
-use points::Points;
-use profile::{Profile, Quantity, Survey, add_orbits};
+use points::MarkedPoints;
+use profile::{Profile, Quantity, ValueSummary, add_orbits};
 
-const STABLE: Stroke = Stroke::solid(INK, 1.3);
-const UNSTABLE: Stroke = Stroke { color: FAINT_INK, width: 0.8, dashes: "4 3" };
+const STABLE_STROKE: Stroke = Stroke::solid(INK, 1.3);
+const UNSTABLE_STROKE: Stroke = Stroke { color: FAINT_INK, width: 0.8, dashes: "4 3" };
 const STRIP_HEIGHT: f64 = 9.0;
 /// More species than this have so many unstable equilibria that they hide everything else.
 const MAX_UNSTABLE_VARIABLES: usize = 5;
 /// A grid with more than this many times the points that a smooth line needs is thinned, for speed.
 const MAX_REFINEMENT: usize = 3;
-/// Beside a pole, a panel ends at this many times the value that most samples stay under.
+/// Where an equilibrium grows without limit, a panel ends at this many times the usual value.
 const HEADROOM: f64 = 1.5;
-const MOST_SAMPLES: f64 = 0.9;
+/// The usual value is the one that this share of the samples stay under.
+const USUAL_QUANTILE: f64 = 0.9;
 
 /// `only` is the name that the user gave for y, and its column.
 pub(super) fn draw(
@@ -44,11 +45,11 @@ pub(super) fn draw(
     let scope =
         if spec.variables.len() > MAX_UNSTABLE_VARIABLES { Scope::Stable } else { Scope::All };
     let branches = trace(view, x, scope)?;
-    let surveys = quantities.iter().map(|quantity| quantity.survey(view, x.column));
-    let surveys = surveys.collect::<Result<Vec<_>, _>>()?;
+    let summaries = quantities.iter().map(|quantity| quantity.summary(view, x.column));
+    let summaries = summaries.collect::<Result<Vec<_>, _>>()?;
     let is_flow = spec.dynamics == Dynamics::Flow;
     let orbits = spec.keeps_orbits() && has_variables;
-    let oscillates = surveys.iter().any(|survey| survey.oscillates);
+    let oscillates = summaries.iter().any(|summary| summary.oscillates);
 
     let labels = if slice.columns.is_numeric(view.color) { FATE } else { view.color };
     let key = Key::new(view, labels, palette::LABELS.len())?;
@@ -57,7 +58,8 @@ pub(super) fn draw(
         entries.extend(marks(&branches, scope, oscillates.then_some((is_flow, orbits))));
     }
     let swept = x.swept();
-    let points = Points::new(&branches.bifurcations, view.bifurcations, swept.high - swept.low);
+    let points =
+        MarkedPoints::new(&branches.bifurcations, view.bifurcations, swept.high - swept.low);
     entries.extend(points.entries());
     let caption = match slice.len() == slice.axis(x.column).map_or(0, |axis| axis.points.len()) {
         true => Text::default(),
@@ -68,10 +70,13 @@ pub(super) fn draw(
     let (mut canvas, mut free) = view.page(room, caption);
     draw_legend(&mut canvas, &mut free, &entries);
 
-    let axes = quantities.iter().zip(&surveys).map(|(&quantity, survey)| {
-        (x.axis.clone(), upright_axis(view, quantity, survey, &branches, x.axis.scale.logarithmic))
+    let axes = quantities.iter().zip(&summaries).map(|(&quantity, summary)| {
+        (
+            x.axis.clone(),
+            vertical_axis(view, quantity, summary, &branches, x.axis.scale.logarithmic),
+        )
     });
-    let (axes, layout): (Vec<_>, _) = (axes.collect(), Layout { columns, ..Layout::SINGLE });
+    let (axes, layout): (Vec<_>, _) = (axes.collect(), PanelGrid { columns, ..PanelGrid::SINGLE });
     // The names decide how much height is left, and the panels' width decides where the names go.
     let mut reserved = 0.0;
     let (panels, names) = loop {
@@ -131,9 +136,10 @@ fn trace(view: &View, x: &Dimension, scope: Scope) -> Result<Branches, Failure> 
     else {
         return Ok(Branches::default());
     };
-    // A few pixels apart, or as near as is quick where each has thousands of equilibria.
+    // Values a few pixels apart give smooth lines. A large model has thousands of equilibria at
+    // each value, so it gets fewer.
     let steps = if spec.variables.len() <= 8 { 400 } else { 60 };
-    let values = stations(x, steps);
+    let values = diagram_values(x, steps);
     if values.len() < 2 {
         return Ok(Branches::default());
     }
@@ -145,7 +151,7 @@ fn trace(view: &View, x: &Dimension, scope: Scope) -> Result<Branches, Failure> 
 
 /// About `steps` values along `x`, or more. They include the sweep's own points, so that the diagram
 /// sees what `ecosweep bifurcations` does.
-fn stations(x: &Dimension, steps: usize) -> Vec<f64> {
+fn diagram_values(x: &Dimension, steps: usize) -> Vec<f64> {
     let (swept, every) = (x.swept(), x.points.len().div_ceil(MAX_REFINEMENT * steps).max(1));
     let mut points: Vec<f64> =
         x.points.iter().step_by(every).chain(x.points.last()).copied().collect();
@@ -161,51 +167,53 @@ fn stations(x: &Dimension, steps: usize) -> Vec<f64> {
 
 /// The legend's entries for what the panels hold. `cycles` says whether they are of a flow, and
 /// whether their points were kept.
-fn marks(traced: &Branches, scope: Scope, cycles: Option<(bool, bool)>) -> Vec<Entry> {
+fn marks(traced: &Branches, scope: Scope, cycles: Option<(bool, bool)>) -> Vec<LegendEntry> {
     let mut entries = Vec::new();
     if !traced.branches.is_empty() {
         let heading = if scope == Scope::All { "equilibria" } else { "equilibria (stable only)" };
-        entries.push(Entry::heading(Text::plain(heading)));
+        entries.push(LegendEntry::heading(Text::plain(heading)));
     }
-    for (stable, stroke, label) in [(true, STABLE, "stable"), (false, UNSTABLE, "not stable")] {
+    for (stable, stroke, label) in
+        [(true, STABLE_STROKE, "stable"), (false, UNSTABLE_STROKE, "not stable")]
+    {
         if traced.branches.iter().any(|branch| branch.stable == stable) {
-            entries.push(Entry::new(Mark::Line(stroke), label));
+            entries.push(LegendEntry::new(Mark::Line(stroke), label));
         }
     }
-    entries.push(Entry::heading(Text::plain("attractor")));
+    entries.push(LegendEntry::heading(Text::plain("attractor")));
     let dots = match cycles {
         None => "state reached",
         Some((_, false)) => "state, extremes",
         Some((true, true)) => "state, peaks",
         Some((false, true)) => "orbit",
     };
-    entries.push(Entry::new(Mark::Dot(palette::ATTRACTOR), dots));
+    entries.push(LegendEntry::new(Mark::Dot(palette::ATTRACTOR), dots));
     if cycles.is_some_and(|(is_flow, orbits)| is_flow || !orbits) {
-        entries.push(Entry::new(Mark::Patch(palette::RANGE, None), "range"));
+        entries.push(LegendEntry::new(Mark::Patch(palette::RANGE, None), "range"));
     }
     entries
 }
 
-fn upright_axis(
+fn vertical_axis(
     view: &View,
     quantity: Quantity,
-    survey: &Survey,
+    summary: &ValueSummary,
     traced: &Branches,
     log_x: bool,
-) -> Axis {
+) -> PanelAxis {
     let variable = match quantity {
         Quantity::Variable(variable) => variable,
         Quantity::Column(column) => {
-            let scale = match looks_logarithmic(&survey.values) {
-                true => Scale::new(survey.extent, true),
-                false => Scale::new(trimmed(&survey.values, survey.extent), false),
+            let scale = match looks_logarithmic(&summary.values) {
+                true => Scale::new(summary.extent, true),
+                false => Scale::new(trimmed(&summary.values, summary.extent), false),
             };
-            return Axis { name: view.slice.columns.title(column), scale: scale.padded() };
+            return PanelAxis { name: view.slice.columns.title(column), scale: scale.padded() };
         }
     };
     let name = Text::name(&view.slice.columns.spec.variables[variable].name);
-    if log_x && survey.extent.spans_decades() && !survey.oscillates {
-        return Axis { name, scale: Scale::new(survey.extent, true).padded() };
+    if log_x && summary.extent.spans_decades() && !summary.oscillates {
+        return PanelAxis { name, scale: Scale::new(summary.extent, true).padded() };
     }
     let branch_values = |stable: bool| {
         let branches = traced.branches.iter().filter(move |branch| branch.stable == stable);
@@ -213,19 +221,20 @@ fn upright_axis(
     };
     let most = |mut values: Vec<f64>| {
         values.sort_by(|a, b| a.abs().total_cmp(&b.abs()));
-        values.get((MOST_SAMPLES * values.len() as f64) as usize).map_or(0.0, |value| value.abs())
+        values.get((USUAL_QUANTILE * values.len() as f64) as usize).map_or(0.0, |value| value.abs())
     };
-    let (reached, stable) = (survey.values.clone(), branch_values(true).collect());
+    let (reached, stable) = (summary.values.clone(), branch_values(true).collect());
     let usual = most(reached).max(most(stable));
     let usual = if usual > 0.0 { usual } else { most(branch_values(false).collect()) };
     // Near a pole values have no bound, and a distant unstable branch would flatten the rest.
-    let has_pole = traced.bifurcations.iter().any(|p| p.kind == Kind::Infinity && p.stable);
+    let has_pole =
+        traced.bifurcations.iter().any(|p| p.kind == BifurcationKind::Infinity && p.stable);
     let (limit, far) = (HEADROOM * usual, HEADROOM * HEADROOM * usual);
-    let attracting = branch_values(true).chain([survey.extent.low, survey.extent.high]);
+    let attracting = branch_values(true).chain([summary.extent.low, summary.extent.high]);
     let attracting =
         attracting.map(|v| if has_pole && v.is_finite() { v.clamp(-limit, limit) } else { v });
-    let extent = Extent::of(attracting.chain(branch_values(false).filter(|v| v.abs() <= far)));
-    Axis { name, scale: Scale::new(extent, false).padded() }
+    let extent = ValueRange::of(attracting.chain(branch_values(false).filter(|v| v.abs() <= far)));
+    PanelAxis { name, scale: Scale::new(extent, false).padded() }
 }
 
 fn draw_lines(
@@ -233,20 +242,20 @@ fn draw_lines(
     panel: &Panel,
     quantity: Quantity,
     traced: &Branches,
-    points: &Points,
+    points: &MarkedPoints,
 ) {
     points.draw_guides(canvas, panel);
     let variable = match quantity {
         Quantity::Variable(variable) => variable,
         Quantity::Column(column) if SIGNED.contains(&column) => {
             let (_, y) = panel.at(0.0, 0.0);
-            return canvas.line(&[(panel.area.left, y), (panel.area.right, y)], UNSTABLE);
+            return canvas.line(&[(panel.area.left, y), (panel.area.right, y)], UNSTABLE_STROKE);
         }
         Quantity::Column(_) => return,
     };
     // Equilibria often agree in one variable, and dashes on top of each other would look solid.
     let mut drawn = std::collections::HashSet::new();
-    for (stable, stroke) in [(false, UNSTABLE), (true, STABLE)] {
+    for (stable, stroke) in [(false, UNSTABLE_STROKE), (true, STABLE_STROKE)] {
         for branch in traced.branches.iter().filter(|branch| branch.stable == stable) {
             let line: Vec<_> =
                 branch.points.iter().map(|(x, s)| panel.at(*x, s[variable])).collect();

@@ -2,39 +2,40 @@
 
 use std::collections::BTreeSet;
 
-use crate::bifurcations::{Bifurcation, Kind, Scope};
+use crate::bifurcations::{Bifurcation, BifurcationKind, Scope};
 use crate::plot::drawing::canvas::{Anchor, Canvas, Pen, Rect, Stroke};
 use crate::plot::drawing::figure::{GAP, LEADING, Panel, Places};
-use crate::plot::drawing::legend::{Entry, Mark};
+use crate::plot::drawing::legend::{LegendEntry, Mark};
 use crate::plot::drawing::palette::{FAINT_INK, INK};
 use crate::plot::drawing::scale::number;
 use crate::plot::drawing::text::Text;
 use crate::plot::kinds::curves::kind_name;
 
-const TEXT: f64 = 10.0;
+const POINT_NAME_TEXT: f64 = 10.0;
 const GUIDE: Stroke = Stroke { color: FAINT_INK, width: 0.5, dashes: "1 2" };
-/// The most lines of names. More points than lines might not all fit, so they get initials.
-const LINES: usize = 4;
+/// The most lines of names above a diagram. With more points than lines the names might not all
+/// fit, so initials are used.
+const NAME_LINES: usize = 4;
 
-fn initials(kind: Kind) -> &'static str {
+fn initials(kind: BifurcationKind) -> &'static str {
     match kind {
-        Kind::Transcritical => "T",
-        Kind::Pitchfork => "P",
-        Kind::Fold => "F",
-        Kind::Hopf => "H",
-        Kind::Flip => "PD",
-        Kind::NeimarkSacker => "NS",
-        Kind::Infinity => "∞",
+        BifurcationKind::Transcritical => "T",
+        BifurcationKind::Pitchfork => "P",
+        BifurcationKind::Fold => "F",
+        BifurcationKind::Hopf => "H",
+        BifurcationKind::Flip => "PD",
+        BifurcationKind::NeimarkSacker => "NS",
+        BifurcationKind::Infinity => "∞",
     }
 }
 
-pub(super) struct Points<'a> {
+pub(super) struct MarkedPoints<'a> {
     all: Vec<&'a Bifurcation>,
-    /// One of each that read the same, with that name.
+    /// The points with their names, without those whose name repeats an earlier one.
     distinct: Vec<(&'a Bifurcation, Text)>,
 }
 
-impl<'a> Points<'a> {
+impl<'a> MarkedPoints<'a> {
     /// `span` is the length of the axis.
     pub(super) fn new(found: &'a [Bifurcation], scope: Option<Scope>, span: f64) -> Self {
         let marked = |point: &&Bifurcation| scope.is_some_and(|s| s == Scope::All || point.stable);
@@ -49,17 +50,17 @@ impl<'a> Points<'a> {
     }
 
     fn are_crowded(&self) -> bool {
-        self.distinct.len() > LINES
+        self.distinct.len() > NAME_LINES
     }
 
     /// What the initials stand for, if they are used.
-    pub(super) fn entries(&self) -> Vec<Entry> {
+    pub(super) fn entries(&self) -> Vec<LegendEntry> {
         if !self.are_crowded() {
             return Vec::new();
         }
-        let kinds: BTreeSet<Kind> = self.all.iter().map(|point| point.kind).collect();
-        let entry = |kind| Entry::new(Mark::Letters(initials(kind)), kind_name(kind));
-        let heading = Entry::heading(Text::plain("bifurcations"));
+        let kinds: BTreeSet<BifurcationKind> = self.all.iter().map(|point| point.kind).collect();
+        let entry = |kind| LegendEntry::new(Mark::Letters(initials(kind)), kind_name(kind));
+        let heading = LegendEntry::heading(Text::plain("bifurcations"));
         [heading].into_iter().chain(kinds.into_iter().map(entry)).collect()
     }
 
@@ -71,41 +72,48 @@ impl<'a> Points<'a> {
     }
 
     pub(super) fn draw_rings(&self, canvas: &mut Canvas, panel: &Panel, variable: usize) {
-        for point in self.all.iter().filter(|point| point.kind != Kind::Infinity) {
-            Mark::Ring(INK).draw(canvas, panel.at(point.at, point.state[variable]), TEXT);
+        for point in self.all.iter().filter(|point| point.kind != BifurcationKind::Infinity) {
+            Mark::Ring(INK).draw(
+                canvas,
+                panel.at(point.at, point.state[variable]),
+                POINT_NAME_TEXT,
+            );
         }
     }
 
     /// Places each name over its point, on the lowest line that has room.
-    pub(super) fn names(&self, panel: &Panel) -> Names {
+    pub(super) fn names(&self, panel: &Panel) -> PointNames {
         let width = panel.area.width();
-        let band = Rect { left: -GAP, top: 0.0, right: width + GAP, bottom: LINES as f64 };
+        let band = Rect { left: -GAP, top: 0.0, right: width + GAP, bottom: NAME_LINES as f64 };
         let mut places = Places::within(band);
         let place = |(point, name): &(&Bifurcation, Text)| {
             let text =
                 if self.are_crowded() { Text::plain(initials(point.kind)) } else { name.clone() };
-            let room = text.width(TEXT) + if self.are_crowded() { GAP / 2.0 } else { 2.0 * GAP };
+            let room = text.width(POINT_NAME_TEXT)
+                + if self.are_crowded() { GAP / 2.0 } else { 2.0 * GAP };
             let offset = panel.x.scale.share(point.at) * width;
             let offset = offset.min(width + GAP / 2.0 - room / 2.0).max(room / 2.0 - GAP / 2.0);
             let spot = |line: usize| Rect::around((offset, line as f64 + 0.5), room, 1.0);
-            (0..LINES).find(|&line| places.take(spot(line))).map(|line| (text, offset, line))
+            (0..NAME_LINES).find(|&line| places.take(spot(line))).map(|line| (text, offset, line))
         };
-        Names(self.distinct.iter().filter_map(place).collect())
+        PointNames(self.distinct.iter().filter_map(place).collect())
     }
 }
 
 /// Each with its distance from the panel's left edge, and its line counted upwards.
-pub(super) struct Names(Vec<(Text, f64, usize)>);
+pub(super) struct PointNames(Vec<(Text, f64, usize)>);
 
-impl Names {
+impl PointNames {
     pub(super) fn height(&self) -> f64 {
-        self.0.iter().map(|(_, _, line)| line + 1).max().unwrap_or(0) as f64 * LEADING * TEXT
+        self.0.iter().map(|(_, _, line)| line + 1).max().unwrap_or(0) as f64
+            * LEADING
+            * POINT_NAME_TEXT
     }
 
     pub(super) fn draw(&self, canvas: &mut Canvas, above: Rect) {
         for (text, offset, line) in &self.0 {
-            let y = above.top - 2.0 - (*line as f64 + 0.5) * LEADING * TEXT;
-            canvas.text(text, (above.left + offset, y), Pen::new(TEXT, Anchor::Middle));
+            let y = above.top - 2.0 - (*line as f64 + 0.5) * LEADING * POINT_NAME_TEXT;
+            canvas.text(text, (above.left + offset, y), Pen::new(POINT_NAME_TEXT, Anchor::Middle));
         }
     }
 }

@@ -10,7 +10,7 @@ use crate::plot::data::view::View;
 use crate::plot::drawing::canvas::Canvas;
 use crate::plot::drawing::figure::Panel;
 use crate::plot::drawing::palette::{self, Color};
-use crate::plot::drawing::scale::Extent;
+use crate::plot::drawing::scale::ValueRange;
 use crate::store::Table;
 
 /// The radius of a dot, in points, where samples are crowded and where they are far apart.
@@ -54,25 +54,26 @@ impl<'a> Quantity<'a> {
     }
 
     /// Its extent, a bounded pick of its values, and whether it oscillates in any sample.
-    pub(super) fn survey(self, view: &View<'a>, x: &str) -> Result<Survey, Failure> {
-        let mut survey = Survey { extent: Extent::EMPTY, values: Vec::new(), oscillates: false };
+    pub(super) fn summary(self, view: &View<'a>, x: &str) -> Result<ValueSummary, Failure> {
+        let mut summary =
+            ValueSummary { extent: ValueRange::EMPTY, values: Vec::new(), oscillates: false };
         let (every, mut seen) = (view.slice.len().div_ceil(MAX_VALUES as u64), 0);
         self.scan(view, x, |_, least, greatest| {
-            survey.extent.include(least);
-            survey.extent.include(greatest);
-            survey.oscillates |= least < greatest;
+            summary.extent.include(least);
+            summary.extent.include(greatest);
+            summary.oscillates |= least < greatest;
             if seen % every == 0 {
-                survey.values.extend([least, greatest]);
+                summary.values.extend([least, greatest]);
             }
             seen += 1;
         })?;
-        survey.values.sort_by(f64::total_cmp);
-        Ok(survey)
+        summary.values.sort_by(f64::total_cmp);
+        Ok(summary)
     }
 }
 
-pub(super) struct Survey {
-    pub(super) extent: Extent,
+pub(super) struct ValueSummary {
+    pub(super) extent: ValueRange,
     /// Ascending.
     pub(super) values: Vec<f64>,
     pub(super) oscillates: bool,
@@ -84,8 +85,8 @@ pub(super) struct Profile<'a> {
     width: usize,
     height: usize,
     bins: Bins,
-    bands: Vec<Extent>,
-    /// How much of each pixel's paper still shows.
+    bands: Vec<ValueRange>,
+    /// The share of each pixel that no dot covers.
     paper: Vec<f32>,
     /// Of a dot, in pixels.
     radius: f64,
@@ -97,7 +98,7 @@ impl<'a> Profile<'a> {
         let radius = (0.45 * panel.area.width() / samples as f64).clamp(DOT.0, DOT.1);
         let bins = x.bins(width, width);
         Self {
-            bands: vec![Extent::EMPTY; bins.len()],
+            bands: vec![ValueRange::EMPTY; bins.len()],
             paper: vec![1.0; width * height],
             radius: (radius * width as f64 / panel.area.width()).max(0.5),
             panel,
@@ -107,7 +108,7 @@ impl<'a> Profile<'a> {
         }
     }
 
-    /// Adds each sample's range. Without `orbits` to come, both ends of it get a dot.
+    /// Adds each sample's range. Its ends get dots, unless the stored `orbits` will be drawn.
     pub(super) fn add_samples<'b>(
         &mut self,
         view: &View<'b>,

@@ -15,12 +15,12 @@ const BLOCK_PER_ROOT: u64 = 16;
 
 /// Cuts the samples into equal blocks. No part crosses the edge of one.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Layout {
+pub(crate) struct BlockLayout {
     pub(crate) samples: u64,
     pub(crate) block_size: u64,
 }
 
-impl Layout {
+impl BlockLayout {
     /// Depends on the count alone, so shards agree even when they write to different folders.
     pub(crate) fn new(samples: u64) -> Self {
         let size = samples.div_ceil(USUAL_BLOCKS).min(BLOCK_PER_ROOT * samples.isqrt());
@@ -57,8 +57,8 @@ impl Shard {
     /// Blocks are dealt like cards, so every shard gets some of each slow region. Each round starts
     /// at another shard, so that no shard falls in step with an axis of the grid.
     pub(crate) fn owner(block: u64, count: u64) -> u64 {
-        const GOLDEN_FRACTION: u64 = 0x9E37_79B9_7F4A_7C15;
-        let turn = (block / count).wrapping_mul(GOLDEN_FRACTION);
+        const GOLDEN_FRACTION_BITS: u64 = 0x9E37_79B9_7F4A_7C15;
+        let turn = (block / count).wrapping_mul(GOLDEN_FRACTION_BITS);
         let first = (u128::from(turn) * u128::from(count)) >> 64;
         ((first + u128::from(block)) % u128::from(count)) as u64
     }
@@ -94,7 +94,7 @@ mod tests {
     #[test]
     fn blocks_tile_the_samples_and_stay_few() {
         for samples in [1, 127, 129, 40_000, 1_000_000, 1_000_000_007] {
-            let layout = Layout::new(samples);
+            let layout = BlockLayout::new(samples);
             let mut next = 0;
             for block in (0..layout.blocks()).map(|index| layout.block(index)) {
                 assert!(block.start == next && block.end > next);
@@ -107,7 +107,7 @@ mod tests {
 
     #[test]
     fn shards_get_equal_shares_of_the_blocks() {
-        let layout = Layout::new(10_000_000);
+        let layout = BlockLayout::new(10_000_000);
         for count in [1, 2, 5, 64, 300] {
             let shares = (0..count).map(|index| layout.blocks_of(Shard { index, count }).count());
             let shares: Vec<u64> = shares.map(|share| share as u64).collect();

@@ -11,7 +11,7 @@ use super::part::{Footer, part_starts};
 use super::{Manifest, Shard, StoreError, Table, Tally};
 
 #[derive(Debug, Default)]
-pub(crate) struct Survey {
+pub(crate) struct Inventory {
     /// The samples of each sound part, in order.
     pub(crate) parts: Vec<Range<u64>>,
     /// The samples in no sound part, in order, cut at the edges of blocks.
@@ -21,16 +21,16 @@ pub(crate) struct Survey {
     pub(crate) tally: Tally,
 }
 
-impl Survey {
+impl Inventory {
     /// Looks at one shard's blocks, on the threads of the current pool.
     pub(crate) fn of(dir: &Path, manifest: &Manifest, shard: Shard) -> Result<Self, StoreError> {
         /// A part that another process is publishing lacks its side tables for a moment.
-        const SECOND_LOOK: Duration = Duration::from_millis(250);
-        let survey = Self::once(dir, manifest, shard)?;
-        if survey.damaged.is_empty() {
-            return Ok(survey);
+        const RECHECK_AFTER: Duration = Duration::from_millis(250);
+        let inventory = Self::once(dir, manifest, shard)?;
+        if inventory.damaged.is_empty() {
+            return Ok(inventory);
         }
-        std::thread::sleep(SECOND_LOOK);
+        std::thread::sleep(RECHECK_AFTER);
         Self::once(dir, manifest, shard)
     }
 
@@ -50,8 +50,8 @@ impl Survey {
             return Err(foreign(dir, stray, "belongs to another run"));
         }
         let blocks: Vec<Range<u64>> = layout.blocks_of(shard).map(|i| layout.block(i)).collect();
-        let surveys = blocks.par_iter().map(|b| Self::of_block(dir, manifest, b, within(b)));
-        surveys.try_reduce(Self::default, |mut all, more| {
+        let inventories = blocks.par_iter().map(|b| Self::of_block(dir, manifest, b, within(b)));
+        inventories.try_reduce(Self::default, |mut all, more| {
             all.parts.extend(more.parts);
             all.gaps.extend(more.gaps);
             all.damaged.extend(more.damaged);
@@ -66,23 +66,23 @@ impl Survey {
         block: &Range<u64>,
         starts: &[u64],
     ) -> Result<Self, StoreError> {
-        let mut survey = Self::default();
+        let mut inventory = Self::default();
         let mut next = block.start;
         for &start in starts {
             match sound_footer(dir, manifest, start)? {
                 Some(Footer { end, tally: Some(tally), .. })
                     if start >= next && end <= block.end && tally.samples == end - start =>
                 {
-                    survey.gaps.extend((start > next).then_some(next..start));
-                    survey.parts.push(start..end);
-                    survey.tally.merge(tally);
+                    inventory.gaps.extend((start > next).then_some(next..start));
+                    inventory.parts.push(start..end);
+                    inventory.tally.merge(tally);
                     next = end;
                 }
-                _ => survey.damaged.push(start),
+                _ => inventory.damaged.push(start),
             }
         }
-        survey.gaps.extend((block.end > next).then_some(next..block.end));
-        Ok(survey)
+        inventory.gaps.extend((block.end > next).then_some(next..block.end));
+        Ok(inventory)
     }
 
     pub(crate) fn missing(&self) -> u64 {
