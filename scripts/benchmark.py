@@ -6,13 +6,24 @@ python3 scripts/benchmark.py tuned threads   only these
 
 import argparse
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
 import venv
 from pathlib import Path
 
+import needs
+
 SCRIPTS = Path(__file__).resolve().parent
+REQUIREMENTS = SCRIPTS / "peers" / "requirements.txt"
+# The packages that are imported only when their comparison begins.
+PEERS = {
+    "tuned": ["heyoka"],
+    "diffrax": ["diffrax", "jax"],
+    "rosenzweig_macarthur": ["heyoka", "sympy"],
+    "vano": ["heyoka", "sympy"],
+}
 COMPARISONS = {
     "tuned": "the flagship against heyoka batches that drop settled samples, Numba and PyArrow",
     "plain": "the flagship against a plain Numba loop",
@@ -35,7 +46,7 @@ def arguments() -> argparse.Namespace:
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument("names", nargs="*", metavar="COMPARISON", help="see below; default: all")
-    parser.add_argument("--ecosweep", type=Path, help="the program; default: a new release build")
+    parser.add_argument("--ecosweep", type=needs.program, help="default: a new release build")
     parser.add_argument("--repeats", type=int, default=5, help="paired runs; default: 5")
     parser.add_argument("--tiny", action="store_true", help="only show that everything runs")
     parser.add_argument("--no-install", action="store_true", help="use this Python's packages")
@@ -44,6 +55,10 @@ def arguments() -> argparse.Namespace:
         parser.error(f"no comparison is called {unknown[0]}: choose from {', '.join(COMPARISONS)}")
     if args.repeats < 1:
         parser.error("--repeats must be at least 1")
+    if not hasattr(os, "sched_setaffinity"):
+        parser.error("this needs Linux, to pin each contender to its cores")
+    if not args.ecosweep and not shutil.which("cargo"):
+        parser.error("this needs cargo to build ecosweep: install Rust, or give --ecosweep")
     return args
 
 
@@ -52,7 +67,7 @@ def restart_with_peers() -> None:
     if not python.with_name("pip").exists():
         venv.create(SCRIPTS / ".venv", with_pip=True)
     install = ["-m", "pip", "install", "--quiet", "--only-binary", ":all:", "--requirement"]
-    subprocess.run([python, *install, SCRIPTS / "peers" / "requirements.txt"], check=True)
+    subprocess.run([python, *install, REQUIREMENTS], check=True)
     os.execv(python, [str(python), *sys.argv, "--no-install"])
 
 
@@ -67,6 +82,8 @@ def main() -> None:
     args = arguments()
     if not args.no_install:
         restart_with_peers()
+    peers = {peer for name in args.names or COMPARISONS for peer in PEERS.get(name, [])}
+    needs.packages(["numba", "pandas", "pyarrow", "scipy", *sorted(peers)], REQUIREMENTS)
     ecosweep = (args.ecosweep or release_build()).resolve()
     # The libraries size their thread pools as they load, so they are imported after the pinning.
     cores = sorted(os.sched_getaffinity(0))

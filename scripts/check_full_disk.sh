@@ -5,11 +5,16 @@
 # The disk is a small tmpfs in a private mount namespace. That needs root, or user namespaces.
 set -euo pipefail
 
+source "$(dirname "$0")/needs.sh"
+ecosweep=$(realpath -m "${1:-target/release/ecosweep}")
+need_ecosweep "$ecosweep"
+
 if [[ -z ${IN_PRIVATE_NAMESPACE:-} ]]; then
+    need_commands "Install Debian's util-linux and mount." unshare mount umount
+    unshare --map-root-user --mount true || lacks "private mounts: root, or user namespaces."
     IN_PRIVATE_NAMESPACE=1 exec unshare --map-root-user --mount "$0" "$@"
 fi
 
-ecosweep=$(realpath "${1:-target/release/ecosweep}")
 work=$(mktemp -d)
 trap 'cd / && umount "$work/disk"; rm -rf "$work"' EXIT
 cd "$work"

@@ -6,7 +6,10 @@
 # the checkout's target folder, so that the dependencies are compiled once.
 set -euo pipefail
 
+source "$(dirname "$0")/needs.sh"
+need_commands "Install Rust with rustup, and Debian's git and tar." cargo git tar
 cd "$(dirname "$0")/.."
+git rev-parse --verify --quiet HEAD >/dev/null || lacks "a git checkout with a commit."
 export CARGO_TARGET_DIR
 CARGO_TARGET_DIR=$(realpath -m "${CARGO_TARGET_DIR:-target}")
 work=$(mktemp -d)

@@ -14,6 +14,7 @@ from xml.etree import ElementTree
 
 import map_duckdb
 import map_pandas
+import needs
 import numpy as np
 import pandas as pd
 from matplotlib.colors import to_hex
@@ -48,8 +49,8 @@ def drawn_fates(picture: Path, fates: set[str]) -> list[str]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("ecosweep", type=Path, help="the program")
-    ecosweep = parser.parse_args().ecosweep.resolve()
+    parser.add_argument("ecosweep", type=needs.program, help="the program")
+    ecosweep = parser.parse_args().ecosweep
     with tempfile.TemporaryDirectory() as scratch:
         run = Path(scratch) / "run"
         grids = [f"--set={axis}={{from=0.001, to=0.5, points={POINTS}}}" for axis in (X, Y)]

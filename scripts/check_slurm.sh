@@ -2,15 +2,25 @@
 # Tests `ecosweep submit` on a real one-node Slurm that listens on loopback only.
 #
 # Usage: scripts/check_slurm.sh [ECOSWEEP]
-# Needs root, and Debian's slurmctld, slurmd, slurm-client and munge. All state is kept in a
-# temporary folder, so a Slurm that is already configured on the machine is left alone.
+# Needs root, Debian's slurmctld, slurmd, slurm-client and munge, and pandas. All state is kept in
+# a temporary folder, so a Slurm that is already configured on the machine is left alone.
 set -euo pipefail
 
-ecosweep=$(realpath "${1:-target/release/ecosweep}")
+source "$(dirname "$0")/needs.sh"
+export PATH=$PATH:/usr/sbin
+ecosweep=$(realpath -m "${1:-target/release/ecosweep}")
+python=${PYTHON:-python3}
+need_commands "Install Debian's munge, slurm-client, slurmctld and slurmd." \
+    munged slurmctld slurmd sbatch scancel sinfo squeue
+need_root "to start Slurm's daemons"
+need_ecosweep "$ecosweep"
+"$python" -c 'import pandas, pyarrow' 2>/dev/null ||
+    lacks "$python with pandas and pyarrow. Install scripts/requirements.txt, or set PYTHON."
+
 port=${SLURM_TEST_PORT:-26817}
 work=$(mktemp -d)
 daemons=()
-export SLURM_CONF=$work/slurm.conf PATH=$PATH:/usr/sbin
+export SLURM_CONF=$work/slurm.conf
 
 finish() {
     local status=$?
@@ -32,6 +42,9 @@ fail() {
 await() {
     for _ in $(seq 1500); do
         if "$@"; then return; fi
+        for daemon in "${daemons[@]}"; do
+            kill -0 "$daemon" 2>/dev/null || fail "a daemon ended while waiting for $*"
+        done
         sleep 0.2
     done
     fail "gave up waiting for $*"
@@ -105,7 +118,7 @@ await queue_is_empty
 
 "$ecosweep" run "$spec" -o "$work/local" "${settings[@]}" --quiet --no-plot
 cmp "$run/summary.json" "$work/local/summary.json"
-"${PYTHON:-python3}" - "$run/samples" "$work/local/samples" <<'PYTHON'
+"$python" - "$run/samples" "$work/local/samples" <<'PYTHON'
 import sys
 
 import pandas as pd

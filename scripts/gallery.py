@@ -8,6 +8,7 @@ import subprocess
 import tempfile
 from pathlib import Path
 
+import needs
 from PIL import Image
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -29,8 +30,8 @@ GALLERY: list[tuple[str, list[str], dict[str, list[str]]]] = [
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("ecosweep", type=Path, help="the program")
-    ecosweep = parser.parse_args().ecosweep.resolve()
+    parser.add_argument("ecosweep", type=needs.program, help="the program")
+    ecosweep = parser.parse_args().ecosweep
     for sweep, overrides, pictures in GALLERY:
         with tempfile.TemporaryDirectory() as run:
             spec = ROOT / "sweeps" / f"{sweep}.toml"

@@ -7,7 +7,9 @@
 # ECOSWEEP names the program, if it is not on the PATH.
 set -euo pipefail
 
+source "$(dirname "$0")/needs.sh"
 ecosweep=${ECOSWEEP:-ecosweep}
+need_commands "Install ecosweep, or set ECOSWEEP to its path." "$ecosweep"
 sweeps=$(dirname "$0")/../sweeps
 papers=(mutualism commensal_mortality five_species two_predators discrete_commensalism)
 folder=${2:-results/figures}
