@@ -6,7 +6,9 @@
 //! publishes a part thereby decides where the next one starts, so parts can be as long or short as
 //! the model's speed suggests and still never overlap.
 
+mod arrays;
 mod blocks;
+mod columns;
 mod encode;
 mod files;
 mod folder;

@@ -1,18 +1,14 @@
-//! The columns of each table, and rows as Arrow batches.
+//! The schema of each table, and rows as Arrow batches.
 
 use std::collections::{HashMap, HashSet};
-use std::sync::Arc;
 
-use arrow::array::{
-    ArrayRef, DictionaryArray, Float64Array, Int32Array, Int64Array, RecordBatch, StringArray,
-};
-use arrow::buffer::NullBuffer;
+use arrow::array::{ArrayRef, RecordBatch};
 use arrow::datatypes::{DataType, Field, Schema, SchemaRef};
 
 use super::Table;
-use crate::rows::{
-    Coexistence, EquilibriumRow, GlobalStability, OrbitPoint, Outcome, Reason, Rows, Stability,
-};
+use super::arrays::{floats, indices};
+use super::columns::{self, NamedColumn};
+use crate::rows::Rows;
 use crate::sampling::{Column, Inputs};
 use crate::spec::{InputValue, Spec};
 use crate::species::SpeciesSet;
@@ -23,12 +19,15 @@ pub(crate) struct Tables {
     schemas: Vec<(Table, SchemaRef)>,
     variables: Vec<String>,
     draws: Option<u64>,
+    transients: bool,
     /// Indices of the inputs that have a column.
     varied: Vec<usize>,
     /// The column of each of the spec's inputs.
     input_names: Vec<String>,
     /// The name that each result column would have had, and the one that it has.
     result_names: HashMap<String, String>,
+    /// Each variable's column in `equilibria`, which is named like its final value in `samples`.
+    state_names: Vec<String>,
     notices: Vec<String>,
 }
 
@@ -41,9 +40,13 @@ impl Tables {
         let mut fields = vec![index("sample")];
         fields.extend(draws.map(|_| index("draw")));
         let first_input = fields.len();
-        fields.extend(result_fields(&variables, spec.output.transients));
+        let transients = spec.output.transients;
+        let no_rows = Rows::blank(0, variables.len(), transients);
+        fields.extend(fields_of(columns::samples(no_rows, &variables, transients)));
         let built_in = fields.len();
-        fields.extend(varied.iter().map(|&i| float(&spec.inputs[i].name)));
+        fields.extend(
+            varied.iter().map(|&i| Field::new(&spec.inputs[i].name, DataType::Float64, true)),
+        );
 
         // Built-in columns are named first, so that it is the input that gives way.
         let wanted: Vec<String> = fields.iter().map(|field| field.name().clone()).collect();
@@ -65,20 +68,32 @@ impl Tables {
         }
         let result_names: HashMap<_, _> = wanted.into_iter().zip(given).take(built_in).collect();
 
+        let final_of = |x: &String| result_names[&format!("{x}_final")].clone();
+        let state_names: Vec<String> = variables.iter().map(final_of).collect();
+
+        let side_table =
+            |columns| [index("sample")].into_iter().chain(fields_of(columns)).collect();
         let mut schemas = vec![(Table::Samples, fields)];
         if spec.output.equilibria {
-            let mut fields = vec![index("sample"), label("survivors")];
-            fields.extend(variables.iter().map(|x| float(&result_names[&format!("{x}_final")])));
-            fields.extend([label("stability"), count("n_unstable")]);
-            fields.extend(["leading_re", "leading_im"].map(float));
-            schemas.push((Table::Equilibria, fields));
+            let columns = columns::equilibria(&[], &variables, &state_names);
+            schemas.push((Table::Equilibria, side_table(columns)));
         }
         if spec.keeps_orbits() {
-            schemas.push((Table::Orbits, vec![index("sample"), label("variable"), float("value")]));
+            schemas.push((Table::Orbits, side_table(columns::orbits(&[], &variables))));
         }
         let schemas = schemas.into_iter().map(|(t, fields)| (t, Schema::new(fields).into()));
         let schemas = schemas.collect();
-        Self { schemas, variables, draws, varied, input_names, result_names, notices }
+        Self {
+            schemas,
+            variables,
+            draws,
+            transients,
+            varied,
+            input_names,
+            result_names,
+            state_names,
+            notices,
+        }
     }
 
     /// `samples` first.
@@ -106,10 +121,19 @@ impl Tables {
     }
 
     /// One batch for each of [`Self::schemas`], for the samples from `first` on.
-    pub(crate) fn batches(&self, first: u64, inputs: Inputs, mut rows: Rows) -> Vec<RecordBatch> {
+    pub(crate) fn batches(&self, first: u64, inputs: Inputs, rows: Rows) -> Vec<RecordBatch> {
+        let sample = |row: usize| first + row as u64;
         let side_tables = self.schemas[1..].iter().map(|(table, schema)| match table {
-            Table::Orbits => batch(schema, self.orbits(first, &std::mem::take(&mut rows.orbits))),
-            _ => batch(schema, self.equilibria(first, &std::mem::take(&mut rows.equilibria))),
+            Table::Orbits => {
+                let samples = indices(rows.orbits.iter().map(|it| sample(it.row)));
+                batch(schema, vec![samples], columns::orbits(&rows.orbits, &self.variables))
+            }
+            _ => {
+                let samples = indices(rows.equilibria.iter().map(|it| sample(it.row)));
+                let results =
+                    columns::equilibria(&rows.equilibria, &self.variables, &self.state_names);
+                batch(schema, vec![samples], results)
+            }
         });
         let mut batches: Vec<RecordBatch> = side_tables.collect();
         batches.insert(0, self.samples(first, inputs, rows));
@@ -129,80 +153,11 @@ impl Tables {
                 Column::Varied(values) => floats(std::mem::take(values)),
             });
         }
-
-        columns.push(labels(
-            &rows.outcome,
-            |&o| Some(o as u64),
-            |o| Outcome::ALL[o as usize].label(),
-        ));
-        columns.push(labels(
-            &rows.survivors,
-            |set| set.map(SpeciesSet::bits),
-            |bits| self.species(SpeciesSet::from_bits(bits)),
-        ));
-        for measure in [rows.last, rows.min, rows.max, rows.mean] {
-            columns.extend(measure.into_iter().map(floats));
-        }
-        columns.extend([rows.period, rows.lyapunov, rows.t_end, rows.dt].map(floats));
-
-        let sets = &rows.state_sets;
-        columns.push(counts(&rows.n_feasible, |&n| n));
-        columns.push(counts(&rows.stable_states, |set| set.map(|i| sets[i as usize].len() as i32)));
-        columns.push(labels(
-            &rows.stable_states,
-            |set| set.map(u64::from),
-            |set| self.states(&sets[set as usize]),
-        ));
-        columns.push(labels(
-            &rows.coexistence,
-            |kind| kind.map(|kind| kind as u64),
-            |kind| Coexistence::ALL[kind as usize].label(),
-        ));
-        columns.extend([rows.coexistence_re, rows.coexistence_im].map(floats));
-        columns.push(labels(
-            &rows.global_stability,
-            |verdict| verdict.map(|verdict| verdict as u64),
-            |verdict| GlobalStability::ALL[verdict as usize].label(),
-        ));
-        columns.push(labels(
-            &rows.reason,
-            |reason| reason.map(|reason| reason as u64),
-            |reason| Reason::ALL[reason as usize].label(),
-        ));
-        if columns.len() < self.samples_schema().fields().len() {
-            columns.push(floats(rows.t_settle));
-            columns.extend(rows.t_cross.into_iter().map(floats));
-        }
-        batch(self.samples_schema(), columns)
-    }
-
-    fn equilibria(&self, first: u64, rows: &[EquilibriumRow]) -> Vec<ArrayRef> {
-        let each =
-            |value: &dyn Fn(&EquilibriumRow) -> f64| floats(rows.iter().map(value).collect());
-        let mut columns = vec![
-            indices(rows.iter().map(|row| first + row.row as u64)),
-            labels(
-                rows,
-                |row| Some(row.survivors.bits()),
-                |bits| self.species(SpeciesSet::from_bits(bits)),
-            ),
-        ];
-        columns.extend((0..self.variables.len()).map(|x| each(&|row| row.state[x])));
-        columns.extend([
-            labels(rows, |row| Some(row.stability as u64), |s| Stability::ALL[s as usize].label()),
-            counts(rows, |row| Some(row.n_unstable)),
-            each(&|row| row.leading_re),
-            each(&|row| row.leading_im),
-        ]);
-        columns
-    }
-
-    fn orbits(&self, first: u64, points: &[OrbitPoint]) -> Vec<ArrayRef> {
-        vec![
-            indices(points.iter().map(|point| first + point.row as u64)),
-            labels(points, |point| Some(point.variable as u64), |x| &self.variables[x as usize]),
-            floats(points.iter().map(|point| point.value).collect()),
-        ]
+        batch(
+            self.samples_schema(),
+            columns,
+            columns::samples(rows, &self.variables, self.transients),
+        )
     }
 
     pub(super) fn species(&self, set: SpeciesSet) -> String {
@@ -210,29 +165,8 @@ impl Tables {
     }
 
     pub(super) fn states(&self, sets: &[SpeciesSet]) -> String {
-        let states: Vec<String> = sets.iter().map(|&set| self.species(set)).collect();
-        if states.is_empty() { "none".into() } else { states.join(" | ") }
+        columns::states_label(sets, &self.variables)
     }
-}
-
-/// The columns of `samples` that follow the inputs.
-fn result_fields(variables: &[String], transients: bool) -> Vec<Field> {
-    let mut fields = vec![label("outcome"), label("survivors")];
-    for measure in ["final", "min", "max", "mean"] {
-        fields.extend(variables.iter().map(|x| float(&format!("{x}_{measure}"))));
-    }
-    fields.extend(["period", "lyapunov", "t_end", "dt"].map(float));
-    fields.extend(["n_feasible", "n_stable"].map(count));
-    fields.extend(["stable_states", "coexistence"].map(label));
-    fields.extend(["coexistence_re", "coexistence_im"].map(float));
-    fields.extend(["global_stability", "reason"].map(label));
-    if transients {
-        fields.push(float("t_settle"));
-        for (i, x) in variables.iter().enumerate() {
-            fields.extend(variables[i + 1..].iter().map(|y| float(&format!("t_cross_{x}_{y}"))));
-        }
-    }
-    fields
 }
 
 /// Gives `_2`, `_3`, … to each name that repeats an earlier one when case is ignored.
@@ -253,69 +187,14 @@ fn index(name: &str) -> Field {
     Field::new(name, DataType::Int64, false)
 }
 
-fn count(name: &str) -> Field {
-    Field::new(name, DataType::Int32, true)
+fn fields_of(columns: Vec<NamedColumn>) -> impl Iterator<Item = Field> {
+    columns.into_iter().map(|(name, values)| Field::new(name, values.data_type().clone(), true))
 }
 
-fn float(name: &str) -> Field {
-    Field::new(name, DataType::Float64, true)
-}
-
-fn label(name: &str) -> Field {
-    Field::new_dictionary(name, DataType::Int32, DataType::Utf8, true)
-}
-
-fn batch(schema: &SchemaRef, columns: Vec<ArrayRef>) -> RecordBatch {
-    RecordBatch::try_new(schema.clone(), columns).expect("columns are built in the schema's order")
-}
-
-fn indices(values: impl Iterator<Item = u64>) -> ArrayRef {
-    Arc::new(Int64Array::from(values.map(|value| value as i64).collect::<Vec<_>>()))
-}
-
-/// Takes over the vector, with NaN as null.
-fn floats(values: Vec<f64>) -> ArrayRef {
-    let nulls = nulls(&values, |value| value.is_nan());
-    Arc::new(Float64Array::new(values.into(), nulls))
-}
-
-fn counts<T>(rows: &[T], count: impl Fn(&T) -> Option<i32>) -> ArrayRef {
-    let values = rows.iter().map(|row| count(row).unwrap_or(0)).collect();
-    Arc::new(Int32Array::new(values, nulls(rows, |row| count(row).is_none())))
-}
-
-/// A dictionary column that spells out each distinct code once, in order of first appearance.
-fn labels<T, S: AsRef<str>>(
-    rows: &[T],
-    code: impl Fn(&T) -> Option<u64>,
-    spell: impl Fn(u64) -> S,
-) -> ArrayRef {
-    const NO_KEY: i32 = -1;
-    // All codes but the survivors of large communities are small enough to skip hashing.
-    let mut small = [NO_KEY; 256];
-    let mut large = HashMap::new();
-    let mut words = Vec::new();
-    let keys = rows.iter().map(|row| {
-        let Some(code) = code(row) else { return 0 };
-        let key = match usize::try_from(code).ok().and_then(|code| small.get_mut(code)) {
-            Some(key) => key,
-            None => large.entry(code).or_insert(NO_KEY),
-        };
-        if *key == NO_KEY {
-            *key = words.len() as i32;
-            words.push(spell(code));
-        }
-        *key
-    });
-    let keys = Int32Array::new(keys.collect(), nulls(rows, |row| code(row).is_none()));
-    Arc::new(DictionaryArray::new(keys, Arc::new(StringArray::from_iter_values(words))))
-}
-
-fn nulls<T>(rows: &[T], is_null: impl Fn(&T) -> bool) -> Option<NullBuffer> {
-    // A fold, unlike `any`, is vectorised, and most columns have no null.
-    let some_null = rows.iter().fold(false, |found, row| found | is_null(row));
-    let valid = || arrow::buffer::BooleanBuffer::collect_bool(rows.len(), |i| !is_null(&rows[i]));
-    some_null.then(|| valid().into())
+/// `leading` are the columns that say which sample a row is of.
+fn batch(schema: &SchemaRef, mut leading: Vec<ArrayRef>, results: Vec<NamedColumn>) -> RecordBatch {
+    leading.extend(results.into_iter().map(|(_, values)| values));
+    RecordBatch::try_new(schema.clone(), leading).expect("columns are built in the schema's order")
 }
 
 #[cfg(test)]

@@ -1,0 +1,56 @@
+//! Turns the engine's vectors into Arrow arrays of the four types that a table can hold.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use arrow::array::{ArrayRef, DictionaryArray, Float64Array, Int32Array, Int64Array, StringArray};
+use arrow::buffer::NullBuffer;
+
+pub(super) fn indices(values: impl Iterator<Item = u64>) -> ArrayRef {
+    Arc::new(Int64Array::from(values.map(|value| value as i64).collect::<Vec<_>>()))
+}
+
+/// Takes over the vector, with NaN as null.
+pub(super) fn floats(values: Vec<f64>) -> ArrayRef {
+    let nulls = nulls(&values, |value| value.is_nan());
+    Arc::new(Float64Array::new(values.into(), nulls))
+}
+
+pub(super) fn counts<T>(rows: &[T], count: impl Fn(&T) -> Option<i32>) -> ArrayRef {
+    let values = rows.iter().map(|row| count(row).unwrap_or(0)).collect();
+    Arc::new(Int32Array::new(values, nulls(rows, |row| count(row).is_none())))
+}
+
+/// A dictionary column that spells out each distinct code once, in order of first appearance.
+pub(super) fn labels<T, S: AsRef<str>>(
+    rows: &[T],
+    code: impl Fn(&T) -> Option<u64>,
+    spell: impl Fn(u64) -> S,
+) -> ArrayRef {
+    const NO_KEY: i32 = -1;
+    // All codes but the survivors of large communities are small enough to skip hashing.
+    let mut small = [NO_KEY; 256];
+    let mut large = HashMap::new();
+    let mut words = Vec::new();
+    let keys = rows.iter().map(|row| {
+        let Some(code) = code(row) else { return 0 };
+        let key = match usize::try_from(code).ok().and_then(|code| small.get_mut(code)) {
+            Some(key) => key,
+            None => large.entry(code).or_insert(NO_KEY),
+        };
+        if *key == NO_KEY {
+            *key = words.len() as i32;
+            words.push(spell(code));
+        }
+        *key
+    });
+    let keys = Int32Array::new(keys.collect(), nulls(rows, |row| code(row).is_none()));
+    Arc::new(DictionaryArray::new(keys, Arc::new(StringArray::from_iter_values(words))))
+}
+
+fn nulls<T>(rows: &[T], is_null: impl Fn(&T) -> bool) -> Option<NullBuffer> {
+    // A fold, unlike `any`, is vectorised, and most columns have no null.
+    let some_null = rows.iter().fold(false, |found, row| found | is_null(row));
+    let valid = || arrow::buffer::BooleanBuffer::collect_bool(rows.len(), |i| !is_null(&rows[i]));
+    some_null.then(|| valid().into())
+}
