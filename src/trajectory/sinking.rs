@@ -147,7 +147,7 @@ impl Course<'_> {
             self.hold(lane, i, self.size_at(i, GROUP_JOINS) * generic(i), 0.0);
         }
         self.reseeded |= untried;
-        untried != 0
+        !untried.is_empty()
     }
 
     /// Whether one of those has grown back, as it would have done at a time that nobody knows.

@@ -1,7 +1,6 @@
 //! A map of two grid axes, coloured by a label.
 
 use super::curves::Curves;
-use super::palette;
 use super::tags::draw_tags;
 use crate::failure::Failure;
 use crate::plot::data::columns::FATE;
@@ -11,6 +10,7 @@ use crate::plot::data::slice::numbers;
 use crate::plot::drawing::canvas::Canvas;
 use crate::plot::drawing::figure::Places;
 use crate::plot::drawing::legend::{LegendEntry, Mark, draw_legend};
+use crate::plot::drawing::palette;
 use crate::plot::drawing::scale::percent;
 use crate::plot::drawing::text::Text;
 use crate::store::Table;
