@@ -61,7 +61,7 @@ impl<'a> Fields<'a> {
             return Ok(self);
         };
         let mistake = Mistake::at(&field.key_span, format!("unknown key `{}`", field.key));
-        Err(match super::settings::home_of(field.key) {
+        Err(match super::keys::home_of(field.key) {
             Some(home) => mistake.help(format!("`{}` belongs {home}", field.key)),
             None => {
                 let all = format!("the keys here are {}", keys.join(", "));

@@ -6,6 +6,7 @@ mod community;
 mod contain;
 mod encoding;
 mod field;
+mod keys;
 mod names;
 mod numerals;
 mod overrides;

@@ -2,7 +2,7 @@
 
 use toml_edit::{DocumentMut, Item, TableLike, Value};
 
-use super::settings::{TABLES, TOP_KEYS};
+use super::keys::{TABLES, TOP_KEYS};
 use super::source::{BareList, Source, mend};
 use crate::expr::parse::{Mistake, fold_name};
 

@@ -2,21 +2,8 @@
 
 use super::Dynamics;
 use super::field::{Field, Fields};
+use super::keys::TABLES;
 use crate::expr::parse::Mistake;
-
-/// The keys above the first table.
-pub(super) const TOP_KEYS: [&str; 3] = ["title", "equations", "signed"];
-
-/// Each table and its keys. The user names those of the first two.
-pub(super) const TABLES: [(&str, &[&str]); 7] = [
-    ("parameters", &[]),
-    ("initial", &[]),
-    ("community", &["growth", "interactions"]),
-    ("sampling", &["draws", "method", "seed", "table"]),
-    ("solver", &["dt", "t_max", "stop_early"]),
-    ("output", &["equilibria", "transients"]),
-    ("plot", &["x", "y", "color", "where", "size"]),
-];
 
 /// A picture's side in pixels: from the least that holds axes and a legend, to a poster at 300 dpi.
 const PLOT_PIXELS: (u64, u64) = (200, 10_000);
@@ -44,15 +31,6 @@ pub(crate) struct PlotDefaults {
     pub(crate) slice: Vec<(String, f64)>,
     /// `size = [width, height]`, in pixels.
     pub(crate) size: Option<(u32, u32)>,
-}
-
-/// Where a key of the spec goes, in words.
-pub(super) fn home_of(key: &str) -> Option<String> {
-    if TOP_KEYS.contains(&key) {
-        return Some("at the top of the spec, above the first [table]".into());
-    }
-    let (table, _) = TABLES.iter().find(|(_, keys)| key.len() > 1 && keys.contains(&key))?;
-    Some(format!("under [{table}]"))
 }
 
 /// One of [`TABLES`], with its keys checked.

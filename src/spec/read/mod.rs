@@ -10,10 +10,11 @@ use toml::de::DeTable;
 pub(super) use files::Stage;
 
 use super::field::{Field, Fields};
+use super::keys::{TABLES, TOP_KEYS, home_of};
 use super::names::{Lowered, Meaning, Name, NameKind, Names};
 use super::overrides::{self, Overridden};
 use super::record::Record;
-use super::settings::{self, TABLES, TOP_KEYS};
+use super::settings;
 use super::source::Source;
 use super::{Distribution, Draws, Dynamics, MAX_SAMPLES, MAX_VARIABLES, Method};
 use super::{Input, InputValue, Spec, SpecError, Variable, show, value};
@@ -283,7 +284,7 @@ impl Reader<'_> {
             if self.overridden.iter().any(|input| input.added && input.name == text) {
                 let others = self.names.inputs().map(|name| name.text.as_str());
                 let mistake = Mistake::new(format!("--set: the spec has no parameter `{text}`"));
-                return Err(match settings::TABLES.iter().find(|table| table.1.contains(&text)) {
+                return Err(match TABLES.iter().find(|table| table.1.contains(&text)) {
                     Some((table, _)) if text.len() > 1 => {
                         mistake.help(format!("write `{table}.{text}`"))
                     }
@@ -295,8 +296,7 @@ impl Reader<'_> {
                 });
             }
             let noun = if name.kind == NameKind::Helper { "helper" } else { "parameter" };
-            let home =
-                settings::home_of(text).map(|home| format!(": as a setting, it goes {home}"));
+            let home = home_of(text).map(|home| format!(": as a setting, it goes {home}"));
             // In a community, a misspelt coefficient would silently keep the file's value.
             let coefficients = self.names.of(NameKind::Parameter).map(|other| other.text.as_str());
             let near = (self.record.community.is_some() && unused.len() <= MAX_HINTS)
@@ -357,7 +357,7 @@ impl Reader<'_> {
 }
 
 fn misplaced(field: &Field) -> Mistake {
-    let home = settings::home_of(field.key).unwrap_or_default();
+    let home = home_of(field.key).unwrap_or_default();
     Mistake::at(&field.key_span, format!("`{}` is in the wrong place", field.key))
         .help(format!("it belongs {home}"))
 }

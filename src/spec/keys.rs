@@ -1,0 +1,24 @@
+//! The keys that a spec may have, and where each belongs.
+
+/// The keys above the first table.
+pub(super) const TOP_KEYS: [&str; 3] = ["title", "equations", "signed"];
+
+/// Each table and its keys. The user names those of the first two.
+pub(super) const TABLES: [(&str, &[&str]); 7] = [
+    ("parameters", &[]),
+    ("initial", &[]),
+    ("community", &["growth", "interactions"]),
+    ("sampling", &["draws", "method", "seed", "table"]),
+    ("solver", &["dt", "t_max", "stop_early"]),
+    ("output", &["equilibria", "transients"]),
+    ("plot", &["x", "y", "color", "where", "size"]),
+];
+
+/// Where a key of the spec goes, in words.
+pub(super) fn home_of(key: &str) -> Option<String> {
+    if TOP_KEYS.contains(&key) {
+        return Some("at the top of the spec, above the first [table]".into());
+    }
+    let (table, _) = TABLES.iter().find(|(_, keys)| key.len() > 1 && keys.contains(&key))?;
+    Some(format!("under [{table}]"))
+}
