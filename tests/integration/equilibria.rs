@@ -43,8 +43,10 @@ fn a_removable_zero_denominator_gives_no_false_numbers() {
     let starved = run(stages, "R = 1; J = 0.1; A = 0.1; [parameters]; K = 0.1");
     assert_eq!(starved.label("stable_states"), "R");
     assert_close(starved.number("lyapunov"), -0.1, 1e-6);
-    let fed = run(stages, "R = 1; J = 0.1; A = 0.1; [parameters]; K = 2; [solver]; t_max = 500");
-    if fed.label("outcome") == "equilibrium" {
-        assert_close(fed.number("J_final") / fed.number("A_final"), 100f64.ln(), 1e-3);
-    }
+    let fed = run(stages, "R = 1; J = 0.1; A = 0.1; [parameters]; K = 2; [solver]; t_max = 80");
+    // The equilibrium is the very point of 0/0, so it may go unproved. It must still be approached,
+    // and the time is short enough that rounding has not yet taken over the maturation rate.
+    let fate = &fed.fates()[0];
+    assert!(fate == "equilibrium R+J+A" || fate.starts_with("undecided"), "{fate}");
+    assert_close(fed.number("J_final") / fed.number("A_final"), 100f64.ln(), 1e-3);
 }

@@ -22,7 +22,9 @@ mod fates;
 mod forcing;
 mod inspect;
 mod numerics;
+mod oscillations;
 mod papers;
 mod rarity;
+mod textbook;
 
 mod integrator;
