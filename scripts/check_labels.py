@@ -1,7 +1,8 @@
-"""Checks ecosweep's labels against SciPy, and exits with 1 if they fall short.
+"""Checks ecosweep's labels against independent integrators, and exits with 1 if they fall short.
 
 python scripts/check_labels.py target/release/ecosweep flagship
 python scripts/check_labels.py target/release/ecosweep communities
+python scripts/check_labels.py target/release/ecosweep models
 """
 
 import argparse
@@ -13,7 +14,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import check_models
 import duckdb
+import forms
+import needs
 import numpy as np
 import oracle
 import pandas as pd
@@ -187,8 +191,8 @@ def check_communities(args: argparse.Namespace, scratch: Path) -> Iterator[Findi
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description="Checks ecosweep's labels against SciPy.")
-    parser.add_argument("ecosweep", type=Path, help="the program")
+    parser = argparse.ArgumentParser(description="Checks ecosweep's labels from outside.")
+    parser.add_argument("ecosweep", type=needs.program, help="the program")
     modes = parser.add_subparsers(required=True)
     flagship = modes.add_parser("flagship", help="rows of the two-predators map")
     flagship.add_argument("--points", type=int, default=1000, help="on each axis")
@@ -197,10 +201,15 @@ def main() -> None:
     communities = modes.add_parser("communities", help="random communities of 2 to 6 species")
     communities.add_argument("--count", type=int, default=10_000, help="of all sizes together")
     communities.set_defaults(check=check_communities)
-    for mode in (flagship, communities):
+    models = modes.add_parser("models", help="random models that are not Lotka-Volterra")
+    models.add_argument("--count", type=int, default=20_000, help="half of them on boundaries")
+    models.add_argument("--family", choices=forms.FAMILIES, help="only this one")
+    models.add_argument("--keep", type=Path, help="a folder for the spec of each sample shown")
+    models.add_argument("--cache", type=Path, help="a folder for the oracle's answers, to reuse")
+    models.set_defaults(check=check_models.check)
+    for mode in (flagship, communities, models):
         mode.add_argument("--seed", type=int, default=0)
     args = parser.parse_args()
-    args.ecosweep = args.ecosweep.resolve()
     passed = True
     with tempfile.TemporaryDirectory() as scratch:
         for text, met in args.check(args, Path(scratch)):
