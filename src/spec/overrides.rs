@@ -54,6 +54,9 @@ pub(super) fn apply(source: &mut Source, overrides: &[&str]) -> Result<Vec<Overr
         if path.len() > MAX_PATH {
             return Err(refuse("there is no such key"));
         }
+        if let Some(rival) = rival_key(&path).filter(|_| !removed) {
+            set(document.as_table_mut(), &rival, None).map_err(|why| refuse(&why))?;
+        }
         let had = set(document.as_table_mut(), &path, value).map_err(|why| refuse(&why))?;
         match (path[0].as_str(), path.get(1)) {
             ("parameters" | "initial", _) if removed && path.len() < MAX_PATH => {
@@ -94,6 +97,17 @@ fn path(document: &DocumentMut, name: &str) -> Vec<String> {
         _ => path.insert(0, "parameters".into()),
     }
     path
+}
+
+/// A range has either `points` or `step`, so setting one removes the other.
+fn rival_key(path: &[String]) -> Option<Vec<String>> {
+    let [table, input, key] = path else { return None };
+    let rival = match (table.as_str(), key.as_str()) {
+        ("parameters" | "initial", "points") => "step",
+        ("parameters" | "initial", "step") => "points",
+        _ => return None,
+    };
+    Some(vec![table.clone(), input.clone(), rival.into()])
 }
 
 /// A shell strips quotes, so what is not TOML is text. Nothing at all removes the key.

@@ -111,3 +111,10 @@ fn only_a_single_axis_without_draws_keeps_orbits() {
     assert!(!spec(&["a=[1, 2]", "b=[1, 2]"]).keeps_orbits());
     assert!(!spec(&["a=[1, 2]", "b={normal=[0, 1]}", "sampling.draws=2"]).keeps_orbits());
 }
+
+#[test]
+fn setting_points_or_step_replaces_the_other() {
+    let b = |sets: &[&str]| column(&parse(LOGISTIC, sets), "b");
+    assert_eq!(b(&["b={from=0, to=1, step=0.1}", "b.points=3"]), [0.0, 0.5, 1.0]);
+    assert_eq!(b(&["b={from=0, to=1, points=9}", "b.step=0.5"]), [0.0, 0.5, 1.0]);
+}
