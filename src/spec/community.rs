@@ -1,11 +1,8 @@
-//! `[community]`: the growth rates r and the interactions A of x' = x(r + Ax), from CSV files.
+//! `[community]`: the growth rates r and the interactions A of x' = x(r + Ax), from files.
 
 use std::collections::HashSet;
-use std::path::Path;
 
-use unicode_normalization::char::is_combining_mark;
-
-use super::block::{Block, Shape, merely_count};
+use super::array::{ArrayFile, LabelledArray, Labels};
 use super::{MAX_VARIABLES, show};
 use crate::expr::parse::{Mistake, ParsedFormula, Span, fold_name};
 
@@ -16,74 +13,53 @@ pub(super) struct CommunityTables {
     interactions: Vec<Vec<f64>>,
 }
 
-/// A file's content, and its path for messages.
-pub(super) type File<'a> = (&'a [u8], &'a Path);
-
 impl CommunityTables {
     pub(super) fn read(
-        (growth, growth_path): File,
-        (matrix, matrix_path): File,
+        growth: &ArrayFile,
+        interactions: &ArrayFile,
         notices: &mut Vec<String>,
     ) -> Result<Self, Mistake> {
-        let (growth_file, matrix_file) = (growth_path.display(), matrix_path.display());
-        let matrix = Block::read(matrix, matrix_path, Shape::Square, notices)?;
-        let count = matrix.numbers.len();
-        if matrix.numbers[0].len() != count {
-            return Err(wrong_shape(&matrix, matrix_path)
-                .help("`interactions` is square: one row and one column for each species"));
-        }
+        let (growth_file, matrix_file) =
+            (growth.form.path.display(), interactions.form.path.display());
+        let matrix = interactions.square(notices)?;
+        let in_matrix = species_of(&matrix);
+        let rates = growth.array(&[&in_matrix], notices)?;
+        let species = match &rates.dimensions[0].labels {
+            Some(labels) if matrix.may_lack_labels() => in_matrix.union(labels),
+            Some(labels) if !is_named(&matrix) && !labels.merely_count() => labels.clone(),
+            _ => in_matrix.clone(),
+        };
+        let (count, given) = (in_matrix.len().max(species.len()), rates.dimensions[0].len);
         if count > MAX_VARIABLES {
             let limit = format!("a model may have at most {MAX_VARIABLES}");
             return Err(Mistake::new(format!("{matrix_file} has {count} species, but {limit}")));
         }
-        let known = matrix.column_labels.as_ref().or(matrix.row_labels.as_ref());
-        let known = known.filter(|labels| !merely_count(labels)).map_or(&[][..], Vec::as_slice);
-        let shape = Shape::Vector { count, labels: known };
-        let block = Block::read(growth, growth_path, shape, notices)?;
-        let (growth, growth_labels) = match (block.numbers.len(), block.numbers[0].len()) {
-            (1, 1) => (block.numbers.concat(), None),
-            (1, _) => (block.numbers.concat(), block.column_labels),
-            (_, 1) => (block.numbers.concat(), block.row_labels),
-            _ => {
-                return Err(wrong_shape(&block, growth_path).help(
-                    "`growth` is one row or one column; with decimal commas, give it a header",
-                ));
-            }
-        };
-        if growth.len() != count {
-            let rates = growth.len();
+        let rates_are_named = is_named(&rates);
+        if given != in_matrix.len() && !(rates_are_named && is_named(&matrix)) {
             return Err(Mistake::new(format!(
-                "{growth_file} has {rates} growth rates, but {matrix_file} has {count} species"
+                "{growth_file} has {given} growth rates, but {matrix_file} has {} species",
+                in_matrix.len()
             )));
         }
-
-        let columns = Labels::new(matrix.column_labels, format!("the header of {matrix_file}"))?;
-        let rows = Labels::new(matrix.row_labels, format!("the row labels of {matrix_file}"))?;
-        let rates = Labels::new(growth_labels, growth_file.to_string())?;
-        let given = || [&columns, &rows, &rates].into_iter().flatten();
-        let numbered = Labels {
-            names: (1..=count).map(|number| format!("x{number}")).collect(),
-            source: String::new(),
-        };
-        let species = given().find(|labels| !merely_count(&labels.names));
-        let species = species.or(columns.as_ref()).unwrap_or(&numbered);
-        let order = |labels: &Option<Labels>| match labels {
-            Some(labels) => labels.places_of(species),
-            None => Ok((0..count).collect()),
-        };
-        let (by_column, by_row, by_rate) = (order(&columns)?, order(&rows)?, order(&rates)?);
-        if by_row != by_column && rates.is_none() {
-            return Err(Mistake::new(format!(
-                "the rows and columns of {matrix_file} are in different orders, and {growth_file} \
-                 does not say which it follows"
-            ))
-            .help("label the growth rates with the species' names"));
+        if rates.dimensions[0].labels.is_none() {
+            let fault = match matrix.is_long() {
+                true => is_named(&matrix).then(|| format!("{matrix_file} lists pairs of species")),
+                false => (matrix.places(0, &species)? != matrix.places(1, &species)?).then(|| {
+                    format!("the rows and columns of {matrix_file} are in different orders")
+                }),
+            };
+            if let Some(fault) = fault {
+                return Err(Mistake::new(format!(
+                    "{fault}, and {growth_file} does not say which order it follows"
+                ))
+                .help("label the growth rates with the species' names"));
+            }
         }
-        let row = |&x: &usize| by_column.iter().map(|&y| matrix.numbers[x][y]).collect();
+        let interactions = matrix.arranged(&[&species, &species])?;
         Ok(Self {
-            species: species.names.clone(),
-            growth: by_rate.iter().map(|&x| growth[x]).collect(),
-            interactions: by_row.iter().map(row).collect(),
+            growth: rates.arranged(&[&species])?,
+            interactions: interactions.chunks(count).map(Vec::from).collect(),
+            species: species.names,
         })
     }
 
@@ -139,75 +115,20 @@ impl CommunityTables {
     }
 }
 
-fn wrong_shape(block: &Block, path: &Path) -> Mistake {
-    let (rows, columns) = (block.numbers.len(), block.numbers[0].len());
-    Mistake::new(format!("{} has {rows} by {columns} numbers (rows by columns)", path.display()))
+/// Whether a file gives names to its species, and not just numbers.
+fn is_named(array: &LabelledArray) -> bool {
+    array.dimensions.iter().flat_map(|it| &it.labels).any(|labels| !labels.merely_count())
 }
 
-/// One list of the species, as names.
-struct Labels {
-    names: Vec<String>,
-    /// Where the list is, for messages.
-    source: String,
-}
-
-impl Labels {
-    fn new(labels: Option<Vec<String>>, source: String) -> Result<Option<Self>, Mistake> {
-        let Some(labels) = labels else { return Ok(None) };
-        let names: Vec<String> = labels.iter().map(|label| species_name(label)).collect();
-        for (i, name) in names.iter().enumerate() {
-            if !name.chars().any(char::is_alphanumeric) {
-                return Err(Mistake::new(format!("species {} has no name in {source}", i + 1)));
-            }
-            if let Some(twin) =
-                names[..i].iter().position(|other| fold_name(other) == fold_name(name))
-            {
-                let (first, second) = (&labels[twin], &labels[i]);
-                return Err(Mistake::new(format!(
-                    "`{first}` and `{second}` in {source} are both `{name}`"
-                ))
-                .help("give each species a name of its own"));
-            }
-        }
-        Ok(Some(Self { names, source }))
+/// The species in the order of the matrix's header, or else of its rows.
+fn species_of(matrix: &LabelledArray) -> Labels {
+    let [rows, columns] = [0, 1].map(|dimension| matrix.dimensions[dimension].labels.as_ref());
+    if let Some((rows, columns)) = rows.zip(columns).filter(|_| matrix.is_long()) {
+        return rows.union(columns);
     }
-
-    /// Where each of `species` is in this list.
-    fn places_of(&self, species: &Self) -> Result<Vec<usize>, Mistake> {
-        let lower = |name: &String| fold_name(name).to_lowercase();
-        let case_matters =
-            species.names.iter().map(lower).collect::<HashSet<_>>().len() < species.names.len();
-        let key = |name: &String| if case_matters { fold_name(name) } else { lower(name) };
-        let place = |name: &String| {
-            self.names.iter().position(|own| key(own) == key(name)).ok_or_else(|| {
-                let others = self.names.iter().filter(|own| !species.names.contains(own));
-                let others: Vec<&str> = others.map(String::as_str).collect();
-                Mistake::new(format!(
-                    "`{name}` is in {}, but not in {}",
-                    species.source, self.source
-                ))
-                .help(format!(
-                    "species are matched by name; unmatched there: {}",
-                    others.join(", ")
-                ))
-            })
-        };
-        match species.names.iter().map(place).collect() {
-            Err(_) if merely_count(&self.names) => Ok((0..self.names.len()).collect()),
-            places => places,
-        }
-    }
-}
-
-/// Each run of other characters than letters and digits becomes `_`.
-fn species_name(label: &str) -> String {
-    let mut name = String::new();
-    for c in label.chars() {
-        if c.is_alphanumeric() || is_combining_mark(c) {
-            name.push(c);
-        } else if !name.ends_with('_') {
-            name.push('_');
-        }
-    }
-    name
+    let named = [columns, rows].into_iter().flatten().find(|labels| !labels.merely_count());
+    named.or(columns).cloned().unwrap_or_else(|| {
+        let numbered = (1..=matrix.dimensions[0].len).map(|number| format!("x{number}"));
+        Labels::new(numbered.collect(), "the matrix".into())
+    })
 }

@@ -50,9 +50,13 @@ pub(super) fn detect(
     // In UTF-16, text that is mostly ASCII has a zero in most of its high bytes.
     let most = head.len() / 4;
     match head {
-        [b'P', b'K', 3, 4, ..] | [0xD0, 0xCF, 0x11, 0xE0, ..] => {
-            refuse("a workbook, a document or a zip archive", "save it as plain text or CSV")
+        [b'P', b'K', 3, 4, ..] => {
+            refuse("a workbook, a document or a zip archive", "save it as plain text")
         }
+        [0xD0, 0xCF, 0x11, 0xE0, ..] => refuse(
+            "an .xls workbook, a document, or protected by a password",
+            "save it as plain text, or a table as CSV or as .xlsx without a password",
+        ),
         [0x1F, 0x8B, ..] => refuse("compressed", "unpack it with gunzip"),
         [0xFF, 0xFE, 0, 0, ..] | [0, 0, 0xFE, 0xFF, ..] => refuse("UTF-32", "save it as UTF-8"),
         _ if let Some((marked, _)) = Encoding::for_bom(head) => Ok(marked),

@@ -1,7 +1,7 @@
 //! Reads a spec and the tables that it names, and checks them before any work starts.
 
+mod array;
 mod axis;
-mod block;
 mod community;
 mod contain;
 mod encoding;
@@ -15,6 +15,7 @@ mod record;
 mod settings;
 mod sheet;
 mod source;
+mod summary_rows;
 mod table;
 #[cfg(test)]
 pub(crate) mod tests;

@@ -54,10 +54,11 @@ impl Numerals {
         Ok(value)
     }
 
-    /// Semicolons between cells are themselves a sign that commas are decimal.
+    /// Semicolons between cells are themselves a sign that commas are decimal, and points are not.
     pub(super) fn finish(self, semicolons: bool) -> Result<(), Mistake> {
         let comma_is_decimal = (self.comma.decimal || semicolons) && !self.point.seen();
-        let doubtful_point = self.point.doubtful.filter(|_| self.comma.seen());
+        let point_is_decimal = (self.point.decimal || !semicolons) && !self.comma.seen();
+        let doubtful_point = self.point.doubtful.filter(|_| !point_is_decimal);
         let Some((cell, place)) =
             self.comma.doubtful.filter(|_| !comma_is_decimal).or(doubtful_point)
         else {
@@ -67,7 +68,10 @@ impl Numerals {
         Err(Mistake::new(format!(
             "{place}: `{cell}` is ambiguous: it may be {decimal} or {grouped}"
         ))
-        .help("save the numbers with decimal points and without thousands separators"))
+        .help(format!(
+            "write `{decimal}0` or `{grouped}`, with decimal points throughout and no thousands \
+             separators"
+        )))
     }
 }
 

@@ -18,7 +18,7 @@ pub(super) struct Record {
     /// The files that go beside it, by relative path.
     pub(super) files: Vec<(String, Vec<u8>)>,
     /// The keys whose paths differ in the run folder.
-    pub(super) moved: Vec<([&'static str; 2], String)>,
+    pub(super) moved: Vec<(Vec<String>, String)>,
     /// How a community's matrix was read.
     pub(super) community: Option<Vec<String>>,
     /// The left and right sides of the equations, and then of the helpers by name.
@@ -47,7 +47,7 @@ impl Record {
         self.derived = names.inputs().filter_map(sides).collect();
         let mut document = overrides::document(source)?;
         for (key, path) in &self.moved {
-            overrides::set(document.as_table_mut(), &key.map(String::from), Some(path.into()))
+            overrides::set(document.as_table_mut(), key, Some(path.into()))
                 .map_err(Mistake::new)?;
         }
         self.text = document.to_string();
@@ -141,7 +141,7 @@ pub(crate) fn describe(spec: &Spec) -> Vec<String> {
             having(|value| matches!(value, InputValue::Random(_)), &spec.inputs),
         ),
         Some(Draws::Table(table)) => section(
-            format!("{} rows of {}", table.contents.rows, table.path.display()),
+            format!("{} rows of {}", table.contents.rows, table.path().display()),
             vec![abridge(table.contents.columns.join(", "))],
         ),
         None => {}

@@ -1,22 +1,23 @@
 //! The parts of a spec that name other files: `[community]` and `sampling.table`.
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::sync::Arc;
 
 use crate::expr::parse::{Mistake, Span, fold_name};
+use crate::spec::array::{ARRAY_KEYS, ArrayFile, FileForm};
 use crate::spec::community::CommunityTables;
 use crate::spec::encoding::{read_small, unreadable};
 use crate::spec::field::{Field, Fields};
 use crate::spec::names::{Meaning, NameKind, Names};
 use crate::spec::overrides::Overridden;
 use crate::spec::record::{Record, abridge};
+use crate::spec::sheet::is_workbook;
 use crate::spec::table::SamplingTable;
 use crate::spec::{Draws, InputValue, settings};
 
-/// Where a run folder keeps what its spec refers to.
-const SAVED_GROWTH: &str = "inputs/growth.csv";
-const SAVED_INTERACTIONS: &str = "inputs/interactions.csv";
+/// Where a run folder keeps what it remembers of a sampling table.
 const SAVED_TABLE_CONTENTS: &str = "inputs/table.json";
+const TABLE_KEYS: [&str; 3] = ["file", "range", "sheet"];
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Stage {
@@ -44,19 +45,37 @@ impl NamedFiles<'_> {
         let keys = settings::section(self.top, "community")?;
         let (Some(growth), Some(matrix)) = (keys.get("growth"), keys.get("interactions")) else {
             return Err(Mistake::at(heading, "a community needs both `growth` and `interactions`")
-                .help("each is the path of a CSV file: r and A of x' = x(r + Ax)"));
+                .help("each is the path of a CSV file or a workbook: r and A of x' = x(r + Ax)"));
         };
-        let (growth, matrix) = (self.path(growth)?, self.path(matrix)?);
-        let (r, a) = (read_small(&growth)?, read_small(&matrix)?);
-        let community = CommunityTables::read((&r, &growth), (&a, &matrix), self.notices)?;
+        let growth = self.array_file("community", growth)?;
+        let matrix = self.array_file("community", matrix)?;
+        let community = CommunityTables::read(&growth, &matrix, self.notices)?;
         self.record.community = Some(community.orientation());
-        for (key, saved, bytes) in
-            [("growth", SAVED_GROWTH, r), ("interactions", SAVED_INTERACTIONS, a)]
-        {
-            self.record.moved.push((["community", key], saved.into()));
-            self.record.files.push((saved.into(), bytes));
-        }
         Ok(community)
+    }
+
+    /// The file that a key of the spec's `section` names. The run folder gets a copy.
+    pub(super) fn array_file(
+        &mut self,
+        section: &str,
+        field: &Field,
+    ) -> Result<ArrayFile, Mistake> {
+        let form = self.form(field, &ARRAY_KEYS)?;
+        form.ensure_exists(field)?;
+        let bytes = read_small(&form.path)?;
+        let stem: String =
+            field.key.chars().take_while(|c| c.is_alphanumeric() || *c == '_').collect();
+        let extension = if is_workbook(&bytes) { "xlsx" } else { "csv" };
+        // Many file systems ignore case, and a spec may have both `A[i,j]` and `a[i]`.
+        let is_free = |name: &String| {
+            self.record.files.iter().all(|(other, _)| other.to_lowercase() != name.to_lowercase())
+        };
+        let suffixes = [String::new()].into_iter().chain((2..).map(|count| format!("_{count}")));
+        let mut names = suffixes.map(|suffix| format!("inputs/{stem}{suffix}.{extension}"));
+        let saved = names.find(is_free).expect("the suffixes never end");
+        self.record.moved.push((path_key(section, field, &form), saved.clone()));
+        self.record.files.push((saved, bytes.clone()));
+        Ok(ArrayFile { form, bytes })
     }
 
     /// Gives each input that the table has a column for to the table, declaring it if need be.
@@ -81,17 +100,20 @@ impl NamedFiles<'_> {
                 Mistake::at(&name.span, message).help(format!("give it a column: {no_draws}"))
             );
         }
+        let form = self.form(field, &TABLE_KEYS)?;
+        let key = path_key("sampling", field, &form);
         let table = match self.stage {
             Stage::ToRun => {
                 let declared = names.inputs().map(|name| name.text.as_str());
                 let inputs: Vec<&str> = declared.chain(names.undeclared()).collect();
-                SamplingTable::read(&self.path(field)?, &inputs, self.notices)?
+                form.ensure_exists(field)?;
+                SamplingTable::read(form, &inputs, self.notices)?
             }
             Stage::Saved => {
                 let note = self.folder.join(SAVED_TABLE_CONTENTS);
                 let contents = serde_json::from_slice(&read_small(&note)?);
                 let contents = contents.map_err(|error| unreadable(&note, error))?;
-                SamplingTable::remembered(self.folder.join(field.text()?), contents)
+                SamplingTable::remembered(form, contents)
             }
         };
         let mut replaced = Vec::new();
@@ -125,21 +147,22 @@ impl NamedFiles<'_> {
         let contents =
             serde_json::to_vec_pretty(&table.contents).expect("names and numbers are JSON");
         self.record.files.push((SAVED_TABLE_CONTENTS.into(), contents));
-        self.record.moved.push((["sampling", "table"], table.path.display().to_string()));
+        self.record.moved.push((key, table.path().display().to_string()));
         Ok(Some(Draws::Table(Arc::new(table))))
     }
 
-    fn path(&self, field: &Field) -> Result<PathBuf, Mistake> {
-        let written = field.text()?;
-        let path = self.folder.join(written);
-        if path.is_file() {
-            return Ok(path);
-        }
-        let help = if written.contains(|c: char| c.is_control() || c == '\\') {
-            "write the path with `/`"
-        } else {
-            "a path is relative to the spec's folder"
-        };
-        Err(Mistake::at(&field.span, format!("there is no file {}", path.display())).help(help))
+    fn form(&self, field: &Field, allowed: &[&str]) -> Result<FileForm, Mistake> {
+        let mut form = FileForm::of(field, allowed, self.folder)?;
+        form.was_accepted = self.stage == Stage::Saved;
+        Ok(form)
     }
+}
+
+/// The keys that lead from the top of the spec to a file's path.
+fn path_key(section: &str, field: &Field, form: &FileForm) -> Vec<String> {
+    [section, field.key]
+        .into_iter()
+        .chain(form.has_keys.then_some("file"))
+        .map(String::from)
+        .collect()
 }

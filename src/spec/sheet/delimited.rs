@@ -6,9 +6,10 @@ use std::path::{Path, PathBuf};
 use csv::{ReaderBuilder, StringRecord, Terminator};
 use encoding_rs_io::DecodeReaderBytesBuilder;
 
-use super::encoding::{self, unreadable};
-use super::{MAX_FILE_BYTES, numerals};
+use super::row::{Row, clean};
 use crate::expr::parse::Mistake;
+use crate::spec::encoding::{self, unreadable};
+use crate::spec::{MAX_FILE_BYTES, numerals};
 
 /// The encoding and the separator are judged from this much of the file.
 const HEAD_BYTES: u64 = 1 << 18;
@@ -19,62 +20,16 @@ const SEPARATORS: [u8; 5] = *b"\t;|, ";
 /// A byte that UTF-8 never holds.
 const NO_SEPARATOR: u8 = 0xFF;
 
-/// A row that is not blank.
-#[derive(Clone, Default)]
-pub(super) struct Row {
-    /// Counted from 1, as an editor or a spreadsheet shows it.
-    pub(super) line: u64,
-    record: StringRecord,
-    /// Runs of spaces separate the cells, so none is empty.
-    spaced: bool,
-}
-
-impl Row {
-    pub(super) fn cells(&self) -> impl Iterator<Item = &str> {
-        self.record.iter().map(clean).filter(|cell| !(self.spaced && cell.is_empty()))
-    }
-
-    /// The number of cells, without empty ones at the end.
-    pub(super) fn width(&self) -> usize {
-        self.cells()
-            .enumerate()
-            .filter(|(_, cell)| !cell.is_empty())
-            .last()
-            .map_or(0, |(i, _)| i + 1)
-    }
-
-    /// `#N/A` is a spreadsheet's failed cell, and no comment.
-    pub(super) fn is_comment(&self) -> bool {
-        self.cells().next().is_some_and(|first| first == "#" || first.starts_with("# "))
-    }
-
-    /// The cells as a header, without the `#` that NumPy puts before one.
-    pub(super) fn labels(&self) -> Vec<String> {
-        let mut labels: Vec<String> = self.cells().take(self.width()).map(String::from).collect();
-        match labels.first().and_then(|first| first.strip_prefix('#')) {
-            Some("") if self.spaced => drop(labels.remove(0)),
-            Some(rest) => labels[0] = rest.trim_start().into(),
-            None => {}
-        }
-        labels
-    }
-}
-
-/// A quote after a space is not CSV's, so the parser leaves it in.
-fn clean(cell: &str) -> &str {
-    let cell =
-        cell.trim_matches(|c: char| c.is_whitespace() || "\u{FEFF}\u{200B}\u{1A}".contains(c));
-    cell.strip_prefix('"').and_then(|cell| cell.strip_suffix('"')).unwrap_or(cell)
-}
-
-pub(super) struct Sheet<'a> {
+pub(super) struct DelimitedText<'a> {
     reader: csv::Reader<Take<Box<dyn Read + 'a>>>,
     path: PathBuf,
     pub(super) separator: u8,
     rows: u64,
+    /// The lines so far that a spreadsheet gives no row of their own.
+    hidden_lines: u64,
 }
 
-impl<'a> Sheet<'a> {
+impl<'a> DelimitedText<'a> {
     pub(super) fn open(
         mut file: impl Read + 'a,
         path: &Path,
@@ -85,6 +40,8 @@ impl<'a> Sheet<'a> {
         let encoding = encoding::detect(&head, path, notices)?;
         let text = encoding.decode(&head).0;
         let separator = separator(&text);
+        // Spreadsheets take a first line such as `sep=;` as an instruction.
+        let hidden_lines = u64::from(text.starts_with("sep="));
         let line_end: &[u8] =
             if text.contains('\r') && !text.contains('\n') { b"\r" } else { b"\n" };
         let decoded = DecodeReaderBytesBuilder::new()
@@ -94,31 +51,30 @@ impl<'a> Sheet<'a> {
         let ended: Box<dyn Read> = Box::new(decoded.chain(line_end));
         let reader =
             dialect(separator).terminator(Terminator::Any(line_end[0])).from_reader(ended.take(0));
-        Ok(Self { reader, path: path.into(), separator, rows: 0 })
+        Ok(Self { reader, path: path.into(), separator, rows: 0, hidden_lines })
     }
 
-    /// Fills `row` with the next one that is not blank. False at the end of the file.
+    /// Fills `row` with the next one. False at the end of the file.
     pub(super) fn next(&mut self, row: &mut Row) -> Result<bool, Mistake> {
         row.spaced = self.separator == b' ';
-        loop {
-            let first_line = self.reader.position().line();
-            self.reader.get_mut().set_limit(MAX_FILE_BYTES);
-            let found = self.reader.read_record(&mut row.record);
-            if self.reader.get_ref().limit() == 0 {
-                return Err(self.open_quote(first_line));
-            }
-            if !found.map_err(|error| unreadable(&self.path, error))? {
-                return Ok(false);
-            }
-            self.rows += 1;
-            row.line = self.rows.max(self.reader.position().line() - 1);
-            if row.record.as_slice().contains('\n') && self.swallows_rows(row) {
-                return Err(self.open_quote(first_line));
-            }
-            if row.cells().any(|cell| !cell.is_empty()) {
-                return Ok(true);
-            }
+        let first_line = self.reader.position().line();
+        self.reader.get_mut().set_limit(MAX_FILE_BYTES);
+        let found = self.reader.read_record(&mut row.record);
+        if self.reader.get_ref().limit() == 0 {
+            return Err(self.open_quote(first_line));
         }
+        if !found.map_err(|error| unreadable(&self.path, error))? {
+            return Ok(false);
+        }
+        self.rows += 1;
+        row.line = self.rows.max(self.reader.position().line() - 1);
+        let breaks = row.record.as_slice().matches('\n').count() as u64;
+        if breaks > 0 && self.swallows_rows(row) {
+            return Err(self.open_quote(first_line));
+        }
+        self.hidden_lines += breaks;
+        row.sheet_row = row.line.saturating_sub(self.hidden_lines);
+        Ok(true)
     }
 
     /// Whether a quoted cell holds a further line that looks like a row of numbers.
@@ -158,6 +114,8 @@ fn separator(head: &str) -> u8 {
     let score = |separator: u8| -> usize {
         let rows = rows(separator);
         let split = rows.iter().filter(|row| row.len() > 1 || separator == NO_SEPARATOR);
+        // Stan's settings, as in `# thin = 1`, would count as numbers between spaces.
+        let split = split.filter(|row| &row[0] != "#");
         split.flatten().filter(|cell| is_number(cell)).map(|cell| clean(cell).len()).sum()
     };
     let scores = SEPARATORS.map(|separator| (separator, score(separator)));

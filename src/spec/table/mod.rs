@@ -3,13 +3,14 @@
 //! The file is read once, checked, and copied as plain numbers to an unnamed temporary file. Any
 //! thread can then read any rows, in constant memory, even if the user's file changes meanwhile.
 
+mod header;
 mod parquet;
 mod text;
 
 use std::fs::File;
 use std::io::{self, BufWriter, Read, Seek, SeekFrom, Write};
 use std::ops::Range;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::sync::{Mutex, PoisonError};
 
 use serde::{Deserialize, Serialize};
@@ -17,13 +18,13 @@ use sha2::{Digest, Sha256};
 use tempfile::SpooledTempFile;
 
 use super::SpecError;
+use super::array::FileForm;
 use super::encoding::unreadable;
-use crate::expr::parse::{Mistake, fold_name, nearest};
+use crate::expr::parse::Mistake;
+use header::InputMatcher;
 
 /// A copy up to this size stays in memory, so a small table needs no temporary folder.
 const IN_MEMORY_BYTES: usize = 4 << 20;
-/// A notice names this many ignored columns. A posterior sample can have thousands.
-const NAMED_COLUMNS: usize = 8;
 
 /// What a run folder remembers of its table.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -37,7 +38,7 @@ pub(crate) struct Contents {
 
 #[derive(Debug)]
 pub(crate) struct SamplingTable {
-    pub(crate) path: PathBuf,
+    form: FileForm,
     pub(crate) contents: Contents,
     /// Empty until the first read, if the table is known from a run folder.
     copy: Mutex<Option<SpooledTempFile>>,
@@ -46,17 +47,21 @@ pub(crate) struct SamplingTable {
 impl SamplingTable {
     /// Reads the columns that are among `inputs`.
     pub(super) fn read(
-        path: &Path,
+        mut form: FileForm,
         inputs: &[&str],
         notices: &mut Vec<String>,
     ) -> Result<Self, Mistake> {
-        let (contents, copy) = copy(path, inputs, notices)?;
-        let path = path.canonicalize().map_err(|error| unreadable(path, error))?;
-        Ok(Self { path, contents, copy: Mutex::new(Some(copy)) })
+        let (contents, copy) = copy(&form, inputs, notices)?;
+        form.path = form.path.canonicalize().map_err(|error| unreadable(&form.path, error))?;
+        Ok(Self { form, contents, copy: Mutex::new(Some(copy)) })
     }
 
-    pub(super) fn remembered(path: PathBuf, contents: Contents) -> Self {
-        Self { path, contents, copy: Mutex::new(None) }
+    pub(super) fn remembered(form: FileForm, contents: Contents) -> Self {
+        Self { form, contents, copy: Mutex::new(None) }
+    }
+
+    pub(crate) fn path(&self) -> &Path {
+        &self.form.path
     }
 
     /// Appends the values of `rows`, row by row.
@@ -78,9 +83,12 @@ impl SamplingTable {
 
     fn read_again(&self) -> Result<SpooledTempFile, Mistake> {
         let inputs: Vec<&str> = self.contents.columns.iter().map(String::as_str).collect();
-        let (contents, copy) = copy(&self.path, &inputs, &mut Vec::new())?;
+        let (contents, copy) = copy(&self.form, &inputs, &mut Vec::new())?;
         if contents != self.contents {
-            return Err(Mistake::new(format!("{} has changed since the run", self.path.display())));
+            return Err(Mistake::new(format!(
+                "{} has changed since the run",
+                self.path().display()
+            )));
         }
         Ok(copy)
     }
@@ -113,10 +121,11 @@ impl Write for Copier {
 }
 
 fn copy(
-    path: &Path,
+    form: &FileForm,
     inputs: &[&str],
     notices: &mut Vec<String>,
 ) -> Result<(Contents, SpooledTempFile), Mistake> {
+    let (path, matcher) = (&form.path, InputMatcher::new(inputs));
     let mut magic = Vec::new();
     let opened = File::open(path).and_then(|file| {
         (&file).take(4).read_to_end(&mut magic)?;
@@ -128,8 +137,12 @@ fn copy(
     let mut copier = BufWriter::new(Copier { file: copy, hash: Sha256::new(), bytes: 0 });
     let mut keep = |value: f64| copier.write_all(&value.to_le_bytes()).map_err(no_room);
     let columns = match &magic[..] {
-        b"PAR1" => parquet::read(file, path, inputs, notices, &mut keep)?,
-        _ => text::read(file, path, inputs, notices, &mut keep)?,
+        b"PAR1" if form.selection.sheet.is_some() || form.selection.range.is_some() => {
+            let message = format!("{} is Parquet, which has no sheets or ranges", path.display());
+            return Err(Mistake::new(message).help("give just its path"));
+        }
+        b"PAR1" => parquet::read(file, path, &matcher, notices, &mut keep)?,
+        _ => text::read(file, form, &matcher, notices, &mut keep)?,
     };
     let copier = copier.into_inner().map_err(|error| no_room(error.into_error()))?;
     let rows = copier.bytes / (columns.len() * size_of::<f64>()) as u64;
@@ -139,63 +152,4 @@ fn copy(
     let sha256 = copier.hash.finalize().iter().map(|byte| format!("{byte:02x}")).collect();
     let columns = columns.into_iter().map(|column| column.input).collect();
     Ok((Contents { columns, rows, sha256 }, copier.file))
-}
-
-/// A column of the file that names an input.
-struct Chosen {
-    place: usize,
-    input: String,
-}
-
-/// Finds the input that a column's name stands for.
-fn matcher<'a>(inputs: &[&'a str]) -> impl Fn(&str) -> Option<&'a str> + use<'a> {
-    let by_name: std::collections::HashMap<String, &str> =
-        inputs.iter().map(|&input| (fold_name(input), input)).collect();
-    move |label| by_name.get(&fold_name(label.trim())).copied()
-}
-
-/// The columns to read: at least one, in the order of `inputs`, so that the file's has no effect.
-fn choose(
-    header: &[String],
-    path: &Path,
-    inputs: &[&str],
-    notices: &mut Vec<String>,
-) -> Result<Vec<Chosen>, Mistake> {
-    let file = path.display();
-    let input_of = matcher(inputs);
-    let mut chosen: Vec<Chosen> = Vec::new();
-    let mut ignored = Vec::new();
-    for (place, label) in header.iter().enumerate() {
-        match input_of(label) {
-            Some(input) if chosen.iter().any(|column| column.input == input) => {
-                return Err(Mistake::new(format!("{file} has two columns called `{input}`")));
-            }
-            Some(input) => chosen.push(Chosen { place, input: input.into() }),
-            None if label.is_empty() => {}
-            None => ignored.push(label),
-        }
-    }
-    let spare = || inputs.iter().copied().filter(|input| chosen.iter().all(|c| c.input != *input));
-    let explain = |label: &&String| {
-        let start = format!("{label}_initial");
-        match spare().find(|input| *input == start).or_else(|| nearest(label, spare())) {
-            Some(near) => format!("`{}` (did you mean `{near}`?)", label.escape_debug()),
-            None => format!("`{}`", label.escape_debug()),
-        }
-    };
-    let mut named: Vec<String> = ignored.iter().take(NAMED_COLUMNS).map(explain).collect();
-    if ignored.len() > NAMED_COLUMNS {
-        named.push(format!("and {} more", ignored.len() - NAMED_COLUMNS));
-    }
-    let named = named.join(", ");
-    if chosen.is_empty() {
-        let found = if named.is_empty() { String::new() } else { format!(": found {named}") };
-        return Err(Mistake::new(format!("no column of {file} names an input{found}"))
-            .help("the table needs a header of parameters' names, or `X_initial` for a start"));
-    }
-    if !named.is_empty() {
-        notices.push(format!("these columns of {file} name no input and are ignored: {named}"));
-    }
-    chosen.sort_by_cached_key(|column| inputs.iter().position(|input| *input == column.input));
-    Ok(chosen)
 }

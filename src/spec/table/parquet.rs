@@ -11,7 +11,7 @@ use parquet::arrow::arrow_reader::{ArrowReaderOptions, ParquetRecordBatchReaderB
 use parquet::basic::Compression;
 use parquet::file::metadata::ParquetMetaData;
 
-use super::{Chosen, choose};
+use super::header::{Chosen, InputMatcher};
 use crate::expr::parse::Mistake;
 use crate::spec::contain_panic;
 use crate::spec::encoding::unreadable;
@@ -20,11 +20,11 @@ use crate::spec::numerals::{Numerals, not_a_number};
 pub(super) fn read(
     file: File,
     path: &Path,
-    inputs: &[&str],
+    matcher: &InputMatcher,
     notices: &mut Vec<String>,
     keep: &mut impl FnMut(f64) -> Result<(), Mistake>,
 ) -> Result<Vec<Chosen>, Mistake> {
-    contain_panic(|| read_batches(file, path, inputs, notices, keep))
+    contain_panic(|| read_batches(file, path, matcher, notices, keep))
         .unwrap_or_else(|| Err(damaged(path, "its data cannot be decoded")))
 }
 
@@ -53,7 +53,7 @@ fn check_codecs(file: &ParquetMetaData, used: &ProjectionMask, path: &Path) -> R
 fn read_batches(
     file: File,
     path: &Path,
-    inputs: &[&str],
+    matcher: &InputMatcher,
     notices: &mut Vec<String>,
     keep: &mut impl FnMut(f64) -> Result<(), Mistake>,
 ) -> Result<Vec<Chosen>, Mistake> {
@@ -62,7 +62,7 @@ fn read_batches(
     let builder = ParquetRecordBatchReaderBuilder::try_new_with_options(file, options)
         .map_err(|e| damaged(path, e))?;
     let header: Vec<String> = builder.schema().fields().iter().map(|f| f.name().clone()).collect();
-    let chosen = choose(&header, path, inputs, notices)?;
+    let chosen = matcher.choose(&header, path, notices)?;
     let mask = ProjectionMask::roots(builder.parquet_schema(), chosen.iter().map(|c| c.place));
     check_codecs(builder.metadata(), &mask, path)?;
     let batches = builder.with_projection(mask).build().map_err(|e| damaged(path, e))?;

@@ -8,21 +8,21 @@ pub(super) const SPEC: &str =
 pub(super) const GROWTH: &str = "Bär,E. coli,C\n1.5,0.25,-1\n";
 pub(super) const MATRIX: &str = "Bär,E. coli,C\n-1,-0.5,0\n0.25,-2,-3\n4,1.5,-0.125\n";
 /// r, then A by rows, then the starts.
-const INPUTS: [f64; 15] =
+pub(super) const INPUTS: [f64; 15] =
     [1.5, 0.25, -1.0, -1.0, -0.5, 0.0, 0.25, -2.0, -3.0, 4.0, 1.5, -0.125, 2.0, 2.0, 2.0];
 
-fn folder(growth: impl AsRef<[u8]>, matrix: impl AsRef<[u8]>) -> SpecFolder {
+pub(super) fn folder(growth: impl AsRef<[u8]>, matrix: impl AsRef<[u8]>) -> SpecFolder {
     SpecFolder::new(SPEC).with("r.csv", growth).with("A.csv", matrix)
 }
 
 #[track_caller]
-fn assert_clean(result: Result<Spec, SpecError>, species: [&str; 3], case: &str) {
+pub(super) fn assert_clean(result: Result<Spec, SpecError>, species: [&str; 3], case: &str) {
     let spec = result.unwrap_or_else(|error| panic!("{case}\n{error}"));
     assert_eq!(rows(&spec), [INPUTS], "{case}");
     assert_eq!(spec.variables.iter().map(|v| &v.name).collect::<Vec<_>>(), species, "{case}");
 }
 
-const SPECIES: [&str; 3] = ["Bär", "E_coli", "C"];
+pub(super) const SPECIES: [&str; 3] = ["Bär", "E_coli", "C"];
 
 #[test]
 fn a_row_is_the_affected_species() {
@@ -56,6 +56,7 @@ fn every_layout_of_the_matrix_is_the_same_community() {
         ",0,1,2\n0,-1,-0.5,0\n1,0.25,-2,-3\n2,4,1.5,-0.125",
         "\"\",species,Bär,E. coli,C\n\"1\",Bär,-1,-0.5,0\n\"2\",E. coli,0.25,-2,-3\n\"3\",C,4,1.5,-0.125",
         "species Bär E.coli C\n7 C 4 1.5 -0.125\n2 Bär -1 -0.5 0\n3 E.coli 0.25 -2 -3",
+        "guild,species,Bär,E. coli,C,Remarks\nx,Bär,-1,-0.5,0,ok\nx,E. coli,0.25,-2,-3,\ny,C,4,1.5,-0.125,ok",
         "0,1,2\n-1,-0.5,0\n0.25,-2,-3\n4,1.5,-0.125",
         "V1,V2,V3\n-1,-0.5,0\n0.25,-2,-3\n4,1.5,-0.125",
         "  -1   -0.5  0\n0.25 -2 -3\n 4 1.5e0 -1.25D-1",
@@ -93,6 +94,12 @@ fn every_layout_of_the_growth_rates_is_the_same_community() {
         "1.5\n0.25\n-1",
         "Growth rates 2024\n\nr\n1.5\n0.25\n-1",
         "r\n1,5\n0,25\n-1",
+        "species,r,Remarks\nC,-1,checked\nE. coli,0.25,\nBär,1.5,2 replicates",
+        "species,r,Remarks\nC,-1,\nE. coli,0.25,\nBär,1.5,",
+        "r,species\n-1,C\n0.25,E. coli\n1.5,Bär",
+        ",r,species\n0,-1,C\n1,0.25,E. coli\n2,1.5,Bär",
+        "Table 1\nid,family,species,r\nx,Ursidae,Bär,1.5\ny,,C,-1\nz,,E. coli,0.25\nSource: a fit",
+        "C,Bär,E. coli,unit\n-1,1.5,0.25,per day",
     ] {
         assert_clean(folder(growth, MATRIX).load(&[]), SPECIES, growth);
     }
@@ -130,15 +137,6 @@ fn a_leading_zero_is_a_header_only_above_a_rate_for_each_species() {
 }
 
 #[test]
-fn a_list_of_pairs_is_told_to_become_a_matrix() {
-    for matrix in ["from,to,a\nx,x,-1\nx,y,0.2\ny,x,-0.5", ",from,to,a\n0,x,y,0.2\n1,y,x,-0.5"] {
-        assert_refused(folder("1,2", matrix).load(&[]), "must be a square matrix");
-    }
-    let gaps = folder("1,2", ",x,y\nx,NA,1\ny,NA,2").load(&[]).unwrap_err();
-    assert!(!gaps.to_string().contains("pairs"), "{gaps}");
-}
-
-#[test]
 fn unnamed_species_are_numbered() {
     let bare = folder("1.5 0.25 -1", MATRIX.split_once('\n').unwrap().1);
     assert_clean(bare.load(&[]), ["x1", "x2", "x3"], "no labels");
@@ -168,7 +166,9 @@ fn a_doubtful_file_is_refused_with_its_cause() {
     for (growth, words) in [
         ("species,r\nC,NA\nBär,1\nE. coli,2", "row 2, column 2 (`r`): `NA`"),
         (",species,r\n0,C,1\n1,Bär,NA\n2,E. coli,2", "row 3, column 3 (`r`): `NA`"),
-        ("r,species,K\n1,C,5\n2,Bär,5\n3,E. coli,5", "`C` is not a finite number"),
+        ("species,r,K\nC,5%,1\nBär,2%,1\nE. coli,1%,1", "`5%` is not a finite number"),
+        ("species,r\nC,1\nBär,1\nE. coli,2\nTotal,4", "looks like a summary"),
+        ("C;1.500\nBär;2\nE. coli;3", "may be 1.500 or 1500"),
         ("C,1\nBär,1\nE. coli,", "row 3, column 2: the cell is empty"),
     ] {
         assert_refused(folder(growth, MATRIX).load(&[]), words);

@@ -4,7 +4,7 @@ use proptest::prelude::*;
 use proptest::sample::{Index, select};
 use proptest::test_runner::RngSeed;
 
-use super::{LOGISTIC, SpecFolder, community, table};
+use super::{LOGISTIC, SpecFolder, community, file_forms, table};
 use crate::sampling::Design;
 use crate::spec::record;
 use crate::{Spec, SpecError};
@@ -94,6 +94,26 @@ proptest! {
     #[test]
     fn tables(rows in prop_oneof![mangled(table::TABLE), mangled(table::parquet([Some(1.0); 3]))]) {
         works_or_explains(table::folder(rows).load(&[]));
+    }
+
+    #[test]
+    fn published_layouts(
+        file in prop_oneof![
+            mangled(file_forms::LONG),
+            mangled(file_forms::ONE_SHEET),
+            mangled(file_forms::SPARSE),
+            mangled(file_forms::WORKBOOK),
+        ],
+        forms in select(vec![
+            ["'fit'", "'fit'"],
+            ["'fit'", "{ file = 'fit', range = 'A2:D4' }"],
+            ["'r.csv'", "{ file = 'fit', missing = 0 }"],
+            ["'fit'", file_forms::LONG_MATRIX],
+            [file_forms::LONG_RATES, file_forms::LONG_MATRIX],
+            ["{ file = 'fit', sheet = 'Fit', column = 'Growth' }", "'A.csv'"],
+        ]),
+    ) {
+        works_or_explains(file_forms::community(forms, file).load(&[]));
     }
 
     #[test]

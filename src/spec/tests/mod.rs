@@ -1,6 +1,8 @@
 //! Specs are tested from their text to their samples' inputs.
 
 mod community;
+mod file_forms;
+mod headings;
 mod mangled;
 mod mistakes;
 mod model;

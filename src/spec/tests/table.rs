@@ -14,7 +14,7 @@ use crate::spec::record;
 const SPEC: &str = "equations = \"N' = N*(a - b*N)\"\nparameters.b = 2\nsampling.table = 'rows'";
 pub(super) const TABLE: &str = "a,N_initial\n0.5,10\n-1.25,20\n3,30\n";
 /// b, a and the start.
-const INPUTS: [[f64; 3]; 3] = [[2.0, 0.5, 10.0], [2.0, -1.25, 20.0], [2.0, 3.0, 30.0]];
+pub(super) const INPUTS: [[f64; 3]; 3] = [[2.0, 0.5, 10.0], [2.0, -1.25, 20.0], [2.0, 3.0, 30.0]];
 
 pub(super) fn folder(table: impl AsRef<[u8]>) -> SpecFolder {
     SpecFolder::new(SPEC).with("rows", table)
@@ -112,6 +112,7 @@ fn a_doubtful_table_is_refused_with_its_cause() {
         ("a;N_initial\n0,5;1.250", "may be 1.250 or 1250"),
         ("a,N_initial,note\n1,2,\"oops\n3,4,x\n5,6,y", "never closed"),
         ("id,a,N_initial\nx,1,2\nTotal,1,2", "row 3: this looks like a summary"),
+        ("a;N_initial\n1;1.500\n2;2.250", "may be 1.500 or 1500"),
         ("a,a\n1,2", "two columns called `a`"),
         ("1,2\n3,4", "needs a header"),
         ("1,2\na,N_initial\n3,4", "numbers come before the header"),
