@@ -1,5 +1,6 @@
 #!/bin/bash
-# Fills a real disk under a running sweep, and checks the error and the resumed run.
+# Fills a real disk under a running sweep, and checks the error and the resumed run. Then runs
+# one on a file system that reports no size.
 #
 # Usage: scripts/check_full_disk.sh [ECOSWEEP]
 # The disk is a small tmpfs in a private mount namespace. That needs root, or user namespaces.
@@ -65,3 +66,8 @@ mount -o remount,bind,rw disk
 "$ecosweep" run s.toml -o unbroken --no-plot --quiet
 cmp disk/out/summary.json unbroken/summary.json
 echo "The run stopped cleanly on a full disk, and resumed once there was room."
+
+umount disk
+mount -t ramfs ramfs disk
+"${run[@]}" --set a23.points=10
+echo "A file system that reports no size is not taken for full."

@@ -76,7 +76,8 @@ MpiDefault=none
 SelectType=select/cons_tres
 SelectTypeParameters=CR_CPU
 SchedulerParameters=batch_sched_delay=0,sched_interval=1
-NodeName=localhost NodeAddr=127.0.0.1 CPUs=1
+SlurmdParameters=config_overrides
+NodeName=localhost NodeAddr=127.0.0.1 CPUs=2
 PartitionName=all Nodes=localhost Default=YES State=UP
 CONF
     munged --foreground --force --socket="$work/munge.socket" --key-file="$work/munge.key" \
@@ -96,25 +97,28 @@ spec="$folder/two predators.toml"
 run="$folder/run"
 settings=(--set 'a23={ from = 0.001, to = 0.5, points = 8 }' --set solver.dt=0.001
     --set solver.t_max=1000 --set solver.stop_early=false)
-submit() { "$ecosweep" submit "$spec" --shards 4 -o "$run" "${settings[@]}" -- --cpus-per-task=1; }
+submit() { "$ecosweep" submit "$spec" --shards 4 --throttle 1 -o "$run" "${settings[@]}" -- "$@"; }
 
 start_slurm
 mkdir "$folder"
 "$ecosweep" example two_predators >"$spec"
 
-# The node has one processor, so the first part comes from task 0, which is then cancelled.
-job=$(submit | sed -n 's/^Submitted job \([0-9]*\): 4 shards.*/\1/p')
+# One task runs at a time, so the first part comes from task 0, which is then cancelled.
+job=$(submit --cpus-per-task=1 | sed -n 's/^Submitted job \([0-9]*\): 4 shards.*/\1/p')
 await has_a_part
+(($(squeue --noheader --states=RUNNING | wc -l) == 1)) || fail "the throttle was lost"
 scancel "${job}_0"
 await queue_is_empty
 "$ecosweep" summary "$run" | tee "$work/summary.log"
 grep -q Unfinished "$work/summary.log" || fail "the cancelled task left nothing to do"
 grep -q "To resume" "$run/slurm/${job}_0.log" || fail "the cancelled task did not stop cleanly"
 
-submit | tee "$work/submit.log"
+submit --exclusive | tee "$work/submit.log"
 grep -q "1 shard (0)" "$work/submit.log" || fail "more than the cancelled shard was submitted"
 await queue_is_empty
 [[ -s $run/plot.png ]] || fail "the finishing job drew no plot"
+job=$(sed -n 's/^Submitted job \([0-9]*\): .*/\1/p' "$work/submit.log")
+grep -q "on 2 threads" "$run/slurm/${job}_0.log" || fail "--exclusive left a processor idle"
 
 "$ecosweep" run "$spec" -o "$work/local" "${settings[@]}" --quiet --no-plot
 cmp "$run/summary.json" "$work/local/summary.json"

@@ -23,7 +23,7 @@ def load(run: Path, x: str, y: str) -> pd.DataFrame:
                coalesce(n_stable > 1, false) AS bistable
         FROM read_parquet(?, hive_partitioning = false)
     """
-    return duckdb.execute(query, [glob.escape(str(run)) + "/samples/*.parquet"]).df()
+    return duckdb.execute(query, [glob.escape(str(run)) + "/samples/part-*.parquet"]).df()
 
 
 if __name__ == "__main__":

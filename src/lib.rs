@@ -65,6 +65,8 @@ mod sweep;
 
 mod text;
 
+mod threads;
+
 mod trajectory;
 
 mod watcher;

@@ -71,14 +71,15 @@ pub(crate) fn python_string(text: &str) -> String {
     serde_json::json!(text).to_string()
 }
 
-/// An SQL string that matches the Parquet files in `dir`, whatever wildcards its name holds.
-pub(crate) fn sql_glob(dir: &str) -> String {
-    let literal = |c: char| match c {
-        '*' | '?' | '[' => format!("[{c}]"),
-        '\'' => "''".into(),
-        c => c.into(),
-    };
-    format!("'{}/*.parquet'", dir.chars().map(literal).collect::<String>())
+pub(crate) fn sql_string(text: &str) -> String {
+    format!("'{}'", text.replace('\'', "''"))
+}
+
+/// Matches the parts in `dir`, whatever wildcards its name holds. It skips the `._` files that macOS
+/// leaves beside them on other file systems.
+pub(crate) fn parts_glob(dir: &str) -> String {
+    let literal = |c: char| if "*?[".contains(c) { format!("[{c}]") } else { c.into() };
+    dir.chars().map(literal).collect::<String>() + "/part-*.parquet"
 }
 
 #[cfg(test)]
@@ -101,6 +102,6 @@ mod tests {
         assert_eq!(shell_word("results/a.toml"), "results/a.toml");
         assert_eq!(shell_word("it's $HOME"), r"'it'\''s $HOME'");
         assert_eq!(python_string(r#"C:\new "run""#), r#""C:\\new \"run\"""#);
-        assert_eq!(sql_glob("it's [1]"), "'it''s [[]1]/*.parquet'");
+        assert_eq!(sql_string(&parts_glob("it's [1]")), "'it''s [[]1]/part-*.parquet'");
     }
 }

@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use super::{notice, print};
 use crate::bifurcations::{BifurcationTable, Found, GridAxis};
 use crate::failure::Failure;
-use crate::store::Run;
+use crate::store::{Run, write_parquet};
 use crate::text::{counted, grouped, table};
 use crate::watcher::Unwatched;
 
@@ -19,12 +19,18 @@ const LOCATED_DIGITS: usize = 7;
 pub(super) struct BifurcationsArgs {
     /// A folder that `ecosweep run` wrote
     dir: PathBuf,
+    /// The table, in Parquet [default: DIR/bifurcations.parquet]
+    #[arg(short, long, value_name = "FILE")]
+    output: Option<PathBuf>,
 }
 
 pub(super) fn execute(args: &BifurcationsArgs) -> Result<(), Failure> {
     let run = Run::open(&args.dir)?;
     let all = BifurcationTable::search(&run, &Unwatched)?;
-    let path = all.save()?;
+    let path = match &args.output {
+        Some(path) => write_parquet(path, &all.batch()).map(|()| path.clone())?,
+        None => all.save()?,
+    };
 
     let warning = all.warning();
     warning.iter().for_each(notice);

@@ -2,9 +2,11 @@
 
 use super::{SpecArgs, notice, print};
 use crate::failure::Failure;
-use crate::run::{default_threads, estimate};
+use crate::run::estimate;
 use crate::spec::describe;
+use crate::store::free_space;
 use crate::text::{counted, duration, grouped, size, table};
+use crate::threads::default_threads;
 
 #[derive(clap::Args)]
 pub(super) struct CheckArgs {
@@ -38,7 +40,7 @@ pub(super) fn execute(args: &CheckArgs) -> Result<(), Failure> {
                 ["Time:".into(), time],
                 ["Disk:".into(), format!("about {}", size(bytes))],
             ]);
-            if let Some(free) = fs4::available_space(".").ok().filter(|&free| bytes > free as f64) {
+            if let Some(free) = free_space(".".as_ref()).filter(|&free| bytes > free as f64) {
                 notice(format!(
                     "this disk has only {} free: choose another with -o",
                     size(free as f64)

@@ -25,6 +25,7 @@ use crate::spec::{Spec, hush_contained_panics};
 use crate::store::SPEC_FILE;
 use crate::sweep::Sweep;
 use crate::text::shell_word;
+use crate::threads::in_pool;
 
 /// Parameter sweeps for ecological models: typed equations in, labelled maps and Parquet out.
 #[derive(Parser)]
@@ -62,13 +63,12 @@ enum Command {
 pub fn main() -> ExitCode {
     hush_contained_panics();
     let result = match Cli::parse().command {
-        // An interrupted run has an exit status of its own.
-        Command::Run(args) => return run::execute(&args).unwrap_or_else(report),
+        Command::Run(args) => run::execute(&args),
         Command::Check(args) => check::execute(&args),
         Command::Inspect(args) => inspect::execute(&args),
-        Command::Summary(args) => summary::execute(&args),
-        Command::Plot(args) => plot::execute(&args),
-        Command::Bifurcations(args) => bifurcations::execute(&args),
+        Command::Summary(args) => in_pool(|| summary::execute(&args)),
+        Command::Plot(args) => in_pool(|| plot::execute(&args)),
+        Command::Bifurcations(args) => in_pool(|| bifurcations::execute(&args)),
         Command::Example(args) => example::execute(&args),
         Command::Submit(args) => submit::execute(&args),
     };

@@ -17,6 +17,7 @@ pub(super) struct Progress {
     /// What earlier runs did, which says nothing about this one's rate.
     resumed: u64,
     began: Instant,
+    pub(super) time_left: Option<Duration>,
     display: Display,
 }
 
@@ -37,12 +38,13 @@ impl Progress {
         } else {
             Display::Lines { next: FIRST_LINE }
         };
-        Self { total, resumed, began: Instant::now(), display }
+        Self { total, resumed, began: Instant::now(), time_left: None, display }
     }
 
     pub(super) fn show(&mut self, done: u64) {
         let elapsed = self.began.elapsed();
-        let status = || status(done, self.total, done.saturating_sub(self.resumed), elapsed);
+        let fresh = done.saturating_sub(self.resumed);
+        let status = || status(done, self.total, fresh, elapsed, self.time_left);
         match &mut self.display {
             Display::Bar(bar) => {
                 bar.set_position(done);
@@ -57,20 +59,20 @@ impl Progress {
     }
 }
 
-fn status(done: u64, total: u64, fresh: u64, elapsed: Duration) -> String {
+fn status(done: u64, total: u64, fresh: u64, elapsed: Duration, left: Option<Duration>) -> String {
     let share = u128::from(done) * 100 / u128::from(total.max(1));
     let counts = format!("{share}%, {} of {} samples", grouped(done), grouped(total));
     if fresh == 0 {
         return counts;
     }
     let rate = fresh as f64 / elapsed.as_secs_f64();
-    let left = duration((total.saturating_sub(done) as f64 / rate).ceil().max(1.0));
+    let left = left.map(|left| format!(", {} left", duration(left.as_secs_f64().ceil().max(1.0))));
     let pace = if rate < 1.0 {
         format!("one every {}", duration(1.0 / rate))
     } else {
         format!("{}/s", grouped(rate.ceil() as u64))
     };
-    format!("{counts}, {pace}, {left} left")
+    format!("{counts}, {pace}{}", left.unwrap_or_default())
 }
 
 #[cfg(test)]
@@ -79,13 +81,14 @@ mod tests {
 
     #[test]
     fn the_rate_leaves_out_what_an_earlier_run_did() {
-        let line = status(6_000, 10_000, 1_000, Duration::from_secs(10));
+        let line =
+            status(6_000, 10_000, 1_000, Duration::from_secs(10), Some(Duration::from_secs(40)));
         assert_eq!(line, "60%, 6,000 of 10,000 samples, 100/s, 40 s left");
     }
 
     #[test]
     fn a_slow_rate_is_not_rounded_up_to_one_a_second() {
-        let line = status(2, 4, 2, Duration::from_secs(40));
-        assert_eq!(line, "50%, 2 of 4 samples, one every 20 s, 40 s left");
+        let line = status(2, 4, 2, Duration::from_secs(40), None);
+        assert_eq!(line, "50%, 2 of 4 samples, one every 20 s");
     }
 }

@@ -2,18 +2,20 @@
 
 use std::num::NonZero;
 use std::path::{Path, PathBuf};
-use std::process::ExitCode;
 use std::sync::{Mutex, PoisonError};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use super::progress::Progress;
-use super::signals::{Signals, exit_status};
+use super::signals::{Interruption, Signals};
 use super::{SpecArgs, notice, print, summary, tell};
 use crate::failure::Failure;
-use crate::run::{Finished, Job, Plan, RunOptions, default_threads};
+use crate::run::{Finished, Job, Plan, RunOptions, no_thread};
 use crate::store::{PLOT_FILE, SPEC_FILE, SUMMARY_FILE, Shard, Table};
 use crate::sweep::Sweep;
-use crate::text::{counted, duration, grouped, python_string, shell_word, sql_glob, table};
+use crate::text::{
+    counted, duration, grouped, parts_glob, python_string, shell_word, sql_string, table,
+};
+use crate::threads::default_threads;
 use crate::watcher::Watcher;
 
 /// More than any one machine has, so a larger number is a slip.
@@ -26,7 +28,7 @@ pub(super) struct RunArgs {
     /// The run folder [default: results/<the spec's name>]
     #[arg(short, long, value_name = "DIR")]
     output: Option<PathBuf>,
-    /// Threads to compute on [default: all available, or SLURM_CPUS_PER_TASK]
+    /// Threads to compute on [default: all available, or those that Slurm grants]
     #[arg(long, value_name = "N", value_parser = thread_count)]
     threads: Option<NonZero<usize>>,
     /// Run share I of N, counting from 0; shards may write to one folder at the same time
@@ -38,6 +40,9 @@ pub(super) struct RunArgs {
     /// Delete the run that the folder holds, and start again
     #[arg(long)]
     force: bool,
+    /// Check every byte of the parts that are there, and compute the damaged ones again
+    #[arg(long)]
+    verify: bool,
     /// Print only notices and errors
     #[arg(short, long)]
     quiet: bool,
@@ -48,21 +53,23 @@ fn thread_count(text: &str) -> Result<NonZero<usize>, String> {
     count.ok_or_else(|| format!("give a whole number from 1 to {MOST_THREADS}"))
 }
 
-pub(super) fn execute(args: &RunArgs) -> Result<ExitCode, Failure> {
+pub(super) fn execute(args: &RunArgs) -> Result<(), Failure> {
     let began = Instant::now();
     let sweep = args.spec.load()?;
     let dir = args.spec.folder(args.output.as_deref());
     let threads = args.threads.map_or_else(default_threads, NonZero::get);
     let shard = args.shard.unwrap_or(Shard::WHOLE);
-    let options = RunOptions { threads, shard, force: args.force, plot: !args.no_plot };
+    let options =
+        RunOptions { threads, shard, force: args.force, verify: args.verify, plot: !args.no_plot };
     let plan = Plan::new(&sweep, &dir, options)?;
 
-    let signals = Signals::hold().map_err(|error| Failure::Runtime(error.to_string()))?;
+    let signals = Signals::hold().map_err(no_thread)?;
     let mut job = plan.start()?;
     announce(&job, shard, args.quiet);
-    if let Some(signal) = compute(&mut job, signals, args.quiet)? {
+    summary::strays(&job.stray_files()?).into_iter().for_each(notice);
+    if let Some(interruption) = compute(&mut job, signals, args.quiet)? {
         tell(how_to_resume(job.saved(), job.total()));
-        return Ok(ExitCode::from(exit_status(signal)));
+        interruption.end_process();
     }
     let work = match job.computed() {
         0 => "Nothing was left to compute".into(),
@@ -97,16 +104,14 @@ pub(super) fn execute(args: &RunArgs) -> Result<ExitCode, Failure> {
             shell_word(&dir)
         ),
     };
-    if !args.quiet {
-        print(&report)?;
-    }
-    Ok(ExitCode::SUCCESS)
+    if args.quiet { Ok(()) } else { print(&report) }
 }
 
 fn announce(job: &Job, shard: Shard, quiet: bool) {
     if job.damaged_parts() > 0 {
         notice(format!("{} will be computed again", counted(job.damaged_parts(), "damaged part")));
     }
+    summary::only_decoded(job.parts_without_checksums()).into_iter().for_each(notice);
     if job.total() == 0 {
         let blocks = counted(job.blocks(), "block");
         notice(format!("shard {shard} has no samples: the sweep has only {blocks} to share"));
@@ -117,12 +122,13 @@ fn announce(job: &Job, shard: Shard, quiet: bool) {
 }
 
 /// Shows the job's progress until it ends. Gives the signal that stopped it, if one did.
-fn compute(job: &mut Job, signals: Signals, quiet: bool) -> Result<Option<u8>, Failure> {
+fn compute(job: &mut Job, signals: Signals, quiet: bool) -> Result<Option<Interruption>, Failure> {
     let progress = Mutex::new(Progress::new(job.total(), job.saved(), quiet));
-    let terminal = Terminal { progress, signals };
+    let terminal = Terminal { progress, signals, quiet };
     match job.compute(&terminal) {
-        Err(Failure::Cancelled) => Ok(terminal.signals.received()),
-        other => other.map(|()| None),
+        // A signal that came with the last samples must still stop a loop of sweeps.
+        Ok(()) | Err(Failure::Cancelled) => Ok(terminal.signals.release()),
+        Err(failure) => Err(failure),
     }
 }
 
@@ -130,6 +136,7 @@ fn compute(job: &mut Job, signals: Signals, quiet: bool) -> Result<Option<u8>, F
 struct Terminal {
     progress: Mutex<Progress>,
     signals: Signals,
+    quiet: bool,
 }
 
 impl Watcher for Terminal {
@@ -137,8 +144,16 @@ impl Watcher for Terminal {
         self.progress.lock().unwrap_or_else(PoisonError::into_inner).show(done);
     }
 
+    fn wants_time_left(&self) -> bool {
+        !self.quiet
+    }
+
+    fn time_left(&self, left: Duration) {
+        self.progress.lock().unwrap_or_else(PoisonError::into_inner).time_left = Some(left);
+    }
+
     fn is_cancelled(&self) -> bool {
-        self.signals.received().is_some()
+        self.signals.is_interrupted()
     }
 }
 
@@ -168,13 +183,15 @@ fn contents(sweep: &Sweep, dir: &Path) -> String {
 
 fn how_to_load(dir: &Path) -> String {
     let samples = dir.join(Table::Samples.name()).display().to_string();
+    let glob = parts_glob(&samples);
     // DuckDB would read a folder called `x=5` as a column.
-    let source = match sql_glob(&samples) {
+    let source = match sql_string(&glob) {
         glob if samples.contains('=') => format!("read_parquet({glob}, hive_partitioning = false)"),
         glob => glob,
     };
     format!(
-        "pandas:  pd.read_parquet({})\nDuckDB:  SELECT * FROM {source};\n",
-        python_string(&samples)
+        "pandas:  pd.read_parquet({})\nPolars:  pl.read_parquet({})\nDuckDB:  SELECT * FROM {source};\n",
+        python_string(&samples),
+        python_string(&glob)
     )
 }

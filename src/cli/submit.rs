@@ -8,7 +8,7 @@ use clap::ValueEnum;
 
 use super::{BackendName, SpecArgs, notice, print, tell};
 use crate::failure::Failure;
-use crate::run::{SlurmOptions, Submission};
+use crate::run::{QueuedJob, SlurmOptions, Submission};
 use crate::text::{counted, shell_word};
 
 #[derive(clap::Args)]
@@ -18,6 +18,9 @@ pub(super) struct SubmitArgs {
     /// The number of tasks to share the samples among
     #[arg(long, value_name = "N")]
     shards: NonZero<u64>,
+    /// Run at most this many of the tasks at a time
+    #[arg(long, value_name = "N")]
+    throttle: Option<NonZero<u64>>,
     /// The run folder, which all nodes must see [default: results/<the spec's name>]
     #[arg(short, long, value_name = "DIR")]
     output: Option<PathBuf>,
@@ -41,6 +44,7 @@ pub(super) fn execute(args: &SubmitArgs) -> Result<(), Failure> {
     let backend = backend.filter(|_| args.spec.backend != BackendName::Auto);
     let options = SlurmOptions {
         shards: args.shards,
+        throttle: args.throttle,
         force: args.force,
         plot: !args.no_plot,
         backend: backend.as_ref().map(|backend| backend.get_name()),
@@ -58,7 +62,8 @@ pub(super) fn execute(args: &SubmitArgs) -> Result<(), Failure> {
     }
     if args.dry_run {
         let script = submission.script()?;
-        let [array, finish] = [submission.array_args(), submission.finish_args(Some("JOB"))]
+        let job = QueuedJob { id: "JOB".into(), cluster: None };
+        let [array, finish] = [submission.array_args(), submission.finish_args(Some(&job))]
             .map(|words| words.iter().map(shell_word).collect::<Vec<_>>().join(" "));
         tell(format!("Would run:\n  sbatch {array}\n  sbatch {finish}"));
         return print(&script);
@@ -69,7 +74,7 @@ pub(super) fn execute(args: &SubmitArgs) -> Result<(), Failure> {
         let count = counted(submission.task_count(), "shard");
         print(&format!("Submitted job {job}: {count} ({}).\n", submission.task_ranges()))?;
     }
-    let last = submission.submit_finish(job.as_deref())?;
+    let last = submission.submit_finish(job.as_ref())?;
     let mut report =
         format!("Submitted job {last}, which writes the summary and the plot after them.\n");
     report += &format!("Logs:      {}\n", submission.log_folder().display());

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use super::print;
+use super::{notice, print};
 use crate::failure::Failure;
 use crate::rows::Outcome;
 use crate::store::{Share, Summary};
@@ -10,7 +10,8 @@ use crate::text::{counted, grouped, percent, table};
 
 /// Rarer labels than this many are added up. The JSON has them all.
 const LABELS_SHOWN: usize = 12;
-const RANGES_SHOWN: usize = 6;
+/// The same for missing ranges and for files.
+const ITEMS_SHOWN: usize = 6;
 
 #[derive(clap::Args)]
 pub(super) struct SummaryArgs {
@@ -19,18 +20,53 @@ pub(super) struct SummaryArgs {
     /// Print JSON, as in summary.json
     #[arg(long)]
     json: bool,
+    /// Check every byte of every part, and fail if any is damaged
+    #[arg(long)]
+    verify: bool,
 }
 
 pub(super) fn execute(args: &SummaryArgs) -> Result<(), Failure> {
-    let summary = Summary::of(&args.dir)?;
-    if args.json {
-        return print(&summary.to_json());
-    }
+    let summary = Summary::of(&args.dir, args.verify)?;
+    strays(&summary.stray_files).into_iter().for_each(notice);
+    summary.parts_without_checksums.and_then(only_decoded).into_iter().for_each(notice);
     let remarks =
         reduced_step(summary.reduced_step).map(|remark| remark + ".\n").unwrap_or_default();
     let sections =
         [state(&summary), fates(&summary), states(&summary), unresolved(&summary), remarks];
-    print(&paragraphs(&sections))
+    print(&if args.json { summary.to_json() } else { paragraphs(&sections) })?;
+    match &summary.damaged_parts[..] {
+        damaged @ [_, ..] if args.verify => Err(Failure::Runtime(format!(
+            "{} has {}:\n  {}\nRepeat `ecosweep run` with --verify to compute what is damaged again.",
+            args.dir.display(),
+            counted(damaged.len() as u64, "damaged part"),
+            damaged.join("\n  ")
+        ))),
+        _ => Ok(()),
+    }
+}
+
+/// A warning about the files among the parts that are none of them.
+pub(super) fn strays(files: &[String]) -> Option<String> {
+    (!files.is_empty()).then(|| {
+        format!(
+            "warning: these files are no parts of the run, but pandas and other readers would add \
+             their rows or fail on them. Move them away: {}",
+            first_few(files)
+        )
+    })
+}
+
+pub(super) fn only_decoded(parts: u64) -> Option<String> {
+    (parts > 0).then(|| {
+        let parts = counted(parts, "part");
+        format!("{parts} without checksums could only be decoded, which can miss a changed digit")
+    })
+}
+
+fn first_few(items: &[String]) -> String {
+    let (shown, rest) = items.split_at(items.len().min(ITEMS_SHOWN));
+    let rest = (!rest.is_empty()).then(|| format!(", and {} more", grouped(rest.len() as u64)));
+    shown.join(", ") + &rest.unwrap_or_default()
 }
 
 pub(super) fn paragraphs(sections: &[String]) -> String {
@@ -40,7 +76,11 @@ pub(super) fn paragraphs(sections: &[String]) -> String {
 
 fn state(summary: &Summary) -> String {
     if summary.complete {
-        return format!("Complete: {}.\n", counted(summary.samples, "sample"));
+        let checked = match summary.parts_without_checksums {
+            Some(_) => "No damage was found",
+            None => "Only the parts' footers were read: --verify checks their rows for damage",
+        };
+        return format!("Complete: {}.\n{checked}.\n", counted(summary.samples, "sample"));
     }
     let range = |[first, last]: &[u64; 2]| format!("{first} to {last}");
     let ranges = summary.missing_ranges.iter().map(range).collect();
@@ -51,11 +91,12 @@ fn state(summary: &Summary) -> String {
         grouped(summary.missing)
     );
     for (heading, items) in [("Missing samples", &ranges), ("Damaged", &summary.damaged_parts)] {
-        let (shown, rest) = items.split_at(items.len().min(RANGES_SHOWN));
-        let rest = (!rest.is_empty()).then(|| format!(", and {} more", grouped(rest.len() as u64)));
-        if !shown.is_empty() {
-            text += &format!("{heading}: {}{}.\n", shown.join(", "), rest.unwrap_or_default());
+        if !items.is_empty() {
+            text += &format!("{heading}: {}.\n", first_few(items));
         }
+    }
+    if summary.parts_without_checksums.is_some() && !summary.damaged_parts.is_empty() {
+        return text;
     }
     text + "Unless it is still running, repeat `ecosweep run` or `ecosweep submit` to finish it.\n"
 }

@@ -17,6 +17,7 @@ use crate::model::{Loader, Model, System};
 use crate::rows::Rows;
 use crate::sampling::{Column, Inputs};
 use crate::spec::{Output, Solver, Spec};
+use crate::threads::aside;
 use crate::trajectory::{Follower, March, Purpose, Stepper, Trace, Tracer, Twins, Work};
 use batch::Batch;
 
@@ -52,15 +53,11 @@ impl Engine {
         let lists_equilibria = is_enumerated || search.is_some();
         // Nothing else can start before the programs are compiled, so that is done side by side.
         let (small, twins, stepper) = std::thread::scope(|scope| {
-            let small = scope.spawn(|| SmallCommunity::new(&model, &loader, backend));
-            let stepper = scope.spawn(|| Stepper::new(&model, dt, backend));
+            let small = aside(scope, || SmallCommunity::new(&model, &loader, backend));
+            let stepper = aside(scope, || Stepper::new(&model, dt, backend));
             let t_max = solver.t_max.unwrap_or(f64::MAX);
             let twins = lists_equilibria.then(|| Twins::new(&model, t_max, backend)).flatten();
-            (
-                small.join().expect("compiling cannot fail"),
-                twins,
-                stepper.join().expect("compiling cannot fail"),
-            )
+            (small(), twins, stepper())
         });
         Ok(Self {
             lists_equilibria,

@@ -1,12 +1,12 @@
 //! Estimates a sweep's time and size from a trial on samples spread over the design.
 
+use std::ops::Range;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{RecvTimeoutError, channel};
 use std::time::{Duration, Instant};
 
 use crate::failure::Failure;
 use crate::model::GOLDEN_FRACTION;
-use crate::sampling::Inputs;
 use crate::spec::SpecError;
 use crate::store::{Encoder, Folder, PartFormat};
 use crate::sweep::Sweep;
@@ -19,9 +19,15 @@ const RUN_LENGTHS: [u64; 5] = [1, 4, 16, 64, 512];
 /// No larger trial follows one that took this long.
 const ENOUGH: Duration = Duration::from_millis(300);
 /// Trials are called off after this long.
-const DEADLINE: Duration = Duration::from_secs(5);
+pub(super) const DEADLINE: Duration = Duration::from_secs(5);
 /// No larger trial follows one that filled this many bytes.
 const ENOUGH_BYTES: usize = 4 << 20;
+/// Within a run, a trial repeats at most one in this many of the samples that are left.
+const SAMPLES_PER_TRIED: u64 = 32;
+/// A trial at fewer places than this would miss a slow region as often as not.
+const FEWEST_PLACES: u64 = 8;
+/// [`ENOUGH`] within a run. A small trial leaves lanes idle, and so overstates the time.
+const ENOUGH_IN_A_RUN: Duration = Duration::from_secs(1);
 
 /// What one sample costs.
 #[derive(Clone, Copy, Debug)]
@@ -36,50 +42,81 @@ pub(crate) fn estimate(sweep: &Sweep) -> Result<Option<Estimate>, SpecError> {
     let stop = &AtomicBool::new(false);
     let (alive, ended) = channel::<()>();
     std::thread::scope(|scope| {
-        scope.spawn(move || {
-            stop.store(
-                ended.recv_timeout(DEADLINE) == Err(RecvTimeoutError::Timeout),
-                Ordering::Relaxed,
-            );
-        });
-        let estimate = trials(sweep, stop);
+        let timer = move || {
+            let is_late = ended.recv_timeout(DEADLINE) == Err(RecvTimeoutError::Timeout);
+            stop.store(is_late, Ordering::Relaxed);
+        };
+        // Where threads are limited, the trials go without a deadline.
+        let _ = std::thread::Builder::new().spawn_scoped(scope, timer);
+        let all = 0..sweep.samples();
+        let estimate = trials(sweep, std::slice::from_ref(&all), u64::MAX, ENOUGH, stop);
         drop(alive);
         estimate
     })
 }
 
-fn trials(sweep: &Sweep, stop: &AtomicBool) -> Result<Option<Estimate>, SpecError> {
+/// The cost of the samples in `ranges`, which a run has yet to do. Nothing if they are too few to
+/// be worth a trial, or if `stop` is set first.
+pub(super) fn forecast_trial(
+    sweep: &Sweep,
+    ranges: &[Range<u64>],
+    stop: &AtomicBool,
+) -> Result<Option<Estimate>, SpecError> {
+    match count(ranges) / SAMPLES_PER_TRIED {
+        most @ FEWEST_PLACES.. => trials(sweep, ranges, most, ENOUGH_IN_A_RUN, stop),
+        _ => Ok(None),
+    }
+}
+
+/// Ever larger trials of up to `most` of the samples in `ranges`, until one takes long `enough`.
+fn trials(
+    sweep: &Sweep,
+    ranges: &[Range<u64>],
+    most: u64,
+    enough: Duration,
+    stop: &AtomicBool,
+) -> Result<Option<Estimate>, SpecError> {
     let format = PartFormat::new(&sweep.tables, &sweep.manifest(), "");
     let mut encoder = Encoder::new();
     let mut estimate = None;
-    for length in RUN_LENGTHS {
-        let inputs = spread(sweep, length)?;
-        let (count, began) = (inputs.len as f64, Instant::now());
+    let places = PLACES.min(most);
+    for length in RUN_LENGTHS.into_iter().take_while(|length| places * length <= most) {
+        let inputs = sweep.design.inputs_of(spread(ranges, places, length).into_iter())?;
+        let (tried, began) = (inputs.len as f64, Instant::now());
         let Some(rows) = sweep.engine.run(&inputs, stop) else { break };
         let groups = format.encode(&mut encoder, &sweep.tables.batches(0, inputs, rows));
         let (took, bytes) = (began.elapsed(), groups.iter().map(|g| g.bytes()).sum::<usize>());
-        let seconds = took.as_secs_f64() / count;
-        estimate = Some(Estimate { seconds, bytes: bytes as f64 / count });
-        if took > ENOUGH || bytes > ENOUGH_BYTES || PLACES * length >= sweep.samples() {
+        let seconds = took.as_secs_f64() / tried;
+        estimate = Some(Estimate { seconds, bytes: bytes as f64 / tried });
+        if took > enough || bytes > ENOUGH_BYTES || places * length >= count(ranges) {
             break;
         }
     }
     Ok(estimate)
 }
 
-/// One run of `length` samples from each of [`PLACES`] equal strata.
-fn spread(sweep: &Sweep, length: u64) -> Result<Inputs, SpecError> {
-    let total = sweep.samples();
-    if PLACES * length >= total {
-        return sweep.design.inputs(0..total);
+fn count(ranges: &[Range<u64>]) -> u64 {
+    ranges.iter().map(|range| range.end - range.start).sum()
+}
+
+/// Cuts the samples in `ranges` into equal strata, and takes `length` neighbours from each.
+fn spread(ranges: &[Range<u64>], strata: u64, length: u64) -> Vec<Range<u64>> {
+    let total = count(ranges);
+    if strata * length >= total {
+        return ranges.to_vec();
     }
-    let stratum = total / PLACES;
-    let run = |place: u64| {
+    let (stratum, mut runs) = (total / strata, Vec::new());
+    for place in 0..strata {
         let within = ((place + 1) as f64 * GOLDEN_FRACTION).fract() * (stratum - length) as f64;
-        let start = place * stratum + within as u64;
-        start..start + length
-    };
-    sweep.design.inputs_of((0..PLACES).map(run))
+        let (mut skipped, mut wanted) = (place * stratum + within as u64, length);
+        for range in ranges {
+            let start = range.end.min(range.start + skipped);
+            let end = range.end.min(start + wanted);
+            runs.extend((start < end).then_some(start..end));
+            (skipped, wanted) = (skipped - (start - range.start), wanted - (end - start));
+        }
+    }
+    runs
 }
 
 /// Refuses a run whose `missing` samples will not fit on the disk.
@@ -101,4 +138,31 @@ pub(super) fn ensure_room(sweep: &Sweep, folder: &Folder, missing: u64) -> Resul
         folder.dir().display(),
         size(room as f64)
     )))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_trial_meets_a_slow_region_in_proportion_wherever_it_lies() {
+        // What a shard has left of a map of 1,000 by 1,000: every other block.
+        let left: Vec<_> = (10..64).step_by(2).map(|i| i * 15_625..(i + 1) * 15_625).collect();
+        let slow_regions: [fn(u64) -> bool; 3] =
+            [|i| i > 750_000, |i| i % 1000 > 600, |i| i % 1000 + i / 1000 > 1200];
+        for is_slow in slow_regions {
+            let share = |ranges: &[Range<u64>]| {
+                let slow = ranges.iter().cloned().flatten().filter(|&i| is_slow(i)).count();
+                slow as f64 / count(ranges) as f64
+            };
+            let tried = spread(&left, PLACES, 512);
+            assert_eq!(count(&tried), PLACES * 512);
+            assert!(
+                tried
+                    .iter()
+                    .all(|run| left.iter().any(|it| it.start <= run.start && run.end <= it.end))
+            );
+            assert!((share(&tried) / share(&left) - 1.0).abs() < 0.3);
+        }
+    }
 }

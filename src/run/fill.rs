@@ -9,10 +9,14 @@ use std::time::{Duration, Instant};
 use rayon::ThreadPool;
 
 use super::assemble::{PartAssembler, lock};
+use super::estimate::{DEADLINE, forecast_trial};
+use super::forecast::Forecast;
 use super::schedule::{SampleRange, Schedule, ScheduledBatch};
+use crate::failure::Failure;
 use crate::spec::SpecError;
 use crate::store::{Encoder, Folder, PartFormat, StoreError, Tally};
 use crate::sweep::Sweep;
+use crate::watcher::Watcher;
 
 /// How often the calling thread reports progress, and looks for cancellation and overdue batches.
 const POLL_INTERVAL: Duration = Duration::from_millis(50);
@@ -22,12 +26,21 @@ const CHECKPOINTS: Range<Duration> = Duration::from_secs(2)..Duration::from_secs
 
 /// What can end a pass early.
 #[derive(Debug, thiserror::Error)]
-pub(super) enum FillError {
+enum FillError {
     /// The table of draws could not be read after all.
     #[error(transparent)]
     Input(#[from] SpecError),
     #[error(transparent)]
     Store(#[from] StoreError),
+    #[error(transparent)]
+    Thread(Failure),
+}
+
+pub(crate) fn no_thread(cause: impl std::fmt::Display) -> Failure {
+    Failure::Runtime(format!(
+        "cannot start enough threads: {cause}. Lower --threads, or on a cluster's login node use \
+         `ecosweep submit`."
+    ))
 }
 
 /// What the threads of one pass share.
@@ -41,10 +54,13 @@ struct Pass<'a> {
     /// Each worker's engine polls its own.
     give_up: Vec<AtomicBool>,
     done: AtomicU64,
+    began: Instant,
 }
 
 struct State {
     schedule: Schedule,
+    /// Nothing if nobody wants to know the time left.
+    forecast: Option<Forecast>,
     /// For each worker that has a batch.
     running: Vec<Option<Running>>,
     stopping: bool,
@@ -56,19 +72,21 @@ struct Running {
     deadline: Option<Instant>,
 }
 
-/// Computes `gaps` and stores them in `folder`. `should_stop` is told now and then how many samples
+/// Computes `gaps` and stores them in `folder`. `progress` is told now and then how many samples
 /// are done. Whatever ends the pass, what is finished is kept.
 pub(super) fn fill(
     sweep: &Sweep,
     folder: &Folder,
     gaps: &[Range<u64>],
     pool: &ThreadPool,
-    should_stop: impl Fn(u64) -> bool,
-) -> Result<(), FillError> {
+    watcher: &dyn Watcher,
+    progress: impl Fn(u64),
+) -> Result<(), Failure> {
     let threads = pool.current_num_threads();
     let format = PartFormat::new(&sweep.tables, folder.manifest(), &sweep.spec.saved().0);
     let (assembler, publishers) = PartAssembler::new(folder, &format, gaps);
     let schedule = Schedule::new(gaps, threads);
+    let (total, forecast) = (schedule.queued(), watcher.wants_time_left().then(Forecast::new));
     let first_error = OnceLock::new();
     let note = |result: Result<(), FillError>| {
         if let Err(error) = result {
@@ -81,10 +99,16 @@ pub(super) fn fill(
             sweep,
             format: &format,
             assembler,
-            state: Mutex::new(State { schedule, running: vec![None; threads], stopping: false }),
+            state: Mutex::new(State {
+                schedule,
+                forecast,
+                running: vec![None; threads],
+                stopping: false,
+            }),
             batch_ended: Condvar::new(),
             give_up: (0..threads).map(|_| AtomicBool::new(false)).collect(),
             done: AtomicU64::new(0),
+            began: Instant::now(),
         };
         pool.in_place_scope(|scope| {
             // Nothing is sent: the channel closes when the last worker ends.
@@ -98,14 +122,20 @@ pub(super) fn fill(
             }
             drop(alive);
             for publisher in publishers {
-                outer.spawn(|| note(publisher.run(folder).map_err(Into::into)));
+                let publish = || note(publisher.run(folder).map_err(Into::into));
+                let started = std::thread::Builder::new().spawn_scoped(outer, publish);
+                note(started.map(drop).map_err(|cause| FillError::Thread(no_thread(cause))));
             }
 
-            let (began, mut saved) = (Instant::now(), Instant::now());
+            let mut saved = Instant::now();
             while all_ended.recv_timeout(POLL_INTERVAL) == Err(RecvTimeoutError::Timeout) {
-                let stop = should_stop(pass.done.load(Relaxed));
-                pass.supervise(stop || first_error.get().is_some());
-                let interval = (began.elapsed() / 10).clamp(CHECKPOINTS.start, CHECKPOINTS.end);
+                let (done, now) = (pass.done.load(Relaxed), pass.began.elapsed());
+                let time_left = |forecast: &Forecast| forecast.time_left(now, done, total - done);
+                let left = lock(&pass.state).forecast.as_ref().and_then(time_left);
+                left.into_iter().for_each(|left| watcher.time_left(left));
+                progress(done);
+                pass.supervise(watcher.is_cancelled() || first_error.get().is_some());
+                let interval = (now / 10).clamp(CHECKPOINTS.start, CHECKPOINTS.end);
                 if saved.elapsed() > interval {
                     note(pass.assembler.checkpoint().map_err(Into::into));
                     saved = Instant::now();
@@ -115,7 +145,7 @@ pub(super) fn fill(
         note(pass.assembler.checkpoint().map_err(Into::into));
     });
     folder.sync_names();
-    first_error.into_inner().map_or(Ok(()), Err)
+    first_error.into_inner().map_or(Ok(()), |error| Err(Failure::Runtime(error.to_string())))
 }
 
 impl Pass<'_> {
@@ -145,6 +175,27 @@ impl Pass<'_> {
                 self.assembler.add(range, groups, tally)?;
                 self.done.fetch_add(range.len(), Relaxed);
             }
+            self.renew_forecast(worker)?;
+        }
+        Ok(())
+    }
+
+    /// Times some of the samples that are left, if that is due. It is called off as a batch is.
+    fn renew_forecast(&self, worker: usize) -> Result<(), FillError> {
+        let (mut state, start) = (lock(&self.state), self.began.elapsed());
+        if state.stopping || !state.forecast.as_mut().is_some_and(|it| it.claim_trial(start)) {
+            return Ok(());
+        }
+        self.give_up[worker].store(false, Relaxed);
+        state.running[worker] = Some(Running { deadline: Some(Instant::now() + DEADLINE) });
+        let (ranges, left) = (state.schedule.queued_ranges(), state.schedule.queued());
+        drop(state);
+        let estimate = forecast_trial(self.sweep, &ranges, &self.give_up[worker])?;
+        self.end_batch(worker, |_| {});
+        let threads = self.give_up.len() as f64;
+        let per_sample = estimate.map(|each| Duration::from_secs_f64(each.seconds / threads));
+        if let (Some(forecast), now) = (&mut lock(&self.state).forecast, self.began.elapsed()) {
+            forecast.record(now, now - start, per_sample, left);
         }
         Ok(())
     }

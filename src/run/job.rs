@@ -1,29 +1,21 @@
 //! One process's work on a run folder: [`Plan::new`], [`Plan::start`], [`Job::compute`], and
 //! [`Job::finish`]. The steps are apart so that a caller can report between them.
 
-use std::num::NonZero;
 use std::path::Path;
 
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
 use super::estimate::ensure_room;
-use super::fill::fill;
+use super::fill::{fill, no_thread};
 use crate::failure::Failure;
 use crate::plot::{self, PlotOptions};
-use crate::store::{Folder, Inventory, PLOT_FILE, Run, SUMMARY_FILE, Shard, Summary};
+use crate::store::{Folder, Inventory, PLOT_FILE, Run, SUMMARY_FILE, Shard, Summary, stray_files};
 use crate::sweep::Sweep;
 use crate::watcher::Watcher;
 
 /// One pass is enough, unless a second process is doing the same samples. If this many in a row
 /// bring nothing, the folder is losing its parts.
 const FRUITLESS_PASSES: u32 = 3;
-
-/// The processors that this process may use. Slurm does not always confine a task to its own.
-pub(crate) fn default_threads() -> usize {
-    let available = std::thread::available_parallelism().map_or(1, NonZero::get);
-    let granted = std::env::var("SLURM_CPUS_PER_TASK").ok().and_then(|n| n.trim().parse().ok());
-    granted.map_or(available, |granted: NonZero<usize>| granted.get().min(available))
-}
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct RunOptions {
@@ -32,6 +24,8 @@ pub(crate) struct RunOptions {
     pub(crate) shard: Shard,
     /// Deletes the run that the folder holds, and starts again.
     pub(crate) force: bool,
+    /// Reads every byte of the parts that are there, and not only their footers.
+    pub(crate) verify: bool,
     /// Draws the spec's picture once the run is complete.
     pub(crate) plot: bool,
 }
@@ -41,12 +35,11 @@ pub(crate) struct Plan<'s>(Job<'s>);
 
 impl<'s> Plan<'s> {
     pub(crate) fn new(sweep: &'s Sweep, dir: &Path, options: RunOptions) -> Result<Self, Failure> {
-        let RunOptions { threads, shard, force, .. } = options;
-        let pool = ThreadPoolBuilder::new().num_threads(threads).build().map_err(|error| {
-            Failure::Runtime(format!("cannot start {threads} threads: {error}. Lower --threads."))
-        })?;
-        let folder = Folder::examine(dir, &sweep.manifest(), shard, force)?;
-        let inventory = pool.install(|| folder.inventory(shard))?;
+        let RunOptions { threads, shard, force, verify, .. } = options;
+        let pool = ThreadPoolBuilder::new().num_threads(threads).build().map_err(no_thread)?;
+        let folder = pool.install(|| Folder::examine(dir, &sweep.manifest(), shard, force))?;
+        let take = if verify { Folder::verified_inventory } else { Folder::inventory };
+        let inventory = pool.install(|| take(&folder, shard))?;
         ensure_room(sweep, &folder, inventory.missing())?;
         Ok(Self(Job { sweep, options, pool, folder, resumed: inventory.tally.samples, inventory }))
     }
@@ -103,6 +96,16 @@ impl Job<'_> {
         self.inventory.damaged.len() as u64
     }
 
+    /// The parts that could only be decoded, where every byte was to be checked.
+    pub(crate) fn parts_without_checksums(&self) -> u64 {
+        self.inventory.without_checksums
+    }
+
+    /// The files among the parts that are none of them.
+    pub(crate) fn stray_files(&self) -> Result<Vec<String>, Failure> {
+        Ok(stray_files(self.folder.dir(), self.folder.manifest())?)
+    }
+
     /// The blocks that the shards share among them.
     pub(crate) fn blocks(&self) -> u64 {
         self.folder.manifest().layout().blocks()
@@ -129,12 +132,8 @@ impl Job<'_> {
             let saved = self.saved();
             folder.mark_unfinished()?;
             self.inventory.remove_damaged(folder.dir())?;
-            let should_stop = |more| {
-                watcher.progress(saved + more, total);
-                watcher.is_cancelled()
-            };
-            fill(self.sweep, folder, &self.inventory.gaps, &self.pool, should_stop)
-                .map_err(|error| Failure::Runtime(error.to_string()))?;
+            let progress = |more| watcher.progress(saved + more, total);
+            fill(self.sweep, folder, &self.inventory.gaps, &self.pool, watcher, progress)?;
             self.inventory = self.pool.install(|| folder.inventory(self.options.shard))?;
             fruitless = if self.saved() > saved { 0 } else { fruitless + 1 };
         }
@@ -200,7 +199,7 @@ mod tests {
     }
 
     fn start<'s>(sweep: &'s Sweep, dir: &Path, shard: Shard) -> Job<'s> {
-        let options = RunOptions { threads: 1, shard, force: false, plot: false };
+        let options = RunOptions { threads: 1, shard, force: false, verify: false, plot: false };
         Plan::new(sweep, dir, options).unwrap().start().unwrap()
     }
 

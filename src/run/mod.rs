@@ -1,15 +1,20 @@
 //! Fills a run folder: starts or resumes it, repairs it, and finishes it.
 //!
 //! `job` is the workflow, and `slurm` hands it to a cluster. Below `job`, `fill` runs the threads,
-//! `schedule` sizes their batches, and `assemble` puts the batches into parts. Nothing here prints.
+//! `schedule` sizes their batches, `assemble` puts the batches into parts, and `forecast` gives the
+//! time left. Nothing here prints.
 
 mod assemble;
 mod estimate;
 mod fill;
+mod forecast;
 mod job;
+mod sbatch;
 mod schedule;
 mod slurm;
 
 pub(crate) use estimate::estimate;
-pub(crate) use job::{Finished, Job, Plan, RunOptions, default_threads};
+pub(crate) use fill::no_thread;
+pub(crate) use job::{Finished, Job, Plan, RunOptions};
+pub(crate) use sbatch::QueuedJob;
 pub(crate) use slurm::{SlurmOptions, Submission};

@@ -112,6 +112,16 @@ impl Schedule {
         Some(batch)
     }
 
+    /// The number of samples that are yet to be handed out.
+    pub(super) fn queued(&self) -> u64 {
+        self.queued
+    }
+
+    /// Those samples, in order.
+    pub(super) fn queued_ranges(&self) -> Vec<Range<u64>> {
+        self.queue.iter().map(|range| range.samples.clone()).collect()
+    }
+
     /// How long `batch` may run before it is given up. A single sample cannot be split.
     pub(super) fn time_limit(&self, batch: &ScheduledBatch) -> Option<Duration> {
         (batch.len() > 1).then(|| Duration::from_secs_f64(OVERDUE_FACTOR * self.tolerated()))

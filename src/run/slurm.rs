@@ -2,16 +2,16 @@
 
 use std::collections::BTreeSet;
 use std::ffi::OsString;
-use std::io::ErrorKind;
 use std::num::NonZero;
 use std::path::{Path, PathBuf};
-use std::process::{Command, Stdio};
 
 use super::estimate::ensure_room;
+use super::sbatch::{self, QueuedJob};
 use crate::failure::Failure;
 use crate::store::{Folder, Inventory, SLURM_FOLDER, SLURM_SCRIPT, SPEC_FILE, SUMMARY_FILE, Shard};
 use crate::sweep::Sweep;
 use crate::text::shell_word;
+use crate::threads::in_pool;
 
 /// The script's argument in the job that follows the array.
 const FINISH: &str = "finish";
@@ -21,6 +21,8 @@ const SIGNATURE: &str = "# `ecosweep submit` wrote this";
 
 pub(crate) struct SlurmOptions<'a> {
     pub(crate) shards: NonZero<u64>,
+    /// The most shards that may run at a time.
+    pub(crate) throttle: Option<NonZero<u64>>,
     /// Deletes the run that the folder holds, and starts again.
     pub(crate) force: bool,
     /// Draws the spec's picture once the run is complete.
@@ -48,10 +50,13 @@ impl<'a> Submission<'a> {
         dir: &Path,
         options: SlurmOptions<'a>,
     ) -> Result<Self, Failure> {
+        sbatch::refuse_clashes(options.sbatch)?;
         let dir = absolute(dir)?;
-        let folder = Folder::examine(&dir, &sweep.manifest(), Shard::WHOLE, options.force)?;
+        let (folder, inventory) = in_pool(|| {
+            let folder = Folder::examine(&dir, &sweep.manifest(), Shard::WHOLE, options.force)?;
+            folder.inventory(Shard::WHOLE).map(|inventory| (folder, inventory))
+        })?;
         spare_users_script(&dir)?;
-        let inventory = folder.inventory(Shard::WHOLE)?;
         let shards = options.shards.get().min(folder.manifest().layout().blocks());
         let tasks = unfinished_shards(&folder, &inventory, shards);
         Ok(Self { sweep, options, folder, inventory, shards, tasks })
@@ -84,41 +89,45 @@ impl<'a> Submission<'a> {
         ranges(&self.tasks)
     }
 
-    /// Takes the folder and submits the unfinished shards. Gives the job's id, if there were any.
-    pub(crate) fn submit_array(&mut self) -> Result<Option<String>, Failure> {
+    /// Takes the folder and submits the unfinished shards. Gives their job, if there were any.
+    pub(crate) fn submit_array(&mut self) -> Result<Option<QueuedJob>, Failure> {
         let script = self.script()?;
         // Where there is no Slurm, this fails before the folder is touched.
-        sbatch(&["--version".into()])?;
+        sbatch::ensure_present()?;
         ensure_room(self.sweep, &self.folder, self.inventory.missing())?;
         self.folder.prepare(&self.sweep.spec)?;
         self.folder.refresh(SLURM_SCRIPT, script.as_bytes())?;
-        (!self.tasks.is_empty()).then(|| sbatch(&self.array_args())).transpose()
+        (!self.tasks.is_empty()).then(|| sbatch::submit(&self.array_args())).transpose()
     }
 
     /// Submits the job that writes the summary and the picture once the job `after` has ended.
-    pub(crate) fn submit_finish(&self, after: Option<&str>) -> Result<String, Failure> {
-        sbatch(&self.finish_args(after))
+    pub(crate) fn submit_finish(&self, after: Option<&QueuedJob>) -> Result<QueuedJob, Failure> {
+        sbatch::submit(&self.finish_args(after))
     }
 
     /// The arguments to sbatch for [`Self::submit_array`].
     pub(crate) fn array_args(&self) -> Vec<OsString> {
-        self.sbatch_args("%A_%a", Some(format!("--array={}", self.task_ranges())), None)
+        let throttle = self.options.throttle.map(|most| format!("%{most}")).unwrap_or_default();
+        self.sbatch_args("%A_%a", vec![format!("--array={}{throttle}", self.task_ranges())], None)
     }
 
     /// The arguments to sbatch for [`Self::submit_finish`].
-    pub(crate) fn finish_args(&self, after: Option<&str>) -> Vec<OsString> {
-        let dependency = after.map(|job| format!("--dependency=afterany:{job}"));
-        self.sbatch_args("%j_finish", dependency, Some(FINISH))
+    pub(crate) fn finish_args(&self, after: Option<&QueuedJob>) -> Vec<OsString> {
+        let dependency = after.map(|job| format!("--dependency=afterany:{}", job.id));
+        // Given several clusters, sbatch could pick another, where the id means another job.
+        let cluster =
+            after.and_then(|job| job.cluster.as_ref()).map(|it| format!("--clusters={it}"));
+        self.sbatch_args("%j_finish", dependency.into_iter().chain(cluster).collect(), Some(FINISH))
     }
 
     /// The user's arguments may override the log's name, but not `own`, which sbatch reads last.
-    fn sbatch_args(&self, log: &str, own: Option<String>, argument: Option<&str>) -> Vec<OsString> {
+    fn sbatch_args(&self, log: &str, own: Vec<String>, argument: Option<&str>) -> Vec<OsString> {
         // A relative log name keeps the folder's name clear of Slurm's % and \ patterns.
         let mut chdir = OsString::from("--chdir=");
         chdir.push(self.log_folder());
         let mut words = vec!["--parsable".into(), chdir, format!("--output={log}.log").into()];
         words.extend(self.options.sbatch.iter().cloned());
-        words.extend(own.map(OsString::from));
+        words.extend(own.into_iter().map(OsString::from));
         words.push(self.dir().join(SLURM_SCRIPT).into());
         words.extend(argument.map(OsString::from));
         words
@@ -148,7 +157,8 @@ impl<'a> Submission<'a> {
 set -eu
 ecosweep={program}
 dir={dir}
-threads="${{SLURM_CPUS_PER_TASK:-1}}"
+# Slurm sets the first only if it was asked for, and so not with --exclusive alone.
+threads="${{SLURM_CPUS_PER_TASK:-${{SLURM_CPUS_ON_NODE:-1}}}}"
 
 if [ "${{1:-}}" != {FINISH} ]; then
     exec {run} --threads "$threads" \
@@ -182,7 +192,7 @@ fn spare_users_script(dir: &Path) -> Result<(), Failure> {
 fn unfinished_shards(folder: &Folder, inventory: &Inventory, shards: u64) -> Vec<u64> {
     let layout = folder.manifest().layout();
     let starts =
-        inventory.gaps.iter().map(|gap| gap.start).chain(inventory.damaged.iter().copied());
+        inventory.gaps.iter().map(|gap| gap.start).chain(inventory.damaged.keys().copied());
     let owners = starts.map(|start| Shard::owner(layout.block_of(start), shards));
     owners.collect::<BTreeSet<_>>().into_iter().collect()
 }
@@ -194,29 +204,6 @@ fn ranges(tasks: &[u64]) -> String {
         _ => run[0].to_string(),
     };
     tasks.chunk_by(|a, b| a + 1 == *b).map(range).collect::<Vec<_>>().join(",")
-}
-
-/// Runs sbatch, and gives the id of the job.
-fn sbatch(words: &[OsString]) -> Result<String, Failure> {
-    let output = Command::new("sbatch").args(words).stderr(Stdio::inherit()).output();
-    let output = output.map_err(|error| match error.kind() {
-        ErrorKind::NotFound => Failure::Usage(
-            "Slurm's `sbatch` is not on the PATH. Submit from a cluster's login node, see the \
-             script with --dry-run, or use `ecosweep run`, with --shard I/N under another scheduler."
-                .into(),
-        ),
-        _ => Failure::Runtime(format!("cannot start sbatch: {error}")),
-    })?;
-    if !output.status.success() {
-        return Err(Failure::Runtime(format!(
-            "sbatch failed ({}). Its options go after `--`, such as `-- --partition=NAME`.",
-            output.status
-        )));
-    }
-    // The last line is `ID` or `ID;CLUSTER`. Sites may print their own before it.
-    let text = String::from_utf8_lossy(&output.stdout);
-    let last = text.trim().lines().last().unwrap_or_default();
-    Ok(last.split([';', ' ']).find(|word| word.parse::<u64>().is_ok()).unwrap_or(last).into())
 }
 
 /// A path that means the same on a compute node, and can be written in a script.

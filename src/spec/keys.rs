@@ -10,7 +10,7 @@ pub(super) const TABLES: [(&str, &[&str]); 7] = [
     ("community", &["growth", "interactions"]),
     ("sampling", &["draws", "method", "seed", "table"]),
     ("solver", &["dt", "t_max", "stop_early"]),
-    ("output", &["equilibria", "transients"]),
+    ("output", &["equilibria", "transients", "encoding"]),
     ("plot", &["x", "y", "color", "where", "size"]),
 ];
 

@@ -27,7 +27,7 @@ use std::sync::Arc;
 pub(crate) use axis::Axis;
 pub(crate) use contain::{contain_panic, hush_contained_panics};
 pub(crate) use record::{describe, identity};
-pub(crate) use settings::{Output, PlotDefaults, Solver};
+pub(crate) use settings::{Output, PageEncoding, PlotDefaults, Solver};
 pub(crate) use value::Distribution;
 
 use crate::expr::parse::Mistake;

@@ -75,6 +75,9 @@ pub(crate) fn identity(spec: &Spec) -> Vec<(String, String)> {
     settings.extend((!spec.solver.stop_early).then(|| ("solver.stop_early", "false".into())));
     settings.extend(spec.output.equilibria.then(|| ("output.equilibria", "true".into())));
     settings.extend(spec.output.transients.then(|| ("output.transients", "true".into())));
+    // This changes no row, but a reader that needs it could not read a folder that mixes the two.
+    let is_plain = spec.output.encoding == super::PageEncoding::Plain;
+    settings.extend(is_plain.then(|| ("output.encoding", "plain".into())));
     match &spec.draws {
         Some(Draws::Random { count, method, seed }) => settings.extend([
             ("sampling.draws", count.to_string()),

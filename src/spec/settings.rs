@@ -19,6 +19,20 @@ pub(crate) struct Solver {
 pub(crate) struct Output {
     pub(crate) equilibria: bool,
     pub(crate) transients: bool,
+    pub(crate) encoding: PageEncoding,
+}
+
+/// How numbers are laid out in the Parquet files.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum PageEncoding {
+    /// Byte-stream split and deltas, which some readers lack.
+    #[default]
+    Compact,
+    Plain,
+}
+
+impl PageEncoding {
+    const NAMES: [(&str, Self); 2] = [("compact", Self::Compact), ("plain", Self::Plain)];
 }
 
 /// The `[plot]` table.
@@ -60,6 +74,7 @@ pub(super) fn output(top: &Fields) -> Result<Output, Mistake> {
     Ok(Output {
         equilibria: keys.read("equilibria", Field::flag)?.unwrap_or(false),
         transients: keys.read("transients", Field::flag)?.unwrap_or(false),
+        encoding: keys.read("encoding", |it| it.choice(&PageEncoding::NAMES))?.unwrap_or_default(),
     })
 }
 

@@ -21,7 +21,20 @@ pub(super) fn counts<T>(rows: &[T], count: impl Fn(&T) -> Option<i32>) -> ArrayR
     Arc::new(Int32Array::new(values, nulls(rows, |row| count(row).is_none())))
 }
 
-/// A dictionary column that spells out each distinct code once, in order of first appearance.
+/// A column of labels from a set that is known in advance. Its dictionary has them all, and so is
+/// the same in every batch, as Arrow's group-by needs.
+pub(super) fn closed_labels<T>(
+    rows: &[T],
+    place: impl Fn(&T) -> Option<i32>,
+    all: impl IntoIterator<Item: AsRef<str>>,
+) -> ArrayRef {
+    let keys = rows.iter().map(|row| place(row).unwrap_or(0)).collect();
+    let keys = Int32Array::new(keys, nulls(rows, |row| place(row).is_none()));
+    Arc::new(DictionaryArray::new(keys, Arc::new(StringArray::from_iter_values(all))))
+}
+
+/// A column of labels from a set too large to list, such as that of all sets of species. Its
+/// dictionary spells out each distinct code once, in order of first appearance.
 pub(super) fn labels<T, S: AsRef<str>>(
     rows: &[T],
     code: impl Fn(&T) -> Option<u64>,

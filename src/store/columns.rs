@@ -4,7 +4,7 @@
 
 use arrow::array::ArrayRef;
 
-use super::arrays::{counts, floats, labels};
+use super::arrays::{closed_labels, counts, floats, labels};
 use crate::rows::{
     Coexistence, EquilibriumRow, GlobalStability, OrbitPoint, Outcome, Reason, Rows, Stability,
 };
@@ -16,10 +16,10 @@ pub(super) type NamedColumn = (String, ArrayRef);
 /// A column of labels from a slice of one of the enums of `rows`, or of options of it.
 macro_rules! enum_labels {
     ($Enum:ident, $rows:expr) => {
-        labels(
+        closed_labels(
             $rows,
-            |&row| Option::<$Enum>::from(row).map(|it| it as u64),
-            |code| $Enum::ALL[code as usize].label(),
+            |&row| Option::<$Enum>::from(row).map(|it| it as i32),
+            $Enum::ALL.iter().map(|it| it.label()),
         )
     };
 }
@@ -88,7 +88,7 @@ pub(super) fn equilibria(
 
 /// The columns of `orbits` that follow `sample`.
 pub(super) fn orbits(points: &[OrbitPoint], variables: &[String]) -> Vec<NamedColumn> {
-    let names = labels(points, |point| Some(point.variable as u64), |x| &variables[x as usize]);
+    let names = closed_labels(points, |point| Some(point.variable as i32), variables);
     let values = floats(points.iter().map(|point| point.value).collect());
     vec![("variable".into(), names), ("value".into(), values)]
 }

@@ -1,6 +1,6 @@
 //! Encodes an Arrow batch as a Parquet row group, on the thread that computed it.
 //!
-//! The `parquet` crate writes the headers, the footer and the sample indices. The other pages are
+//! The `parquet` crate writes the footer and encodes the sample indices. The other pages are
 //! laid out here, because its writer hashes every label again and visits every value several times,
 //! which costs as much as integrating a cheap sample.
 
@@ -16,8 +16,10 @@ use parquet::errors::{ParquetError, Result};
 use parquet::file::metadata::ColumnChunkMetaData;
 use parquet::file::properties::{EnabledStatistics, WriterProperties};
 use parquet::file::statistics::Statistics;
-use parquet::file::writer::{SerializedPageWriter, TrackedWrite};
 use parquet::schema::types::{ColumnDescPtr, SchemaDescriptor};
+
+use super::pages::{ChecksummedPages, varint};
+use crate::spec::PageEncoding;
 
 /// Level -1 is level 1 without Huffman coding, which gains little on the noise in a mantissa.
 const ZSTD_LEVEL: i32 = -1;
@@ -45,6 +47,8 @@ pub(crate) struct Encoder {
 struct Chunk {
     bytes: Bytes,
     plain_size: usize,
+    /// That of the data.
+    encoding: Encoding,
     /// Where the data starts, if a dictionary comes first.
     after_dictionary: Option<usize>,
 }
@@ -59,6 +63,7 @@ impl Encoder {
         &mut self,
         schema: &SchemaDescriptor,
         batch: &RecordBatch,
+        encoding: PageEncoding,
     ) -> Result<RowGroup> {
         let mut chunks = Vec::with_capacity(batch.num_columns());
         let mut done: Vec<(&Float64Array, Chunk)> = Vec::new();
@@ -69,7 +74,7 @@ impl Encoder {
             let mut bounds = None;
             let chunk = match array.data_type() {
                 DataType::Int64 => {
-                    chunks.push(indices(array, column)?);
+                    chunks.push(indices(array, column, encoding)?);
                     continue;
                 }
                 DataType::Float64 => {
@@ -79,7 +84,7 @@ impl Encoder {
                     match done.iter().find(|(earlier, _)| same_bits(earlier, array)) {
                         Some((_, chunk)) => chunk.clone(),
                         None => {
-                            let chunk = self.floats(array)?;
+                            let chunk = self.floats(array, encoding)?;
                             done.push((array, chunk.clone()));
                             chunk
                         }
@@ -96,15 +101,23 @@ impl Encoder {
         Ok(RowGroup { chunks, rows: batch.num_rows() })
     }
 
-    /// Byte-stream split: all first bytes, then all second bytes, and so on.
-    fn floats(&mut self, array: &Float64Array) -> Result<Chunk> {
+    fn floats(&mut self, array: &Float64Array, encoding: PageEncoding) -> Result<Chunk> {
         self.begin_data(array);
         let present = without_nulls(array, array.values());
-        let start = self.page.len();
-        self.page.resize(start + size_of_val(&*present), 0);
-        split_bytes(&present, &mut self.page[start..]);
-        let data = self.data_page(array.len(), Encoding::BYTE_STREAM_SPLIT)?;
-        Chunk::new(None, data)
+        let encoding = match encoding {
+            // All first bytes, then all second bytes, and so on.
+            PageEncoding::Compact => {
+                let start = self.page.len();
+                self.page.resize(start + size_of_val(&*present), 0);
+                split_bytes(&present, &mut self.page[start..]);
+                Encoding::BYTE_STREAM_SPLIT
+            }
+            PageEncoding::Plain => {
+                self.page.extend(present.iter().flat_map(|value| value.to_le_bytes()));
+                Encoding::PLAIN
+            }
+        };
+        Chunk::new(None, self.data_page(array.len(), encoding)?)
     }
 
     /// Small counts serve as their own keys.
@@ -178,12 +191,13 @@ impl Encoder {
 impl Chunk {
     fn new(dictionary: Option<CompressedPage>, data: CompressedPage) -> Result<Self> {
         const HEADER_ROOM: usize = 64;
-        let mut sink = TrackedWrite::new(Vec::with_capacity(data.compressed_size() + HEADER_ROOM));
-        let mut writer = SerializedPageWriter::new(&mut sink);
+        let mut bytes = Vec::with_capacity(data.compressed_size() + HEADER_ROOM);
+        let (mut writer, encoding) = (ChecksummedPages(&mut bytes), data.encoding());
         let dictionary = dictionary.map(|page| writer.write_page(page)).transpose()?;
         let data = writer.write_page(data)?;
         Ok(Self {
-            bytes: sink.into_inner()?.into(),
+            bytes: bytes.into(),
+            encoding,
             plain_size: data.uncompressed_size
                 + dictionary.as_ref().map_or(0, |d| d.uncompressed_size),
             after_dictionary: dictionary.map(|page| page.compressed_size),
@@ -197,8 +211,8 @@ impl Chunk {
         bounds: Option<Statistics>,
     ) -> Result<(Bytes, ColumnCloseResult)> {
         let encodings = match self.after_dictionary {
-            Some(_) => vec![Encoding::PLAIN, Encoding::RLE, Encoding::RLE_DICTIONARY],
-            None => vec![Encoding::RLE, Encoding::BYTE_STREAM_SPLIT],
+            Some(_) => vec![Encoding::PLAIN, Encoding::RLE, self.encoding],
+            None => vec![Encoding::RLE, self.encoding],
         };
         let mut metadata = ColumnChunkMetaData::builder(column.clone())
             .set_compression(Compression::ZSTD(ZstdLevel::default()))
@@ -223,22 +237,31 @@ impl Chunk {
     }
 }
 
-/// Ascending indices shrink to almost nothing as differences.
-fn indices(array: &ArrayRef, column: &ColumnDescPtr) -> Result<(Bytes, ColumnCloseResult)> {
+fn indices(
+    array: &ArrayRef,
+    column: &ColumnDescPtr,
+    encoding: PageEncoding,
+) -> Result<(Bytes, ColumnCloseResult)> {
+    let (encoding, compression) = match encoding {
+        // Ascending indices shrink to almost nothing as differences.
+        PageEncoding::Compact => (Encoding::DELTA_BINARY_PACKED, Compression::UNCOMPRESSED),
+        PageEncoding::Plain => (Encoding::PLAIN, Compression::ZSTD(ZstdLevel::default())),
+    };
     let properties = WriterProperties::builder()
         .set_dictionary_enabled(false)
-        .set_encoding(Encoding::DELTA_BINARY_PACKED)
+        .set_encoding(encoding)
+        .set_compression(compression)
         .set_statistics_enabled(EnabledStatistics::Chunk)
         .set_offset_index_disabled(true);
-    let mut sink = TrackedWrite::new(Vec::new());
+    let mut bytes = Vec::new();
     let mut writer = ColumnWriterImpl::<parquet::data_type::Int64Type>::new(
         column.clone(),
         Arc::new(properties.build()),
-        Box::new(SerializedPageWriter::new(&mut sink)),
+        Box::new(ChecksummedPages(&mut bytes)),
     );
     writer.write_batch(array.as_primitive::<Int64Type>().values(), None, None)?;
     let close = writer.close()?;
-    Ok((sink.into_inner()?.into(), close))
+    Ok((bytes.into(), close))
 }
 
 fn float_bounds(array: &Float64Array) -> Statistics {
@@ -339,14 +362,6 @@ fn packed_run(keys: &[i32], width: u32, out: &mut Vec<u8>) {
     out.resize(end, 0);
 }
 
-fn varint(mut value: usize, out: &mut Vec<u8>) {
-    while value >= 0x80 {
-        out.push(value as u8 | 0x80);
-        value >>= 7;
-    }
-    out.push(value as u8);
-}
-
 #[cfg(test)]
 mod tests {
     use arrow::array::{DictionaryArray, Int64Array, StringArray};
@@ -359,12 +374,12 @@ mod tests {
     use super::*;
 
     /// The batch, as the `parquet` crate reads it back.
-    fn round_trip(batch: &RecordBatch) -> RecordBatch {
+    fn round_trip(batch: &RecordBatch, encoding: PageEncoding) -> RecordBatch {
         let schema = ArrowSchemaConverter::new().convert(&batch.schema()).unwrap();
         let root = schema.root_schema_ptr();
         let mut file = SerializedFileWriter::new(Vec::new(), root, Arc::default()).unwrap();
         let mut group = file.next_row_group().unwrap();
-        for (bytes, close) in Encoder::new().encode(&schema, batch).unwrap().chunks {
+        for (bytes, close) in Encoder::new().encode(&schema, batch, encoding).unwrap().chunks {
             group.append_column(&bytes, close).unwrap();
         }
         group.close().unwrap();
@@ -378,6 +393,7 @@ mod tests {
 
         #[test]
         fn the_parquet_crate_reads_back_every_value(
+            encoding in prop::sample::select(vec![PageEncoding::Compact, PageEncoding::Plain]),
             entries in prop::sample::select(vec![1, 2, 3, 9, 256, 257, 5000]),
             runs in prop::collection::vec(
                 (prop::option::of((0..5000, any::<f64>())), prop_oneof![1..3_usize, 1..200_usize]),
@@ -399,7 +415,7 @@ mod tests {
                 ("label", Arc::new(DictionaryArray::new(keys, Arc::new(words))), true),
             ];
             let batch = RecordBatch::try_from_iter_with_nullable(columns).unwrap();
-            let read = round_trip(&batch);
+            let read = round_trip(&batch, encoding);
             prop_assert_eq!(&read.columns()[..5], &batch.columns()[..5]);
             prop_assert_eq!(read.column(5).as_string::<i32>(), &spelt);
         }

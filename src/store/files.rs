@@ -122,3 +122,42 @@ pub(super) fn names_in(dir: &Path) -> Result<Vec<String>, StoreError> {
 pub(super) fn sync(path: &Path) {
     let _ = File::open(path).and_then(|file| file.sync_all());
 }
+
+/// Waits until a file's bytes are on the disk. Some file systems cannot tell, such as an SMB share
+/// on a Mac, and the file's checksums must then do.
+pub(super) fn sync_data(file: &File) -> io::Result<()> {
+    let is_unsupported = |error: &io::Error| {
+        #[cfg(unix)]
+        if matches!(error.raw_os_error(), Some(libc::ENOTSUP | libc::ENOTTY)) {
+            return true;
+        }
+        matches!(error.kind(), ErrorKind::Unsupported | ErrorKind::InvalidInput)
+    };
+    file.sync_data().or_else(|error| if is_unsupported(&error) { Ok(()) } else { Err(error) })
+}
+
+/// The bytes that are free on the disk of `dir`, which need not exist yet. Nothing if the system
+/// does not tell: ramfs and some FUSE mounts report a size of zero.
+pub(crate) fn free_space(dir: &Path) -> Option<u64> {
+    let dir = std::path::absolute(dir).ok()?;
+    let disk = fs4::statvfs(dir.ancestors().find(|path| path.exists())?).ok()?;
+    (disk.total_space() > 0).then(|| disk.available_space())
+}
+
+#[cfg(all(test, target_os = "linux"))]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_file_that_cannot_be_synced_is_no_error() {
+        let file = File::create("/dev/null").unwrap();
+        assert!(file.sync_data().is_err() && sync_data(&file).is_ok());
+    }
+
+    /// `scripts/check_full_disk.sh` runs a sweep on such a file system.
+    #[test]
+    fn a_file_system_without_a_size_is_not_full() {
+        assert_eq!(free_space(Path::new("/proc/results")), None);
+        assert!(free_space(&std::env::temp_dir()).is_some());
+    }
+}

@@ -4,7 +4,7 @@ use std::fs;
 use std::path::{Component, Path, PathBuf};
 use std::sync::Once;
 
-use super::files::{claim_file, is_draft, names_in, remove, sync, write_file};
+use super::files::{claim_file, free_space, is_draft, names_in, remove, sync, write_file};
 use super::manifest::MANIFEST_FILE;
 use super::part::{Footer, part_starts};
 use super::{
@@ -22,6 +22,8 @@ const DIFFERENCES_SHOWN: usize = 12;
 pub(crate) struct Folder {
     dir: PathBuf,
     manifest: Manifest,
+    /// The `NUMERICS_VERSION` of the rows that this process would add.
+    numerics: u32,
     /// The folder holds a run that `--force` allows to be deleted.
     to_clear: bool,
     manifest_synced: Once,
@@ -62,6 +64,7 @@ impl Folder {
         let mut folder = Self {
             dir: dir.into(),
             manifest: wanted.clone(),
+            numerics: wanted.numerics,
             to_clear: false,
             manifest_synced: Once::new(),
         };
@@ -156,13 +159,12 @@ impl Folder {
         Err(refusal(&self.dir, &fault))
     }
 
-    /// The copies of tables that the run in the folder made. Without its manifest, its spec tells.
+    /// The copies of tables that the run in the folder made. Its spec tells too, as the manifest may
+    /// be lost, or older than a change from a CSV file to a workbook of the same values.
     fn own_inputs(&self) -> Result<Vec<String>, StoreError> {
-        if let Some(manifest) = Manifest::read(&self.dir)? {
-            return Ok(manifest.inputs);
-        }
+        let listed = Manifest::read(&self.dir)?.into_iter().flat_map(|manifest| manifest.inputs);
         let files = Spec::load_saved(self.dir.join(SPEC_FILE)).map(|spec| spec.saved().1);
-        Ok(files.into_iter().flatten().map(|(name, _)| name).collect())
+        Ok(listed.chain(files.into_iter().flatten().map(|(name, _)| name)).collect())
     }
 
     pub(crate) fn dir(&self) -> &Path {
@@ -183,10 +185,28 @@ impl Folder {
         Inventory::of(&self.dir, &self.manifest, shard)
     }
 
+    /// The same, from every byte of the parts.
+    pub(crate) fn verified_inventory(&self, shard: Shard) -> Result<Inventory, StoreError> {
+        if self.to_clear {
+            return self.inventory(shard);
+        }
+        let inventory = Inventory::verified(&self.dir, &self.manifest, shard)?;
+        match inventory.damaged.first_key_value() {
+            Some((&start, table)) if self.numerics != self.manifest.numerics => Err(refusal(
+                &table.part_path(&self.dir, start),
+                &format!(
+                    "is damaged, and was made by ecosweep {}, whose numbers may differ from this \
+                     release's. Delete it and run that release, or start again with --force.",
+                    self.manifest.version
+                ),
+            )),
+            _ => Ok(inventory),
+        }
+    }
+
     /// The bytes free for new parts, if the system tells. Those of a run to be cleared count.
     pub(crate) fn room(&self) -> Option<u64> {
-        let dir = std::path::absolute(&self.dir).ok()?;
-        let free = fs4::available_space(dir.ancestors().find(|path| path.exists())?).ok()?;
+        let free = free_space(&self.dir)?;
         let parts = if self.to_clear { self.part_files().ok()? } else { Vec::new() };
         Some(free + parts.iter().filter_map(|part| Some(part.metadata().ok()?.len())).sum::<u64>())
     }

@@ -8,26 +8,29 @@
 
 mod arrays;
 mod blocks;
+mod checksums;
 mod columns;
 mod encode;
 mod files;
 mod folder;
 mod inventory;
 mod manifest;
+mod pages;
 mod part;
 mod read;
 mod schema;
 mod summary;
 mod tally;
+mod verify;
 
 use std::io;
 use std::path::{Path, PathBuf};
 
 pub(crate) use blocks::{BlockLayout, Shard};
 pub(crate) use encode::{Encoder, RowGroup};
-pub(crate) use files::{write_file, write_parquet};
+pub(crate) use files::{free_space, write_file, write_parquet};
 pub(crate) use folder::{Folder, Published};
-pub(crate) use inventory::Inventory;
+pub(crate) use inventory::{Inventory, stray_files};
 pub(crate) use manifest::Manifest;
 pub(crate) use part::{OpenPart, PartFormat, SealedPart};
 pub(crate) use read::Run;
@@ -78,9 +81,9 @@ pub(crate) enum StoreError {
     Refused(String),
     #[error("cannot read {}: {cause}", path.display())]
     Read { path: PathBuf, cause: io::Error },
-    /// The part's footer is sound, so an inventory does not find the damage.
+    /// The part's footer is sound, so only a verified inventory finds the damage.
     #[error(
-        "{} is damaged: {cause}\nDelete it, and repeat `ecosweep run` to compute it again.",
+        "{} is damaged: {cause}\nRepeat `ecosweep run` with --verify to compute it again.",
         path.display()
     )]
     Damaged { path: PathBuf, cause: String },
@@ -88,14 +91,15 @@ pub(crate) enum StoreError {
     Write { path: PathBuf, cause: io::Error },
 }
 
+/// Every command can meet these errors, so the advice names no flag.
 fn remedy(cause: &io::Error) -> &'static str {
     use io::ErrorKind as Kind;
     match cause.kind() {
         Kind::StorageFull | Kind::QuotaExceeded | Kind::FileTooLarge => {
-            "\nWhat was finished is kept. Make room, then run the same command again."
+            "\nMake room, then repeat the command. A run keeps what it has finished."
         }
         Kind::PermissionDenied | Kind::ReadOnlyFilesystem | Kind::NotADirectory => {
-            "\nMake the folder writable, or choose another with -o."
+            "\nMake the folder writable, or write to another one."
         }
         _ => "",
     }

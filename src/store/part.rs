@@ -1,24 +1,26 @@
 //! One part: a range of samples, as one Parquet file in each table.
 
 use std::fs::File;
-use std::io::{BufWriter, ErrorKind, Write};
+use std::io::{BufWriter, ErrorKind};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use arrow::array::RecordBatch;
 use parquet::arrow::{ArrowSchemaConverter, add_encoded_arrow_schema_to_metadata};
-use parquet::file::metadata::{KeyValue, ParquetMetaDataReader};
+use parquet::errors::ParquetError;
+use parquet::file::metadata::KeyValue;
 use parquet::file::properties::{WriterProperties, WriterPropertiesPtr};
 use parquet::file::writer::SerializedFileWriter;
 use parquet::schema::types::SchemaDescriptor;
 use serde::{Deserialize, Serialize};
 
-use super::files::{Draft, names_in};
+use super::checksums::{self, DataChecksum, SummingWriter, footer_value, read_footer};
+use super::files::{Draft, names_in, sync_data};
 use super::{
     AtPath, Encoder, FORMAT_VERSION, Manifest, RowGroup, StoreError, Table, Tables, Tally,
 };
-use crate::spec::contain_panic;
+use crate::spec::{PageEncoding, contain_panic};
 
 /// The footer key of [`Footer`], as JSON.
 const PART_KEY: &str = "ecosweep.part";
@@ -34,40 +36,54 @@ pub(super) struct Footer {
     pub(super) end: u64,
     /// In `samples` only.
     pub(super) tally: Option<Tally>,
+    /// Without this, damage to the checksums' key would pass for a part that never had any.
+    #[serde(default)]
+    checksummed: bool,
+    #[serde(skip)]
+    pub(super) data: Option<DataChecksum>,
 }
 
 impl Footer {
-    /// Nothing if the file is gone, cut short or not a part.
+    /// Nothing if the file is gone, is not a part, or has a damaged footer.
     pub(super) fn read(path: &Path) -> Result<Option<Self>, StoreError> {
         let file = match File::open(path) {
             Err(error) if error.kind() == ErrorKind::NotFound => return Ok(None),
             file => file.reading(path)?,
         };
-        let parse = || ParquetMetaDataReader::new().parse_and_finish(&file);
-        let Some(parsed) = contain_panic(parse) else { return Ok(None) };
-        match parsed.reading(path) {
-            Ok(metadata) => {
-                let mut pairs = metadata.file_metadata().key_value_metadata().into_iter().flatten();
-                let json = pairs.find(|pair| pair.key == PART_KEY).and_then(|p| p.value.as_ref());
-                Ok(json.and_then(|json| serde_json::from_str(json).ok()))
-            }
-            // A failing disk or network says nothing about the part, which must not be deleted.
-            Err(StoreError::Read { path, cause }) if cause.raw_os_error().is_some() => {
-                Err(StoreError::Read { path, cause })
-            }
-            Err(_) => Ok(None),
-        }
+        // A failing disk or network says nothing about the part, which must not be deleted.
+        let Some((metadata, data)) = read_footer(&file).reading(path)? else { return Ok(None) };
+        let footer =
+            footer_value(&metadata, PART_KEY).and_then(|json| serde_json::from_str(json).ok());
+        let footer = footer.filter(|footer: &Self| footer.checksummed == data.is_some());
+        Ok(footer.map(|footer| Self { data, ..footer }))
     }
+}
+
+/// One step of reading a part. Any failure but the system's own means that the part is damaged.
+pub(super) fn decode<T>(
+    path: &Path,
+    step: impl FnOnce() -> Result<T, ParquetError>,
+) -> Result<T, StoreError> {
+    let damaged = |cause: String| StoreError::Damaged { path: path.into(), cause };
+    match contain_panic(step).map(|result| result.reading(path)) {
+        None => Err(damaged("its data cannot be decoded".into())),
+        Some(Err(StoreError::Read { cause, .. })) if cause.raw_os_error().is_none() => {
+            Err(damaged(cause.to_string()))
+        }
+        Some(result) => result,
+    }
+}
+
+/// The first sample of the part that has this file name, if it is a part's.
+pub(super) fn part_start(name: &str) -> Option<u64> {
+    let start = name.strip_prefix("part-")?.strip_suffix(".parquet")?.parse().ok()?;
+    Table::Samples.part_path(Path::new(""), start).ends_with(name).then_some(start)
 }
 
 /// The first sample of each file in a table that is named like a part, in order.
 pub(super) fn part_starts(dir: &Path, table: Table) -> Result<Vec<u64>, StoreError> {
-    let start = |name: &String| {
-        let start = name.strip_prefix("part-")?.strip_suffix(".parquet")?.parse().ok()?;
-        table.part_path(dir, start).ends_with(name).then_some(start)
-    };
-    let mut starts: Vec<u64> =
-        names_in(&dir.join(table.name()))?.iter().filter_map(start).collect();
+    let names = names_in(&dir.join(table.name()))?;
+    let mut starts: Vec<u64> = names.iter().filter_map(|name| part_start(name)).collect();
     starts.sort_unstable();
     Ok(starts)
 }
@@ -75,6 +91,7 @@ pub(super) fn part_starts(dir: &Path, table: Table) -> Result<Vec<u64>, StoreErr
 /// What all parts of a run share.
 pub(crate) struct PartFormat {
     tables: Vec<(Table, SchemaDescriptor, WriterPropertiesPtr)>,
+    encoding: PageEncoding,
     fingerprint: String,
     numerics: u32,
 }
@@ -87,6 +104,7 @@ impl PartFormat {
             ("ecosweep.spec", spec_text.into()),
         ];
         let pairs = pairs.map(|(key, value)| KeyValue::new(key.into(), value));
+        let encoding = tables.encoding;
         let tables = tables.schemas().iter().map(|(table, schema)| {
             let properties =
                 WriterProperties::builder().set_key_value_metadata(Some(pairs.to_vec()));
@@ -97,13 +115,19 @@ impl PartFormat {
             (*table, schema.expect("every column has a Parquet type"), Arc::new(properties))
         });
         let tables = tables.collect();
-        Self { tables, fingerprint: manifest.fingerprint.clone(), numerics: manifest.numerics }
+        Self {
+            tables,
+            encoding,
+            fingerprint: manifest.fingerprint.clone(),
+            numerics: manifest.numerics,
+        }
     }
 
     /// One row group for each of the batches from [`Tables::batches`].
     pub(crate) fn encode(&self, encoder: &mut Encoder, batches: &[RecordBatch]) -> Vec<RowGroup> {
         let tables = self.tables.iter().zip(batches);
-        let groups = tables.map(|((_, schema, _), batch)| encoder.encode(schema, batch));
+        let groups =
+            tables.map(|((_, schema, _), batch)| encoder.encode(schema, batch, self.encoding));
         groups.collect::<Result<_, _>>().expect("encoding into memory cannot fail")
     }
 
@@ -114,12 +138,21 @@ impl PartFormat {
             let target = table.part_path(dir, start);
             let (draft, file) = Draft::create(dir).writing(&target)?;
             let sink = BufWriter::with_capacity(WRITE_BUFFER, file.try_clone().writing(&target)?);
+            let sink = SummingWriter::new(sink);
             let writer =
                 SerializedFileWriter::new(sink, schema.root_schema_ptr(), properties.clone());
             Ok((writer.writing(&target)?, PartFile { file, draft, target }))
         });
         let (fingerprint, numerics) = (self.fingerprint.clone(), self.numerics);
-        let footer = Footer { fingerprint, numerics, start, end: start, tally: None };
+        let footer = Footer {
+            fingerprint,
+            numerics,
+            start,
+            end: start,
+            tally: None,
+            checksummed: true,
+            data: None,
+        };
         Ok(OpenPart { files: files.collect::<Result<_, _>>()?, footer })
     }
 }
@@ -132,7 +165,7 @@ struct PartFile {
 
 /// A part that is still growing. Dropping it leaves nothing behind.
 pub(crate) struct OpenPart {
-    files: Vec<(SerializedFileWriter<BufWriter<File>>, PartFile)>,
+    files: Vec<(SerializedFileWriter<SummingWriter<BufWriter<File>>>, PartFile)>,
     footer: Footer,
 }
 
@@ -160,8 +193,7 @@ impl OpenPart {
             let footer = serde_json::json!(self.footer).to_string();
             self.footer.tally = None;
             writer.append_key_value_metadata(KeyValue::new(PART_KEY.into(), footer));
-            writer.finish().writing(&file.target)?;
-            writer.inner_mut().flush().writing(&file.target)?;
+            checksums::finish(&mut writer).writing(&file.target)?;
             files.push(file);
         }
         Ok(SealedPart { files, samples: self.footer.start..self.footer.end })
@@ -177,7 +209,7 @@ pub(crate) struct SealedPart {
 impl SealedPart {
     /// Waits until the bytes are on the disk, so that a power cut cannot leave a name without them.
     pub(super) fn sync(&self) -> Result<(), StoreError> {
-        self.files.iter().try_for_each(|part| part.file.sync_data().writing(&part.target))
+        self.files.iter().try_for_each(|part| sync_data(&part.file).writing(&part.target))
     }
 
     /// Moves the files into place, unless another part starts at the same sample. The file in

@@ -10,8 +10,9 @@ use parquet::arrow::ProjectionMask;
 use parquet::arrow::arrow_reader::ParquetRecordBatchReaderBuilder;
 use parquet::errors::ParquetError;
 
+use super::part::decode;
 use super::{AtPath, Inventory, Manifest, SPEC_FILE, Shard, StoreError, Table, Tables};
-use crate::spec::{Spec, contain_panic};
+use crate::spec::Spec;
 
 /// Rows decoded at a time: a few columns of them fit in the cache.
 const BATCH_ROWS: usize = 8192;
@@ -101,7 +102,7 @@ impl Run {
         Ok(())
     }
 
-    /// Damage can decode without an error, so this checks what readers take for granted.
+    /// Without checksums, damage can decode without an error, so this checks what readers take for granted.
     fn check(
         &self,
         table: Table,
@@ -126,17 +127,5 @@ impl Run {
             }
         }
         Ok(())
-    }
-}
-
-/// One step of reading a part. Any failure but the system's own means that the part is damaged.
-fn decode<T>(path: &Path, step: impl FnOnce() -> Result<T, ParquetError>) -> Result<T, StoreError> {
-    let damaged = |cause: String| StoreError::Damaged { path: path.into(), cause };
-    match contain_panic(step).map(|result| result.reading(path)) {
-        None => Err(damaged("its data cannot be decoded".into())),
-        Some(Err(StoreError::Read { cause, .. })) if cause.raw_os_error().is_none() => {
-            Err(damaged(cause.to_string()))
-        }
-        Some(result) => result,
     }
 }

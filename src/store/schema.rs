@@ -10,7 +10,7 @@ use super::arrays::{floats, indices};
 use super::columns::{self, NamedColumn};
 use crate::rows::Rows;
 use crate::sampling::{Column, Inputs};
-use crate::spec::{InputValue, Spec};
+use crate::spec::{InputValue, PageEncoding, Spec};
 use crate::species::SpeciesSet;
 
 /// The tables that a spec fills.
@@ -20,6 +20,7 @@ pub(crate) struct Tables {
     variables: Vec<String>,
     draws: Option<u64>,
     transients: bool,
+    pub(super) encoding: PageEncoding,
     /// Indices of the inputs that have a column.
     varied: Vec<usize>,
     /// The column of each of the spec's inputs.
@@ -88,6 +89,7 @@ impl Tables {
             variables,
             draws,
             transients,
+            encoding: spec.output.encoding,
             varied,
             input_names,
             result_names,

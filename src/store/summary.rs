@@ -7,7 +7,7 @@ use std::path::Path;
 
 use serde::{Serialize, Serializer};
 
-use super::{Inventory, Manifest, Shard, StoreError, Table};
+use super::{Inventory, Manifest, Shard, StoreError, Table, stray_files};
 use crate::rows::{Outcome, Reason};
 
 /// The normal quantile of a two-sided 95% interval.
@@ -25,6 +25,12 @@ pub(crate) struct Summary {
     /// The first and last sample of each missing range.
     pub(crate) missing_ranges: Vec<[u64; 2]>,
     pub(crate) damaged_parts: Vec<String>,
+    /// This and the next are what a command found just now, so `summary.json` has neither.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub(crate) stray_files: Vec<String>,
+    /// With `--verify`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) parts_without_checksums: Option<u64>,
     pub(crate) draws: Option<u64>,
     /// Samples by outcome.
     #[serde(serialize_with = "as_object")]
@@ -75,10 +81,16 @@ pub(crate) struct Unresolved {
 }
 
 impl Summary {
-    /// Of the run in `dir`, finished or not.
-    pub(crate) fn of(dir: &Path) -> Result<Self, StoreError> {
+    /// Of the run in `dir`, finished or not. Reads only footers, unless it is to `verify`.
+    pub(crate) fn of(dir: &Path, verify: bool) -> Result<Self, StoreError> {
         let manifest = Manifest::of(dir)?;
-        Ok(Self::new(&manifest, &Inventory::of(dir, &manifest, Shard::WHOLE)?))
+        let take = if verify { Inventory::verified } else { Inventory::of };
+        let inventory = take(dir, &manifest, Shard::WHOLE)?;
+        Ok(Self {
+            stray_files: stray_files(dir, &manifest)?,
+            parts_without_checksums: verify.then_some(inventory.without_checksums),
+            ..Self::new(&manifest, &inventory)
+        })
     }
 
     pub(crate) fn new(manifest: &Manifest, inventory: &Inventory) -> Self {
@@ -110,7 +122,9 @@ impl Summary {
             largest_t_end: found.largest_t_end,
             advice: Reason::ALL.iter().find(|known| known.label() == reason).map(|r| r.advice()),
         });
-        let part_name = |&start| Table::Samples.part_path("".as_ref(), start).display().to_string();
+        let part_name = |(&start, table): (_, &Table)| {
+            table.part_path("".as_ref(), start).display().to_string()
+        };
 
         Self {
             format: manifest.format,
@@ -121,6 +135,8 @@ impl Summary {
             missing: inventory.missing(),
             missing_ranges: joined(&inventory.gaps),
             damaged_parts: inventory.damaged.iter().map(part_name).collect(),
+            stray_files: Vec::new(),
+            parts_without_checksums: None,
             draws: manifest.draws,
             outcomes: outcomes.iter().map(|&(name, found)| (name.clone(), found.count)).collect(),
             fates,

@@ -30,7 +30,7 @@ fn a_printed_example_runs_into_the_default_folder() {
     let ended =
         scratch.ok(&["run", "s.toml", "--set", "a23=[0.1, 0.2]", "--set", "a32=[0.1, 0.3]"]);
     assert_contains(&ended.stdout, r#"pd.read_parquet("results/s/samples")"#);
-    assert_contains(&ended.stdout, "SELECT * FROM 'results/s/samples/*.parquet'");
+    assert_contains(&ended.stdout, "SELECT * FROM 'results/s/samples/part-*.parquet'");
     let names = ["plot.png", "run.json", "samples", "spec.toml", "summary.json"];
     let expected = names.map(|name| scratch.path("results/s").join(name));
     assert_eq!(files_in(&scratch.path("results/s")), expected);
@@ -301,4 +301,54 @@ fn a_closed_pipe_is_not_an_error() {
     let mut command = scratch.command(&["example", "two_predators"]);
     let ended = Ended::from(command.stdout(writer).stderr(Stdio::piped()).output().unwrap());
     assert_eq!((ended.status, ended.stderr.as_str()), (Some(0), ""));
+}
+
+#[test]
+fn a_plain_encoding_gives_the_same_rows_and_is_never_mixed_with_the_other() {
+    const PLAIN: [&str; 2] = ["--set", "output.encoding=plain"];
+    let scratch = Scratch::with_spec(&flagship(20));
+    assert!(scratch.run("plain", &PLAIN) == scratch.run("out", &[]));
+    let mixed = scratch.exits(2, &[&["run", "s.toml", "-o", "out"], &PLAIN[..]].concat());
+    assert_contains(&mixed.stderr, "output.encoding");
+}
+
+#[test]
+fn a_failed_write_advises_no_flag_that_its_command_lacks() {
+    let scratch = Scratch::with_spec(&flagship(5));
+    scratch.run("out", &[]);
+    for args in
+        [["inspect", "s.toml", "--plot", "s.toml/a.png"], ["bifurcations", "out", "-o", "s.toml/b"]]
+    {
+        let stderr = scratch.exits(1, &args).stderr;
+        assert!(stderr.contains("Make the folder writable") && !stderr.contains(" -o"), "{stderr}");
+    }
+    scratch.ok(&["bifurcations", "out", "-o", "elsewhere.parquet"]);
+    assert!(scratch.table("elsewhere.parquet").len() > 0);
+    assert!(!scratch.path("out/bifurcations.parquet").exists());
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn only_run_needs_a_second_thread_and_it_says_so() {
+    let scratch = Scratch::with_spec(&flagship(20));
+    scratch.run("out", &["--shard", "0/2"]);
+    // Root is exempt from `ulimit -u`, but nobody can start a thread with a stack this large.
+    let limited = |args: &[&str]| {
+        let stack = (1_u64 << 60).to_string();
+        Ended::from(scratch.command(args).env("RUST_MIN_STACK", stack).output().unwrap())
+    };
+    for args in [
+        &["summary", "out", "--verify"][..],
+        &["submit", "s.toml", "--shards", "2", "-o", "out", "--dry-run"],
+        &["check", "s.toml"],
+        &["inspect", "s.toml"],
+        &["plot", "out"],
+        &["bifurcations", "out"],
+    ] {
+        let ended = limited(args);
+        assert_eq!(ended.status, Some(0), "{args:?}: {}", ended.stderr);
+    }
+    let run = limited(&["run", "s.toml", "-o", "out"]);
+    assert_eq!(run.status, Some(1));
+    assert_contains(&run.stderr, "cannot start enough threads");
 }

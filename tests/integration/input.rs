@@ -1,14 +1,12 @@
 //! Users' own files, from the command line to the rows.
 
 use std::fs::File;
-use std::path::Path;
 use std::sync::Arc;
 
 use arrow::array::{ArrayRef, Float64Array, RecordBatch};
 use parquet::arrow::ArrowWriter;
-use parquet::file::metadata::ParquetMetaDataReader;
 
-use crate::support::{Ended, Scratch, assert_contains, sweep};
+use crate::support::{Scratch, assert_contains, damaged_copies, sweep};
 
 const LOGISTIC: &str = "equations = \"dN/dt = k*N*(1 - N/K)\"\ninitial.N = 1\n";
 
@@ -78,33 +76,18 @@ fn a_damaged_parquet_table_gives_our_message_alone() {
 }
 
 #[test]
-fn a_part_with_damaged_pages_is_named_with_the_fix() {
-    const PART: &str = "out/samples/part-0000000000000000.parquet";
-    let scratch = Scratch::with_spec(&LOGISTIC.replace('k', "1"));
-    scratch.run("out", &["--set", "K=[1, 2]", "--set", "N_initial=[0, 1]"]);
-    for copy in damaged_copies(&scratch.path(PART), "outcome") {
-        scratch.write(PART, copy);
-        let ended = Ended::from(scratch.command(&["plot", "out", "-o", "p.svg"]).output().unwrap());
-        if ended.status != Some(0) {
-            assert!(ended.stderr.starts_with(&format!("error: {PART} is damaged")), "{ended:?}");
-            assert_contains(&ended.stderr, "Delete it");
-        }
-        if ended.stderr.contains("its data cannot be decoded") {
-            assert_eq!(scratch.ok(&["summary", "out"]).stderr, "");
-            let stderr = scratch.ok(&["run", "out/spec.toml", "-o", "out"]).stderr;
-            assert!(stderr.starts_with("note: no picture was drawn"), "{stderr}");
-            return;
-        }
+fn a_run_resumes_after_its_matrix_has_become_a_workbook() {
+    const BLOCK: &str = "community.interactions=\
+        { file = 'fit.xlsx', sheet = 'Fit', range = 'B3:E6', missing = 0 }";
+    let spec = "community = { growth = 'r.csv', interactions = 'A.csv' }\ninitial.'*' = 0.1";
+    let scratch = Scratch::with_spec(spec);
+    scratch.write("r.csv", "1.5,0.25,-1");
+    scratch.write("A.csv", "Bär,E. coli,C\n-1,-0.5,0\n0.25,-2,-3\n4,1.5,-0.125");
+    scratch.write("fit.xlsx", include_bytes!("../files/fit.xlsx"));
+    let rows = scratch.run("out", &[]);
+    for _ in 0..2 {
+        assert_eq!(scratch.run("out", &["--set", BLOCK]), rows);
     }
-    panic!("no damage made the library panic, so nothing was tested");
-}
-
-/// Copies of a Parquet file, each with one byte of a column's pages overwritten, the last first.
-fn damaged_copies(path: &Path, column: &str) -> Vec<Vec<u8>> {
-    let footer = ParquetMetaDataReader::new().parse_and_finish(&File::open(path).unwrap()).unwrap();
-    let mut chunks = footer.row_groups().last().unwrap().columns().iter();
-    let (start, len) = chunks.find(|it| it.column_path().string() == column).unwrap().byte_range();
-    let file = std::fs::read(path).unwrap();
-    let damaged = |at: usize| [&file[..at], &[0xFF], &file[at + 1..]].concat();
-    (start as usize..(start + len) as usize).rev().map(damaged).collect()
+    std::fs::remove_file(scratch.path("fit.xlsx")).unwrap();
+    scratch.ok(&["inspect", "out/spec.toml"]);
 }

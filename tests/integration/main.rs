@@ -6,6 +6,7 @@ mod plots;
 
 mod input;
 
+mod damage;
 mod resume;
 
 mod submit;

@@ -1,7 +1,6 @@
 //! Crashes, signals, damage and shards: the rows always end up as an unbroken run's.
 
 use std::fs;
-use std::path::Path;
 use std::process::{Child, Command, Stdio};
 use std::thread::sleep;
 use std::time::{Duration, Instant, SystemTime};
@@ -199,7 +198,8 @@ fn a_signal_keeps_what_is_finished_and_says_how_to_resume() {
         while parts(&scratch).is_empty() && child.try_wait().unwrap().is_none() {
             sleep(Duration::from_millis(5));
         }
-        let kill = format!("kill {signal} {}", child.id());
+        // `timeout` sends its signal twice, too.
+        let kill = format!("kill {signal} {0}; kill {signal} {0}", child.id());
         Command::new("sh").args(["-c", &kill]).status().unwrap();
         let ended = Ended::from(child.wait_with_output().unwrap());
         assert_eq!(ended.status, Some(status), "{}", ended.stderr);
@@ -228,16 +228,9 @@ fn a_failed_write_is_a_clear_error_and_the_run_resumes() {
     assert_contains(&ended.stderr, "cannot write s.toml/out");
 }
 
-/// The folder is never regenerated: it stands for those on users' disks.
 #[test]
 fn a_run_folder_of_format_1_still_opens() {
-    let kept = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/format-1");
-    let scratch = Scratch::new();
-    let files = files_in(&kept).into_iter();
-    for file in files.flat_map(|path| if path.is_dir() { files_in(&path) } else { vec![path] }) {
-        let name = Path::new("out").join(file.strip_prefix(&kept).unwrap());
-        scratch.write(name.to_str().unwrap(), fs::read(&file).unwrap());
-    }
+    let scratch = Scratch::with_run_of_format_1();
     let then: Value = serde_json::from_str(&scratch.read("out/summary.json")).unwrap();
     let now = summary(&scratch, "out");
     for key in ["format", "complete", "samples", "done", "outcomes", "fates", "stable_states"] {

@@ -14,35 +14,67 @@ const SBATCH: &str = r#"#!/bin/sh
 echo "$*" >> sbatch.log
 for word; do
     case $word in
-        --array=*) tasks=$(echo "${word#--array=}" | tr , ' ') ;;
+        --array=*) tasks=$(echo "${word#--array=}" | sed 's/%.*//' | tr , ' ') ;;
+        --exclusive) export SLURM_CPUS_ON_NODE=5 ;;
+        --cpus-per-task=*) export SLURM_CPUS_PER_TASK="${word#*=}" SLURM_CPUS_ON_NODE=4 ;;
         */job.sh) script=$word ;;
     esac
 done
 for range in $tasks; do
     for task in $(seq "${range%-*}" "${range#*-}"); do
-        [ "$task" = "$LOST" ] || SLURM_ARRAY_TASK_ID=$task SLURM_CPUS_PER_TASK=3 sh "$script"
+        [ "$task" = "$LOST" ] || SLURM_ARRAY_TASK_ID=$task sh "$script"
     done
 done >> jobs.log
 [ "$word" = finish ] && sh "$script" finish >> jobs.log
-echo "42;cluster"
+echo "42;west"
 "#;
 
-fn submit(scratch: &Scratch, lost: &str) -> Ended {
+fn cluster() -> Scratch {
+    let scratch = Scratch::with_spec(&flagship(40));
+    scratch.write("bin/sbatch", SBATCH);
+    fs::set_permissions(scratch.path("bin/sbatch"), fs::Permissions::from_mode(0o755)).unwrap();
+    scratch
+}
+
+fn submit_with(scratch: &Scratch, lost: &str, flags: &[&str]) -> Ended {
     let path = format!("{}:{}", scratch.path("bin").display(), std::env::var("PATH").unwrap());
     let args =
-        ["submit", "s.toml", "--shards", "4", "-o", DIR, "--set", "a1=2.5", "--", "--time=5"];
-    let output = scratch.command(&args).env("PATH", path).env("LOST", lost).output();
-    let ended = Ended::from(output.unwrap());
+        [&["submit", "s.toml", "--shards", "4", "-o", DIR, "--set", "a1=2.5"], flags].concat();
+    Ended::from(scratch.command(&args).env("PATH", path).env("LOST", lost).output().unwrap())
+}
+
+fn submit(scratch: &Scratch, lost: &str) -> Ended {
+    let ended = submit_with(scratch, lost, &["--", "--cpus-per-task=3", "--time=5"]);
     assert_eq!(ended.status, Some(0), "{}", ended.stderr);
     ended
 }
 
 #[test]
-fn submitting_again_runs_only_the_lost_shard() {
-    let scratch = Scratch::with_spec(&flagship(40));
-    scratch.write("bin/sbatch", SBATCH);
-    fs::set_permissions(scratch.path("bin/sbatch"), fs::Permissions::from_mode(0o755)).unwrap();
+fn a_throttle_a_whole_node_and_a_cluster_reach_the_jobs_that_need_them() {
+    let scratch = cluster();
+    let ended = submit_with(&scratch, "none", &["--throttle", "2", "--", "--exclusive"]);
+    assert_contains(&ended.stdout, "Submitted job 42 on cluster west:");
+    let log = scratch.read("sbatch.log");
+    let (array, finish) = log.split_once('\n').unwrap();
+    assert_contains(array, " --array=0-3%2 ");
+    assert!(finish.contains(" --clusters=west ") && !finish.contains("--array"), "{finish}");
+    assert_contains(&scratch.read("jobs.log"), "on 5 threads");
+}
 
+#[test]
+fn an_option_that_would_break_the_jobs_is_refused_before_anything_is_written() {
+    let scratch = cluster();
+    for (option, advice) in [("--array=0-7%2", "--throttle"), ("--quiet", "Leave it out")] {
+        let ended = submit_with(&scratch, "none", &["--", option]);
+        assert_eq!(ended.status, Some(2));
+        assert_contains(&ended.stderr, advice);
+    }
+    assert!(!scratch.path(DIR).exists() && !scratch.path("sbatch.log").exists());
+}
+
+#[test]
+fn submitting_again_runs_only_the_lost_shard() {
+    let scratch = cluster();
     submit(&scratch, "2");
     assert_contains(&scratch.read("sbatch.log"), "--time=5 --array=0-3 ");
     assert_contains(&scratch.read("sbatch.log"), "--time=5 --dependency=afterany:42 ");

@@ -8,6 +8,7 @@ use arrow::array::{AsArray, RecordBatch};
 use arrow::compute::{cast, concat_batches};
 use arrow::datatypes::{DataType, Float64Type};
 use parquet::arrow::arrow_reader::ParquetRecordBatchReaderBuilder;
+use parquet::file::metadata::ParquetMetaDataReader;
 use tempfile::TempDir;
 
 pub const FLAGSHIP: &str = include_str!("../../sweeps/two_predators.toml");
@@ -48,6 +49,20 @@ impl Scratch {
         scratch
     }
 
+    /// A folder whose `out` is a copy of `tests/format-1`. That is never regenerated: it stands
+    /// for the runs on users' disks.
+    pub fn with_run_of_format_1() -> Self {
+        let kept = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/format-1");
+        let scratch = Self::new();
+        let files = files_in(&kept).into_iter();
+        for file in files.flat_map(|path| if path.is_dir() { files_in(&path) } else { vec![path] })
+        {
+            let name = Path::new("out").join(file.strip_prefix(&kept).unwrap());
+            scratch.write(name.to_str().unwrap(), fs::read(&file).unwrap());
+        }
+        scratch
+    }
+
     pub fn path(&self, name: &str) -> PathBuf {
         self.0.path().join(name)
     }
@@ -65,7 +80,8 @@ impl Scratch {
     /// `ecosweep ARGS`, in this folder, not yet started.
     pub fn command(&self, args: &[&str]) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_ecosweep"));
-        command.args(args).current_dir(self.0.path()).env_remove("SLURM_CPUS_PER_TASK");
+        command.args(args).current_dir(self.0.path());
+        command.env_remove("SLURM_CPUS_PER_TASK").env_remove("SLURM_CPUS_ON_NODE");
         command
     }
 
@@ -106,6 +122,16 @@ pub fn files_in(dir: &Path) -> Vec<PathBuf> {
     let mut files: Vec<_> = fs::read_dir(dir).unwrap().map(|entry| entry.unwrap().path()).collect();
     files.sort();
     files
+}
+
+/// Copies of a Parquet file, each with one byte of a column's pages overwritten, the last first.
+pub fn damaged_copies(path: &Path, column: &str) -> Vec<Vec<u8>> {
+    let footer = ParquetMetaDataReader::new().parse_and_finish(&File::open(path).unwrap()).unwrap();
+    let mut chunks = footer.row_groups().last().unwrap().columns().iter();
+    let (start, len) = chunks.find(|it| it.column_path().string() == column).unwrap().byte_range();
+    let file = std::fs::read(path).unwrap();
+    let damaged = |at: usize| [&file[..at], &[0xFF], &file[at + 1..]].concat();
+    (start as usize..(start + len) as usize).rev().map(damaged).collect()
 }
 
 #[track_caller]
