@@ -107,7 +107,7 @@ def basins_count_every_start(query: str, _result: object) -> bool:
     with contextlib.chdir("blow-ups"):
         Path("two_predators_basins.toml").write_text(BASINS_WITH_BLOW_UPS)
         shell("ecosweep run two_predators_basins.toml --no-plot")
-        return sorted(duckdb.sql(query).df()["basin"]) == [0.25, 0.5]
+        return sorted(duckdb.execute(query).df()["basin"]) == [0.25, 0.5]
 
 
 # For the block that has these words: is its result right? A query's result is a data frame, and
@@ -124,9 +124,13 @@ CLAIMS: dict[str, Callable[[str, Any], bool]] = {
 }
 
 
+def save_files() -> None:
+    for block in blocks():
+        if named := re.findall(rf"`([\w-]+\.{block.language})`", block.paragraph_before):
+            Path(named[-1]).write_text(block.text, encoding="utf-8")
+
+
 def follow(block: Block) -> object:
-    if named := re.findall(rf"`([\w-]+\.{block.language})`", block.paragraph_before):
-        Path(named[-1]).write_text(block.text, encoding="utf-8")
     match block.language:
         case "sh":
             for command in block.text.replace("\\\n", "").splitlines():
@@ -136,7 +140,7 @@ def follow(block: Block) -> object:
         case "toml":
             check_spec(block.text)
         case "sql":
-            return duckdb.sql(block.text).df()
+            return duckdb.execute(block.text).df()
         case "python":
             names = {"pd": pd}
             exec(block.text, names)
@@ -159,6 +163,7 @@ def main() -> None:
         (programs / "sbatch").chmod(0o755)
         folders = [str(programs), str(Path(sys.executable).parent), os.environ["PATH"]]
         os.environ["PATH"] = os.pathsep.join(folders)
+        save_files()
         for block in blocks():
             print(block.place, flush=True)
             result = follow(block)

@@ -70,8 +70,7 @@ def check_fastparquet(plain: Path, compact: Path) -> None:
     found, expected = fastparquet.ParquetFile(str(plain)).to_pandas(), pd.read_parquet(compact)
     assert list(found) == list(expected)
     for name in expected:
-        kind = float if pd.api.types.is_numeric_dtype(expected[name]) else "string"
-        assert found[name].astype(kind).equals(expected[name].astype(kind)), name
+        assert pa.array(found[name]).to_pylist() == pa.array(expected[name]).to_pylist(), name
 
 
 def check_printed_lines(report: str, samples: int) -> None:
@@ -81,7 +80,7 @@ def check_printed_lines(report: str, samples: int) -> None:
     lines = dict(line.split(":", 1) for line in report.splitlines()[-3:])
     assert len(eval(lines["pandas"].strip(), {"pd": pd})) == samples
     assert len(eval(lines["Polars"].strip(), {"pl": pl})) == samples
-    assert len(duckdb.sql(lines["DuckDB"]).df()) == samples
+    assert len(duckdb.execute(lines["DuckDB"]).df()) == samples
 
 
 def main() -> None:
