@@ -12,6 +12,8 @@ use crate::text::{counted, grouped, percent, table};
 const LABELS_SHOWN: usize = 12;
 /// The same for missing ranges and for files.
 const ITEMS_SHOWN: usize = 6;
+/// A set of more species than this is shown by its size and its first few members.
+const SPECIES_SHOWN: usize = 12;
 
 #[derive(clap::Args)]
 pub(super) struct SummaryArgs {
@@ -118,7 +120,8 @@ fn states(summary: &Summary) -> String {
 
 fn share_rows(labelled: Vec<(String, Share)>) -> Vec<Vec<String>> {
     let row = |(label, share): &(String, Share)| {
-        let mut row = vec![label.clone(), grouped(share.count), percent(share.fraction)];
+        let states: Vec<String> = label.split(" | ").map(shortened).collect();
+        let mut row = vec![states.join(" | "), grouped(share.count), percent(share.fraction)];
         row.extend(
             share.interval.map(|[low, high]| format!("{} to {}", percent(low), percent(high))),
         );
@@ -136,6 +139,14 @@ fn share_rows(labelled: Vec<(String, Share)>) -> Vec<Vec<String>> {
         rows.push(others);
     }
     rows
+}
+
+fn shortened(survivors: &str) -> String {
+    let names: Vec<&str> = survivors.split('+').collect();
+    if names.len() <= SPECIES_SHOWN {
+        return survivors.into();
+    }
+    format!("{} species: {}+…", names.len(), names[..ITEMS_SHOWN].join("+"))
 }
 
 fn headed(labels: &[&str], mut rows: Vec<Vec<String>>) -> String {

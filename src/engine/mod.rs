@@ -22,7 +22,7 @@ use crate::trajectory::{Follower, March, Purpose, Stepper, Trace, Tracer, Twins,
 use batch::Batch;
 
 /// Raised whenever a change can alter a row, so that a resumed run never mixes two kinds of rows.
-pub(crate) const NUMERICS_VERSION: u32 = 1;
+pub(crate) const NUMERICS_VERSION: u32 = 2;
 
 /// A spec's model, compiled. Threads share one.
 pub(crate) struct Engine {

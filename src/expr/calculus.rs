@@ -153,6 +153,9 @@ impl Graph {
                 Node::Binary(op @ (Add | Sub | Min | Max), a, b) => {
                     of(a).zip(of(b)).map(|(a, b)| self.binary(op, a, b))
                 }
+                Node::IfNegative(test, a, b) => {
+                    of(a).zip(of(b)).map(|(a, b)| self.if_negative(test, a, b))
+                }
                 Node::Binary(Mul, a, b) => {
                     let factors = of(a).map(|a| (a, b)).or(of(b).map(|b| (a, b)));
                     factors.map(|(a, b)| self.binary(Mul, a, b))

@@ -11,6 +11,7 @@ enum DerivedStep {
     Copy(usize),
     Unary(Unary, usize),
     Binary(Binary, usize, usize),
+    IfNegative(usize, usize, usize),
 }
 
 #[derive(Clone, Debug)]
@@ -32,6 +33,9 @@ impl Derivation {
             },
             Node::Unary(op, a) => DerivedStep::Unary(op, place(a)),
             Node::Binary(op, a, b) => DerivedStep::Binary(op, place(a), place(b)),
+            Node::IfNegative(test, a, b) => {
+                DerivedStep::IfNegative(place(test), place(a), place(b))
+            }
             _ => unreachable!("a derived value is arithmetic on inputs alone"),
         };
         let results =
@@ -60,6 +64,9 @@ impl Derivation {
                 DerivedStep::Copy(a) => scratch[a],
                 DerivedStep::Unary(op, a) => op.apply(scratch[a]),
                 DerivedStep::Binary(op, a, b) => op.apply(scratch[a], scratch[b]),
+                DerivedStep::IfNegative(test, a, b) => {
+                    scratch[if scratch[test] < 0.0 { a } else { b }]
+                }
             });
         }
         for &(_, step) in &self.results {

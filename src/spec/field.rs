@@ -5,7 +5,7 @@ use toml::de::{DeTable, DeValue};
 
 use super::show;
 use crate::expr::Graph;
-use crate::expr::parse::{Mistake, ParsedFormula, Span, Token, tokenize};
+use crate::expr::parse::{Expander, Instance, Mention, Mistake, RightSide, Span, Token, tokenize};
 
 /// Counts written as floats, such as `1e6`, are exact up to here.
 const LARGEST_EXACT_COUNT: f64 = (1_u64 << 53) as f64;
@@ -163,15 +163,21 @@ impl<'a> Field<'a> {
 
     fn arithmetic(&self) -> Result<Option<f64>, Mistake> {
         let mut graph = Graph::default();
-        let formula = ParsedFormula::parse(&self.tokens()?, &self.span, &|_| None)?;
-        let value = formula.lower(&mut graph, |graph, name, span| match name {
+        let right =
+            RightSide { tokens: self.tokens()?, span: self.span.clone(), ..Default::default() };
+        let instance = Instance { template: right.parse(&|_| None)?.into(), places: Vec::new() };
+        let formula = Expander::new(&|_| None).expand(&instance)?;
+        let value =
+            formula.lower(&mut graph, &mut Vec::new(), |graph, Mention { name, span, .. }| {
+                match &**name {
             "pi" | "π" => Ok(graph.constant(std::f64::consts::PI)),
             _ => Err(Mistake::at(span, format!("only numbers can stand here, not `{name}`")).help(
                 format!(
                     "to sweep in units of it, sweep a new `u` and derive the value: \"u*{name}\""
                 ),
             )),
-        })?;
+        }
+            })?;
         Ok(graph.as_constant(value))
     }
 }

@@ -3,14 +3,15 @@
 /// The keys above the first table.
 pub(super) const TOP_KEYS: [&str; 3] = ["title", "equations", "signed"];
 
-/// Each table and its keys. The user names those of the first two.
-pub(super) const TABLES: [(&str, &[&str]); 7] = [
+/// Each table and its keys. The user names those of the first three.
+pub(super) const TABLES: [(&str, &[&str]); 8] = [
+    ("indices", &[]),
     ("parameters", &[]),
     ("initial", &[]),
     ("community", &["growth", "interactions"]),
     ("sampling", &["draws", "method", "seed", "table"]),
     ("solver", &["dt", "t_max", "stop_early"]),
-    ("output", &["equilibria", "transients", "encoding"]),
+    ("output", &["equilibria", "transients", "matrices", "encoding"]),
     ("plot", &["x", "y", "color", "where", "size"]),
 ];
 

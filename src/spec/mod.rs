@@ -4,8 +4,12 @@ mod array;
 mod axis;
 mod community;
 mod contain;
+mod derived;
 mod encoding;
+mod families;
 mod field;
+mod foreign;
+mod indices;
 mod keys;
 mod names;
 mod numerals;
@@ -85,6 +89,8 @@ pub(crate) struct Variable {
 pub(crate) struct Input {
     pub(crate) name: String,
     pub(crate) value: InputValue,
+    /// False for a constant, and for the elements of a matrix unless `output.matrices` is set.
+    pub(crate) has_column: bool,
 }
 
 #[derive(Clone, Debug)]

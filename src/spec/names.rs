@@ -1,12 +1,16 @@
 //! The names that a spec declares, and the lowering of its formulas into one graph.
 
 use std::collections::HashMap;
+use std::rc::Rc;
 
-use super::{Input, InputValue, show};
-use crate::expr::parse::{Mistake, ParsedFormula, Role, Span, Token, as_product, fold_name};
-use crate::expr::{Graph, Id, Node};
+use super::families::Families;
+use super::{Axis, Input, InputValue, derived};
+use crate::expr::parse::{Declared, Expander, Instance, LeftSide, Mention, Mistake, ParsedFormula};
+use crate::expr::parse::{RightSide, Role, Span, as_product, fold_name, index_not_in_use};
+use crate::expr::parse::{is_built_in, is_function, nearest, noise};
+use crate::expr::{Graph, Id};
 
-/// Twice the coefficients of the largest community.
+/// Twice the coefficients of the largest community. The elements of indexed names do not count.
 const MAX_NAMES: usize = 10_000;
 /// Ten times the largest community. Derivatives multiply this by up to the number of variables.
 const MAX_NODES: usize = 100_000;
@@ -15,6 +19,9 @@ const MAX_NODES: usize = 100_000;
 pub(super) enum NameKind {
     Variable,
     Helper,
+    /// A helper with this many arguments.
+    Function(usize),
+    Index,
     Parameter,
     /// `X_initial`.
     Start,
@@ -24,7 +31,8 @@ impl NameKind {
     fn noun(self) -> &'static str {
         match self {
             Self::Variable => "a variable",
-            Self::Helper => "a helper in the equations",
+            Self::Helper | Self::Function(_) => "a helper in the equations",
+            Self::Index => "an index",
             Self::Parameter => "a parameter",
             Self::Start => "the start of a variable",
         }
@@ -33,12 +41,29 @@ impl NameKind {
 
 #[derive(Clone, Debug)]
 pub(super) enum Meaning {
-    /// A start that nothing has given yet.
+    /// A start that nothing has given yet, or an index.
     Missing,
     Value(InputValue),
     /// An expression cannot be parsed until every name is known.
-    Tokens(Vec<Token>),
+    /// It comes with the value of each of its indices.
+    Written(Rc<RightSide>, Vec<usize>),
     Formula(ParsedFormula),
+    Function(Instance),
+}
+
+/// An equation or a key with indices or arguments.
+pub(super) struct Origin {
+    pub(super) side: LeftSide,
+    /// The values that it lists, in words.
+    pub(super) values: Option<String>,
+    /// Whether its elements all follow one grid axis.
+    pub(super) shares_axis: bool,
+}
+
+impl Origin {
+    pub(super) fn new(side: &LeftSide) -> Self {
+        Self { side: side.clone(), values: None, shares_axis: false }
+    }
 }
 
 pub(super) struct Name {
@@ -47,9 +72,31 @@ pub(super) struct Name {
     pub(super) meaning: Meaning,
     /// Where it is declared.
     pub(super) span: Span,
+    pub(super) origin: Option<Rc<Origin>>,
 }
 
 impl Name {
+    pub(super) fn plain(text: &str, kind: NameKind, meaning: Meaning, span: &Span) -> Self {
+        Self { text: text.into(), kind, meaning, span: span.clone(), origin: None }
+    }
+
+    /// Its equation or key, unless a table of samples has taken that key's place.
+    pub(super) fn origin(&self) -> Option<&Origin> {
+        let is_replaced = matches!(self.meaning, Meaning::Value(InputValue::Table(_)));
+        self.origin.as_deref().filter(|_| !is_replaced)
+    }
+
+    /// As the spec writes it: `A[i,j]` for every element of that key.
+    pub(super) fn written(&self) -> String {
+        self.origin().map_or_else(|| self.text.clone(), |origin| origin.side.to_string())
+    }
+
+    /// Whether it is one of the many elements of a key with several subscripts.
+    pub(super) fn is_in_matrix(&self) -> bool {
+        self.kind == NameKind::Parameter
+            && self.origin().is_some_and(|it| it.side.subscripts.len() > 1)
+    }
+
     pub(super) fn formula(&self) -> Option<&ParsedFormula> {
         match &self.meaning {
             Meaning::Formula(formula) => Some(formula),
@@ -62,21 +109,17 @@ impl Name {
 pub(super) struct Names {
     all: Vec<Name>,
     places: HashMap<String, usize>,
+    /// How many of them are not elements.
+    plain: usize,
+    /// The parameters that stand for an indexed key's grid axis, and whether each is for starts.
+    shared_axes: HashMap<String, bool>,
+    pub(super) families: Families,
 }
 
 pub(super) struct Lowered {
     pub(super) graph: Graph,
     pub(super) equations: Vec<Id>,
     pub(super) inputs: Vec<Input>,
-}
-
-/// What a node of a derived value depends on.
-#[derive(Clone, Copy)]
-enum Dependence {
-    Constant(f64),
-    PerSample,
-    /// It depends on a variable or on time.
-    Changing,
 }
 
 impl Names {
@@ -87,8 +130,29 @@ impl Names {
         meaning: Meaning,
         span: &Span,
     ) -> Result<(), Mistake> {
+        self.insert(Name::plain(text, kind, meaning, span))
+    }
+
+    pub(super) fn declare_axis(
+        &mut self,
+        text: &str,
+        axis: Axis,
+        span: &Span,
+        of_starts: bool,
+    ) -> Result<(), Mistake> {
+        self.shared_axes.insert(fold_name(text), of_starts);
+        self.declare(text, NameKind::Parameter, Meaning::Value(InputValue::Axis(axis)), span)
+    }
+
+    /// Whether `name` is given under `[initial]`.
+    pub(super) fn is_initial(&self, name: &Name) -> bool {
+        name.kind == NameKind::Start || self.shared_axes.get(&fold_name(&name.text)) == Some(&true)
+    }
+
+    pub(super) fn insert(&mut self, name: Name) -> Result<(), Mistake> {
+        let (text, kind, span) = (&name.text, name.kind, &name.span);
         if let Some(first) = self.get(text) {
-            let message = if first.kind == kind {
+            let message = if first.kind.noun() == kind.noun() {
                 format!("`{text}` is defined twice")
             } else {
                 format!("`{text}` is both {} and {}", first.kind.noun(), kind.noun())
@@ -101,14 +165,20 @@ impl Names {
                     "to set or sweep it, remove its line from the equations".into()
                 }
                 (NameKind::Start, NameKind::Parameter) => "a start goes under [initial]".into(),
+                _ if name.origin.is_some() && first.origin.is_some() => format!(
+                    "both `{}` and `{}` reach it: define `{text}` itself, or remove one of them",
+                    first.written(),
+                    name.written()
+                ),
                 _ => "rename or remove one of the two".into(),
             }));
         }
-        if self.all.len() == MAX_NAMES {
+        self.plain += usize::from(name.origin.is_none());
+        if self.plain > MAX_NAMES {
             return Err(Mistake::at(span, format!("a spec may have at most {MAX_NAMES} names")));
         }
         self.places.insert(fold_name(text), self.all.len());
-        self.all.push(Name { text: text.into(), kind, meaning, span: span.clone() });
+        self.all.push(name);
         Ok(())
     }
 
@@ -125,36 +195,97 @@ impl Names {
         self.all.iter().filter(move |name| name.kind == kind)
     }
 
+    /// With arguments or without.
+    pub(super) fn helpers(&self) -> impl Iterator<Item = &Name> {
+        self.all.iter().filter(|name| matches!(name.kind, NameKind::Helper | NameKind::Function(_)))
+    }
+
+    /// The variable called `text`, and its place among the variables.
+    pub(super) fn variable(&self, text: &str, span: &Span) -> Result<(usize, &Name), Mistake> {
+        let (folded, all) = (fold_name(text), || self.of(NameKind::Variable));
+        all().enumerate().find(|(_, name)| fold_name(&name.text) == folded).ok_or_else(|| {
+            let mistake = Mistake::at(span, format!("`{text}` is not a variable"));
+            if let Some(Declared::Family(family)) = self.families.get(text) {
+                return mistake.help(format!("write `\"{}\"`, in quotes", family.written(text)));
+            }
+            let mut written: Vec<String> = all().map(Name::written).collect();
+            written.dedup();
+            let meant = text.strip_suffix("_initial").unwrap_or(text);
+            let names = all().map(|name| name.text.as_str());
+            mistake.suggest(meant, names, format!("use one of {}", written.join(", ")))
+        })
+    }
+
     /// In the order of the spec's inputs.
     pub(super) fn inputs(&self) -> impl Iterator<Item = &Name> {
         self.of(NameKind::Parameter).chain(self.of(NameKind::Start))
     }
 
+    /// Parses each expression once, and then writes it out for each of its elements.
     pub(super) fn parse_expressions(&mut self) -> Result<(), Mistake> {
-        for place in 0..self.all.len() {
-            let Name { meaning: Meaning::Tokens(tokens), span, .. } = &self.all[place] else {
+        for (family, span) in self.families.defined() {
+            if self.get(family).is_some() && !self.shared_axes.contains_key(&fold_name(family)) {
+                let message = format!("`{family}` is defined both with an index and without");
+                return Err(Mistake::at(span, message).help("rename or remove one of the two"));
+            }
+        }
+        let mut templates = HashMap::new();
+        let mut instances = Vec::new();
+        for name in &self.all {
+            let Meaning::Written(right, places) = &name.meaning else {
+                instances.push(None);
                 continue;
             };
-            let role = |text: &str| {
-                self.get(text).map(|name| match name.kind {
-                    NameKind::Variable | NameKind::Helper => Role::Changing,
-                    NameKind::Parameter | NameKind::Start => Role::Fixed,
-                })
+            let template = match templates.get(&Rc::as_ptr(right)) {
+                Some(template) => Rc::clone(template),
+                None => Rc::new(right.parse(&|text| self.declared(text))?),
             };
-            self.all[place].meaning = Meaning::Formula(ParsedFormula::parse(tokens, span, &role)?);
+            templates.insert(Rc::as_ptr(right), template.clone());
+            instances.push(Some(Instance { template, places: places.clone() }));
+        }
+        let is_function = |place: &usize| matches!(self.all[*place].kind, NameKind::Function(_));
+        let function = |text: &str| instances[self.place(text).filter(is_function)?].as_ref();
+        let (mut expander, mut meanings) = (Expander::new(&function), Vec::new());
+        for (place, instance) in instances.iter().enumerate() {
+            meanings.push(match instance {
+                Some(instance) if is_function(&place) => Some(Meaning::Function(instance.clone())),
+                Some(instance) => Some(Meaning::Formula(expander.expand(instance)?)),
+                None => None,
+            });
+        }
+        for (name, meaning) in self.all.iter_mut().zip(meanings) {
+            meaning.into_iter().for_each(|meaning| name.meaning = meaning);
         }
         Ok(())
     }
 
-    /// The names that formulas use and that are neither declared nor built in.
-    pub(super) fn undeclared(&self) -> impl Iterator<Item = &str> {
-        let used = self.all.iter().filter_map(Name::formula).flat_map(ParsedFormula::names);
-        used.map(|(text, _)| text).filter(|text| self.get(text).is_none() && !is_built_in(text))
+    /// A plain name wins over the indices and families that a community implies.
+    fn declared(&self, text: &str) -> Option<Declared> {
+        let plain = self.get(text).filter(|_| !self.shared_axes.contains_key(&fold_name(text)));
+        match plain.map(|name| name.kind) {
+            Some(NameKind::Variable | NameKind::Helper) => Some(Declared::Plain(Role::Changing)),
+            Some(NameKind::Parameter | NameKind::Start) => Some(Declared::Plain(Role::Fixed)),
+            Some(NameKind::Function(count)) => Some(Declared::Plain(Role::Function(count))),
+            Some(NameKind::Index) | None => self.families.get(text),
+        }
     }
 
-    /// The parameters and helpers that no equation and no start depends on.
-    pub(super) fn unused(&self) -> Vec<&Name> {
-        let root = |name: &Name| matches!(name.kind, NameKind::Variable | NameKind::Start);
+    /// The uses of names that are neither declared nor built in.
+    fn undefined(&self) -> impl Iterator<Item = &Mention> {
+        let used = self.all.iter().filter_map(Name::formula).flat_map(|it| &it.mentions);
+        used.filter(|it| self.get(&it.name).is_none() && !is_built_in(&it.name))
+    }
+
+    pub(super) fn undeclared(&self) -> impl Iterator<Item = &str> {
+        self.undefined().map(|mention| &*mention.name)
+    }
+
+    /// The parameters and helpers that no equation, no start and no `wanted` name depends on.
+    pub(super) fn unused(&self, wanted: impl Fn(&Name) -> bool) -> Vec<&Name> {
+        let root = |name: &Name| {
+            matches!(name.kind, NameKind::Variable | NameKind::Start | NameKind::Index)
+                || wanted(name)
+        };
         let mut used: Vec<bool> = self.all.iter().map(root).collect();
         let mut open: Vec<usize> = (0..used.len()).filter(|&place| used[place]).collect();
         while let Some(place) = open.pop() {
@@ -172,17 +303,22 @@ impl Names {
         {
             numbers[self.places[&fold_name(&name.text)]] = number;
         }
-        let mut graph = Graph::default();
+        let (mut graph, mut tested) = (Graph::default(), Vec::new());
         let mut ids: Vec<Option<Id>> = vec![None; self.all.len()];
         for place in self.evaluation_order()? {
             let user = &self.all[place];
             let Some(formula) = user.formula() else { continue };
-            ids[place] = Some(formula.lower(&mut graph, |graph, text, span| {
-                let Some(used) = self.place(text) else { return self.built_in(graph, text, span) };
+            ids[place] = Some(formula.lower(&mut graph, &mut tested, |graph, mention| {
+                let Mention { name: text, span, .. } = mention;
+                let Some(used) = self.place(text) else { return self.built_in(graph, mention) };
                 match (self.all[used].kind, user.kind) {
                     (NameKind::Variable, _) => Ok(graph.variable(numbers[used])),
                     (NameKind::Helper, _) => {
                         Ok(ids[used].expect("a helper is lowered before its users"))
+                    }
+                    (NameKind::Index, _) => Err(index_not_in_use(text, span)),
+                    (NameKind::Function(_), _) => {
+                        Err(Mistake::at(span, format!("`{text}` needs its arguments")))
                     }
                     (NameKind::Start, NameKind::Variable | NameKind::Helper) => {
                         Err(Mistake::at(span, "the equations cannot use a start directly")
@@ -203,69 +339,18 @@ impl Names {
             let value = match (&name.meaning, id(name)) {
                 (Meaning::Value(value), _) => value.clone(),
                 (_, Some(id)) => InputValue::Derived(id),
-                _ => return Err(no_start(name)),
+                _ => return Err(no_start(name, self)),
             };
-            Ok(Input { name: name.text.clone(), value })
+            Ok(Input { name: name.text.clone(), value, has_column: false })
         };
         let mut inputs = self.inputs().map(input).collect::<Result<Vec<_>, _>>()?;
-        self.settle_derived(&graph, &mut inputs)?;
+        derived::settle(&graph, &mut inputs, self.inputs().map(|name| &name.span))?;
+        derived::refuse_switches(&graph, &inputs, &tested)?;
         Ok(Lowered {
             equations: self.of(NameKind::Variable).filter_map(id).collect(),
             graph,
             inputs,
         })
-    }
-
-    /// Turns each value that is derived from constants alone into a constant.
-    fn settle_derived(&self, graph: &Graph, inputs: &mut [Input]) -> Result<(), Mistake> {
-        let mut extents = vec![Dependence::PerSample; graph.len()];
-        for id in graph.reachable(&super::derived_nodes(inputs)) {
-            let of = |id: Id| extents[id.index()];
-            extents[id.index()] = match graph.node(id) {
-                Node::Constant(bits) => Dependence::Constant(f64::from_bits(bits)),
-                Node::Variable(_) | Node::Time => Dependence::Changing,
-                Node::Parameter(input) => match inputs[input].value {
-                    InputValue::Constant(value) => Dependence::Constant(value),
-                    InputValue::Derived(id) => of(id),
-                    _ => Dependence::PerSample,
-                },
-                Node::Unary(op, a) if let Dependence::Constant(a) = of(a) => {
-                    Dependence::Constant(op.apply(a))
-                }
-                Node::Binary(op, a, b)
-                    if let (Dependence::Constant(a), Dependence::Constant(b)) = (of(a), of(b)) =>
-                {
-                    Dependence::Constant(op.apply(a, b))
-                }
-                node if node.operands().any(|a| matches!(of(a), Dependence::Changing)) => {
-                    Dependence::Changing
-                }
-                _ => Dependence::PerSample,
-            };
-        }
-        for (input, name) in inputs.iter_mut().zip(self.inputs()) {
-            let InputValue::Derived(id) = input.value else { continue };
-            match extents[id.index()] {
-                Dependence::PerSample => {}
-                Dependence::Constant(value) if value.is_finite() => {
-                    input.value = InputValue::Constant(value + 0.0)
-                }
-                Dependence::Constant(value) => {
-                    let message = format!("`{}` comes to {}", name.text, show(value));
-                    return Err(Mistake::at(&name.span, message).help(
-                        "look for a division by zero, or a root or logarithm of a negative",
-                    ));
-                }
-                Dependence::Changing => {
-                    let message = format!("`{}` depends on a variable or on time", name.text);
-                    return Err(Mistake::at(&name.span, message).help(
-                        "what changes during a run is a helper line in the equations; \
-                         the start of a variable X is `X_initial`",
-                    ));
-                }
-            }
-        }
-        Ok(())
     }
 
     /// Every name after those that it uses. The search starts from the equations, so the graph does
@@ -315,8 +400,8 @@ impl Names {
 
     /// The declared names, other than variables, in the formula of the name at `place`.
     fn uses(&self, place: usize) -> impl Iterator<Item = usize> {
-        let names = self.all[place].formula().into_iter().flat_map(ParsedFormula::names);
-        let places = names.filter_map(|(text, _)| self.place(text));
+        let names = self.all[place].formula().into_iter().flat_map(|it| &it.mentions);
+        let places = names.filter_map(|mention| self.place(&mention.name));
         places.filter(|&used| self.all[used].kind != NameKind::Variable)
     }
 
@@ -324,28 +409,49 @@ impl Names {
         self.places.get(&fold_name(text)).copied()
     }
 
-    fn built_in(&self, graph: &mut Graph, text: &str, span: &Span) -> Result<Id, Mistake> {
-        match fold_name(text).as_str() {
+    fn built_in(&self, graph: &mut Graph, mention: &Mention) -> Result<Id, Mistake> {
+        match fold_name(&mention.name).as_str() {
             "t" => Ok(graph.time()),
-            _ if is_built_in(text) => Ok(graph.constant(std::f64::consts::PI)),
-            _ => Err(self.unknown(text, span)),
+            name if is_built_in(name) => Ok(graph.constant(std::f64::consts::PI)),
+            _ => Err(self.unknown(mention)),
         }
     }
 
-    fn unknown(&self, text: &str, span: &Span) -> Mistake {
+    fn unknown(&self, Mention { name, family, span }: &Mention) -> Mistake {
+        let text: &str = name;
         let mistake = Mistake::at(span, format!("`{text}` is not defined"));
         let otherwise = "give it a value under [parameters]";
-        if let Some(product) = as_product(text, |part| self.get(part).is_some()) {
+        // In `r*N*dt + s*N*dW`, it is the second name that tells what is meant.
+        let noisy =
+            |it: &Mention| noise(&it.name, &it.span).filter(|_| text == "dt" || it.name == *name);
+        if let Some(family) = family {
+            let otherwise = format!("{otherwise}, with a key in quotes such as `\"{family}[i]\"`");
+            mistake.suggest(
+                family,
+                self.families.nearest(family).filter(|it| *it != &**family),
+                otherwise,
+            )
+        } else if let Some(declared) = self.families.get(text) {
+            match declared {
+                Declared::Family(family) => {
+                    Mistake::at(span, format!("`{text}` needs a subscript"))
+                        .help(format!("write `{}`", family.written(text)))
+                }
+                _ => index_not_in_use(text, span),
+            }
+        } else if let Some(product) = as_product(text, |part| self.get(part).is_some()) {
             mistake.help(format!("did you mean `{product}`? If not, {otherwise}"))
+        } else if let Some(mistake) = self.undefined().find_map(noisy) {
+            mistake
         } else if text == "e" {
             mistake.help(format!("write e^x as `exp(x)`, or {otherwise}"))
-        } else if ParsedFormula::is_function(text) {
+        } else if is_function(text) {
             mistake.help(format!("call the function as `{text}(...)`, or {otherwise}"))
         } else {
             // A name that nothing uses is the likeliest one to have been misspelt.
-            let unused = self.unused().into_iter().map(|name| name.text.as_str());
+            let unused = self.unused(|_| false).into_iter().map(|name| name.text.as_str());
             let all = self.all.iter().map(|name| name.text.as_str());
-            let near = crate::expr::parse::nearest(text, unused);
+            let near = nearest(text, unused);
             mistake.suggest(
                 text,
                 all.filter(|name| near.is_none_or(|near| near == *name)),
@@ -355,13 +461,11 @@ impl Names {
     }
 }
 
-fn is_built_in(text: &str) -> bool {
-    matches!(fold_name(text).as_str(), "t" | "pi" | "π")
-}
-
-fn no_start(start: &Name) -> Mistake {
+fn no_start(start: &Name, names: &Names) -> Mistake {
     let variable = start.text.strip_suffix("_initial").unwrap_or(&start.text);
+    let indexed = names.get(variable).filter(|name| name.origin().is_some());
+    let key = indexed.map_or(variable.into(), |name| format!("\"{}\"", name.written()));
     Mistake::at(&start.span, format!("the variable `{variable}` has no start")).help(format!(
-        "add `{variable} = ...` under [initial], or `\"*\" = ...` there for every variable without one"
+        "add `{key} = ...` under [initial], or `\"*\" = ...` there for every variable without one"
     ))
 }

@@ -2,6 +2,7 @@
 
 use toml_edit::{DocumentMut, Item, TableLike, Value};
 
+use super::indices::indexed_key;
 use super::keys::{TABLES, TOP_KEYS};
 use super::source::{BareList, Source, mend};
 use crate::expr::parse::{Mistake, fold_name};
@@ -34,7 +35,10 @@ pub(super) fn apply(source: &mut Source, overrides: &[&str]) -> Result<Vec<Overr
         else {
             return Err(refuse("it is not NAME=VALUE").help("for example, `--set a1=2.5`"));
         };
-        let path = path(&document, name);
+        let mut path = path(&document, name);
+        if let [table, key, ..] = &mut path[..] {
+            *key = indexed_key(&document, table, key).unwrap_or(key.clone());
+        }
         let is_input =
             matches!(&path[..], [table, _] if table == "parameters" || table == "initial");
         if let Some(BareList { bracketed, decimal }) =
@@ -82,7 +86,8 @@ fn path(document: &DocumentMut, name: &str) -> Vec<String> {
         name.split('.').map(|key| key.trim().trim_matches('"').to_string()).collect();
     let first = path[0].clone();
     let parameters = document.get("parameters").and_then(Item::as_table_like);
-    let is_parameter = parameters.is_some_and(|table| spelling(table, &first).is_some());
+    let is_parameter = parameters.is_some_and(|table| spelling(table, &first).is_some())
+        || indexed_key(document, "parameters", &first).is_some();
     let is_table = path.len() > 1 && TABLES.iter().any(|table| table.0 == first);
     if is_table || (!is_parameter && TOP_KEYS.contains(&first.as_str())) {
         return path;
@@ -91,6 +96,9 @@ fn path(document: &DocumentMut, name: &str) -> Vec<String> {
         Some(variable) if !is_parameter => {
             path[0] = variable.into();
             path.insert(0, "initial".into());
+        }
+        _ if document.get("indices").is_some_and(|table| table.get(&first).is_some()) => {
+            path.insert(0, "indices".into())
         }
         // A misspelt table is then reported as one.
         _ if !is_parameter && path.len() > 1 => {}

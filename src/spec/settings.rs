@@ -19,6 +19,7 @@ pub(crate) struct Solver {
 pub(crate) struct Output {
     pub(crate) equilibria: bool,
     pub(crate) transients: bool,
+    pub(crate) matrices: bool,
     pub(crate) encoding: PageEncoding,
 }
 
@@ -74,6 +75,7 @@ pub(super) fn output(top: &Fields) -> Result<Output, Mistake> {
     Ok(Output {
         equilibria: keys.read("equilibria", Field::flag)?.unwrap_or(false),
         transients: keys.read("transients", Field::flag)?.unwrap_or(false),
+        matrices: keys.read("matrices", Field::flag)?.unwrap_or(false),
         encoding: keys.read("encoding", |it| it.choice(&PageEncoding::NAMES))?.unwrap_or_default(),
     })
 }

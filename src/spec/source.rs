@@ -2,7 +2,7 @@
 
 use annotate_snippets::{AnnotationKind, Group, Level, Renderer, Snippet};
 
-use super::SpecError;
+use super::{SpecError, foreign};
 use crate::expr::parse::{Mistake, Span};
 
 #[derive(Clone, Debug)]
@@ -33,6 +33,9 @@ impl Source {
 
     /// Adds the likely fix to a complaint of the TOML parser.
     pub(super) fn syntax_error(&self, message: &str, span: Option<Span>) -> Mistake {
+        if let Some(mistake) = foreign::refusal(&self.text, &self.origin) {
+            return mistake;
+        }
         let span = span.unwrap_or(0..0);
         let at = self.text.floor_char_boundary(span.start);
         let start = self.text[..at].rfind('\n').map_or(0, |end| end + 1);
@@ -46,6 +49,8 @@ impl Source {
             "give each name and each [table] once".into()
         } else if key.contains(['/', '\'', '(']) {
             "equations go between the triple quotes of `equations = \"\"\" ... \"\"\"`".into()
+        } else if !key.trim().starts_with(['[', '"']) && key.trim().ends_with(']') {
+            format!("a key with subscripts goes in quotes: `\"{}\" = ...`", key.trim())
         } else if value.starts_with('"') && value.contains('\\') {
             "write a path with `/`, or in single quotes: 'C:\\data\\r.csv'".into()
         } else if let Some(list) = BareList::of(value).filter(|list| list.decimal.is_none()) {

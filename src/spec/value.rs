@@ -3,9 +3,8 @@
 use toml::de::DeValue;
 
 use super::field::{Field, Fields};
-use super::names::Meaning;
 use super::{Axis, InputValue, MAX_SAMPLES, show};
-use crate::expr::parse::Mistake;
+use crate::expr::parse::{Index, Mistake, Token};
 
 const RANGE_KEYS: [&str; 5] = ["from", "to", "points", "step", "scale"];
 const DISTRIBUTIONS: [&str; 4] = ["uniform", "log_uniform", "normal", "log_normal"];
@@ -43,13 +42,34 @@ impl Distribution {
     }
 }
 
-pub(super) fn form(field: &Field) -> Result<Meaning, Mistake> {
-    Ok(Meaning::Value(match field.value {
-        DeValue::String(_) => return Ok(Meaning::Tokens(field.tokens()?)),
+/// What a key's value turns out to be.
+pub(super) enum Form {
+    Expression(Vec<Token>),
+    Value(InputValue),
+    /// A number for each element, with the last index fastest.
+    Listed(Vec<f64>),
+    /// The elements are in a file.
+    File,
+}
+
+/// `indices` are those of the key.
+pub(super) fn form(field: &Field, indices: &[Index]) -> Result<Form, Mistake> {
+    Ok(Form::Value(match field.value {
+        DeValue::String(_) => return Ok(Form::Expression(field.tokens()?)),
         DeValue::Integer(_) | DeValue::Float(_) => InputValue::Constant(field.number()?),
+        DeValue::Array(items) if items.iter().any(|item| item.get_ref().is_array()) => {
+            return Err(field.must("be a list of numbers, which is a grid axis").help(
+                "give a matrix to an indexed key: `\"A[i,j]\" = { values = [[1, 2], [3, 4]] }`",
+            ));
+        }
         DeValue::Array(_) => InputValue::Axis(list(field)?),
+        DeValue::Table(keys) if keys.contains_key("values") || keys.contains_key("file") => {
+            return elements(field, indices);
+        }
         DeValue::Table(_) => {
-            let keys = field.table()?.allow(&[&RANGE_KEYS[..], &DISTRIBUTIONS].concat())?;
+            let indexed = if indices.is_empty() { &[][..] } else { &["values", "file"] };
+            let keys =
+                field.table()?.allow(&[&RANGE_KEYS[..], &DISTRIBUTIONS, indexed].concat())?;
             match keys.0.iter().find(|key| DISTRIBUTIONS.contains(&key.key)) {
                 Some(law) if let Some(other) = keys.0.iter().find(|key| key.key != law.key) => {
                     let message = format!("`{}` cannot be combined with `{}`", other.key, law.key);
@@ -65,6 +85,34 @@ pub(super) fn form(field: &Field) -> Result<Meaning, Mistake> {
             return Err(field.must("be a number, an expression, a list, a range or a distribution"));
         }
     }))
+}
+
+fn elements(field: &Field, indices: &[Index]) -> Result<Form, Mistake> {
+    let keys = field.table()?;
+    if indices.is_empty() {
+        return Err(field.must("have an index to take `values` or `file`").help(
+            "write a key such as `\"r[i]\"`; a grid axis is a plain list, \
+             and a table of samples is `sampling.table`",
+        ));
+    }
+    if keys.get("file").is_some() {
+        return Ok(Form::File);
+    }
+    // One level of brackets for each index.
+    let mut items = keys.allow(&["values"])?.0;
+    for index in indices {
+        let (name, len) = (&index.name, index.set.len());
+        let row = |item: &Field<'_>| item.value.as_array().is_some_and(|row| row.len() == len);
+        if let Some(item) = items.iter().find(|item| !row(item)) {
+            let found =
+                item.value.as_array().map_or("one number".into(), |row| row.len().to_string());
+            return Err(
+                item.must(format!("have a list of {len} here, one for each `{name}`, not {found}"))
+            );
+        }
+        items = items.iter().map(Field::list).collect::<Result<Vec<_>, _>>()?.concat();
+    }
+    items.iter().map(Field::number).collect::<Result<_, _>>().map(Form::Listed)
 }
 
 fn list(field: &Field) -> Result<Axis, Mistake> {

@@ -13,6 +13,10 @@ use crate::species::SpeciesSet;
 /// A name and its values. The schema adds a suffix to the name if another column has it.
 pub(super) type NamedColumn = (String, ArrayRef);
 
+/// The columns that give way to an input of the same name, so that a spec written before they
+/// existed keeps its columns. It is the other way round for the rest.
+pub(super) const YIELDING: [&str; 3] = ["n_survivors", "multiplier", "method"];
+
 /// A column of labels from a slice of one of the enums of `rows`, or of options of it.
 macro_rules! enum_labels {
     ($Enum:ident, $rows:expr) => {
@@ -31,6 +35,7 @@ pub(super) fn samples(rows: Rows, variables: &[String], transients: bool) -> Vec
 
     add("outcome", enum_labels!(Outcome, &rows.outcome));
     add("survivors", species_labels(&rows.survivors, |&set| set, variables));
+    add("n_survivors", counts(&rows.survivors, |set| set.map(|set| set.len() as i32)));
     let measures =
         [("final", rows.last), ("min", rows.min), ("max", rows.max), ("mean", rows.mean)];
     for (measure, by_variable) in measures {

@@ -10,7 +10,7 @@ use super::arrays::{floats, indices};
 use super::columns::{self, NamedColumn};
 use crate::rows::Rows;
 use crate::sampling::{Column, Inputs};
-use crate::spec::{InputValue, PageEncoding, Spec};
+use crate::spec::{PageEncoding, Spec};
 use crate::species::SpeciesSet;
 
 /// The tables that a spec fills.
@@ -35,7 +35,7 @@ pub(crate) struct Tables {
 impl Tables {
     pub(crate) fn new(spec: &Spec, draws: Option<u64>) -> Self {
         let variables: Vec<String> = spec.variables.iter().map(|v| v.name.clone()).collect();
-        let is_varied = |&i: &usize| !matches!(spec.inputs[i].value, InputValue::Constant(_));
+        let is_varied = |&i: &usize| spec.inputs[i].has_column;
         let varied: Vec<usize> = (0..spec.inputs.len()).filter(is_varied).collect();
 
         let mut fields = vec![index("sample")];
@@ -49,9 +49,13 @@ impl Tables {
             varied.iter().map(|&i| Field::new(&spec.inputs[i].name, DataType::Float64, true)),
         );
 
-        // Built-in columns are named first, so that it is the input that gives way.
+        // Of two columns with one name, the later in this order gets a suffix.
         let wanted: Vec<String> = fields.iter().map(|field| field.name().clone()).collect();
-        let given = distinct_names(&wanted);
+        let mut order: Vec<usize> = (0..wanted.len()).collect();
+        order.sort_by_key(|&i| i < built_in && columns::YIELDING.contains(&wanted[i].as_str()));
+        let ordered: Vec<String> = order.iter().map(|&i| wanted[i].clone()).collect();
+        let mut given = wanted.clone();
+        order.into_iter().zip(distinct_names(&ordered)).for_each(|(i, name)| given[i] = name);
         let renamed = wanted.iter().zip(&given).filter(|(wanted, given)| wanted != given);
         let notices = renamed.map(|(wanted, given)| {
             format!(

@@ -63,7 +63,7 @@ fn the_columns_are_the_documented_ones() {
     let rows = scratch.run("out", &[]);
     assert_eq!(
         rows.columns().join(" "),
-        "sample draw r s x_initial outcome survivors x_final y_final x_min y_min x_max y_max \
+        "sample draw r s x_initial outcome survivors n_survivors x_final y_final x_min y_min x_max y_max \
          x_mean y_mean period lyapunov t_end dt n_feasible n_stable stable_states coexistence \
          coexistence_re coexistence_im global_stability reason t_settle t_cross_x_y"
     );

@@ -22,10 +22,12 @@ mod equilibria;
 mod fates;
 mod forcing;
 mod inspect;
+mod language;
 mod numerics;
 mod oscillations;
 mod papers;
 mod rarity;
+mod recipes;
 mod textbook;
 
 mod integrator;

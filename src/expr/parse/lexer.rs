@@ -14,12 +14,14 @@ pub(super) const MAX_NESTING: usize = 200;
 /// Room for a coefficient named after two full taxonomic lineages.
 const MAX_NAME_CHARS: usize = 1000;
 const SUPERSCRIPT_DIGITS: &str = "⁰¹²³⁴⁵⁶⁷⁸⁹";
+/// The signs that are typed as two characters.
+const DIGRAPHS: [(&str, char); 4] = [("<=", '≤'), (">=", '≥'), ("==", '≡'), ("!=", '≠')];
 
 #[derive(Clone, Debug, PartialEq)]
 pub(super) enum TokenKind {
     Number(f64),
     Name(String),
-    /// One of `+ - * / ^ , = '`, a bracket, or `\n` for the end of a line.
+    /// One of `+ - * / ^ , = ' < >`, one of [`DIGRAPHS`], a bracket, or `\n` for the end of a line.
     Sign(char),
 }
 
@@ -33,6 +35,22 @@ impl Token {
     pub(super) fn is(&self, sign: char) -> bool {
         self.kind == TokenKind::Sign(sign)
     }
+
+    pub(super) fn opens(&self) -> bool {
+        matches!(self.kind, TokenKind::Sign('(' | '[' | '{'))
+    }
+
+    pub(super) fn closes(&self) -> bool {
+        matches!(self.kind, TokenKind::Sign(')' | ']' | '}'))
+    }
+
+    pub(super) fn name(&self) -> Option<&str> {
+        if let TokenKind::Name(name) = &self.kind { Some(name) } else { None }
+    }
+
+    pub(super) fn is_word(&self, word: &str) -> bool {
+        self.name().is_some_and(|name| fold_name(name) == word)
+    }
 }
 
 impl fmt::Display for Token {
@@ -43,7 +61,10 @@ impl fmt::Display for Token {
             }
             TokenKind::Number(value) => write!(f, "{value:e}"),
             TokenKind::Name(name) => f.write_str(name),
-            TokenKind::Sign(sign) => sign.fmt(f),
+            TokenKind::Sign(sign) => match DIGRAPHS.iter().find(|digraph| digraph.1 == *sign) {
+                Some((typed, _)) => f.write_str(typed),
+                None => sign.fmt(f),
+            },
         }
     }
 }
@@ -52,6 +73,11 @@ impl fmt::Display for Token {
 /// micro sign and the Greek μ.
 pub(crate) fn fold_name(name: &str) -> String {
     if name.is_ascii() { name.into() } else { name.nfkc().collect() }
+}
+
+/// Time and π.
+pub(crate) fn is_built_in(name: &str) -> bool {
+    matches!(fold_name(name).as_str(), "t" | "pi" | "π")
 }
 
 pub(crate) fn is_name(text: &str) -> bool {
@@ -72,7 +98,7 @@ fn continues_name(c: char) -> bool {
 fn plain_sign(c: char) -> Option<char> {
     Some(match c {
         '+' | '-' | '*' | '/' | '^' | ',' | '=' | '\'' | '\n' => c,
-        '(' | ')' | '[' | ']' | '{' | '}' => c,
+        '(' | ')' | '[' | ']' | '{' | '}' | '<' | '>' | '≤' | '≥' | '≠' => c,
         '−' | '–' | '—' | '‐' | '‑' | '‒' => '-',
         '·' | '×' | '⋅' | '∙' | '∗' | '•' | '\u{2062}' => '*',
         '÷' | '∕' | '⁄' => '/',
@@ -98,6 +124,8 @@ pub(crate) fn tokenize(text: &str, place: impl Fn(usize) -> usize) -> Result<Vec
         let span = |len: usize| place(at)..place(at + len);
         let (kind, len) = if rest.starts_with("**") {
             (Some(TokenKind::Sign('^')), 2)
+        } else if let Some((_, sign)) = DIGRAPHS.iter().find(|(typed, _)| rest.starts_with(typed)) {
+            (Some(TokenKind::Sign(*sign)), 2)
         } else if let Some(sign) = plain_sign(c) {
             (Some(TokenKind::Sign(sign)), c.len_utf8())
         } else if c == '#' {
@@ -184,12 +212,15 @@ pub(super) fn too_deep(span: &Span) -> Mistake {
 
 fn stray(c: char, span: &Span) -> Mistake {
     let help = match c {
-        '<' | '>' | '≤' | '≥' | '?' => "there are no conditions: use min(), max() or tanh()",
-        '|' => "write |x| as abs(x)",
+        '?' | '&' | '!' => "write a condition as `if(a < b and not c, then, otherwise)`",
+        '|' => "write |x| as abs(x), and `or` in a condition",
+        ':' => "jumps and pulses, such as `every T: N = N/2`, are not supported",
+        '~' => "noise terms are not supported; draw a parameter as `z = { normal = [0, 1] }`",
+        '@' => "XPPAUT's options are not read: settings go under [solver]",
         '\\' | '$' => "write plain text in place of LaTeX: `a/b`, `alpha` or `α`",
         '.' => "write a product with `*`; a name holds only letters, digits and `_`",
         '%' => "a comment starts with `#`, and 5% is 0.05",
-        '∑' => "write the sum out, or give a matrix under [community]",
+        '∑' => "write a sum over the index j as `sum(j, A[i,j]*N[j])`",
         '∂' => "write a rate of change as `dX/dt`",
         _ => "the operators are + - * / ^",
     };

@@ -1,16 +1,28 @@
-//! The equation language: text becomes tokens, then statements, then formulas for the graph.
+//! The equation language: text becomes tokens, then statements, then templates, and then formulas
+//! in plain names for the graph.
 
+mod cursor;
+mod expand;
 mod formula;
+mod functions;
+mod grammar;
+mod indices;
 mod lexer;
 mod statement;
+mod template;
 #[cfg(test)]
 mod tests;
 
 use std::ops::Range;
 
-pub(crate) use formula::{ParsedFormula, Role};
-pub(crate) use lexer::{Token, fold_name, is_name, tokenize};
-pub(crate) use statement::{Head, statements};
+pub(crate) use expand::{Expander, Instance};
+pub(crate) use formula::{Mention, ParsedFormula, Tested};
+pub(crate) use functions::{is_function, noise};
+pub(crate) use grammar::RightSide;
+pub(crate) use indices::{Declared, Family, Index, IndexSet, MAX_ELEMENTS, Naming, Role};
+pub(crate) use indices::{index_not_in_use, too_many_elements, undeclared_index};
+pub(crate) use lexer::{Token, fold_name, is_built_in, is_name, tokenize};
+pub(crate) use statement::{Head, LeftSide, Statement, statements};
 
 /// A range of bytes in the file that the text came from.
 pub(crate) type Span = Range<usize>;

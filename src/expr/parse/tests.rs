@@ -4,11 +4,13 @@ use crate::expr::Graph;
 /// The value of `text` at x = 3, y = 2, z = 5.
 fn value(text: &str) -> Result<f64, Mistake> {
     let known = |name: &str| ["x", "y", "z"].iter().position(|known| *known == fold_name(name));
-    let role = |name: &str| known(name).map(|_| Role::Changing);
-    let formula = ParsedFormula::parse(&tokenize(text, |at| at)?, &(0..0), &role)?;
+    let scope = |name: &str| known(name).map(|_| Declared::Plain(Role::Changing));
+    let right = RightSide { tokens: tokenize(text, |at| at)?, ..RightSide::default() };
+    let instance = Instance { template: right.parse(&scope)?.into(), places: Vec::new() };
+    let formula = Expander::new(&|_| None).expand(&instance)?;
     let mut graph = Graph::default();
-    let id = formula.lower(&mut graph, |graph, name, _| {
-        Ok(graph.constant([3.0, 2.0, 5.0][known(name).ok_or(Mistake::new("unknown"))?]))
+    let id = formula.lower(&mut graph, &mut Vec::new(), |graph, mention| {
+        Ok(graph.constant([3.0, 2.0, 5.0][known(&mention.name).ok_or(Mistake::new("unknown"))?]))
     })?;
     Ok(graph.as_constant(id).unwrap())
 }
@@ -62,6 +64,25 @@ fn every_function_gives_its_value() {
 }
 
 #[test]
+fn a_condition_is_one_if_true_and_else_zero() {
+    assert_values(&[
+        ("(x < y) + 2*(y < x) + 4*(x < 3)", 2.0),
+        ("(x <= 3) + 2*(x ≤ y) + 4*(x >= 3) + 8*(y ≥ x) + 16*(x > y)", 21.0),
+        ("(x == 3) + 2*(x != 3) + 4*(x ≠ y) + 8*(x == y)", 5.0),
+        ("(y < x < z) + 2*(z > x > 2.5) + 4*(y < z < x) + 8*(1 < y < x < 3)", 3.0),
+        ("x + 1 > y*y - 1", 1.0),
+        ("x > y or y > z and z < 0", 1.0),
+        ("(x and y) + 2*(x and 0) + 4*(0 or -y)", 5.0),
+        ("not x < y and not not z", 1.0),
+        ("0.1 + 0.2 == 0.3", 1.0),
+        ("if(x > y, z, sqrt(-1)) + if(x - 3, ln(-1), 10) + if(-y, 100, 0)", 115.0),
+        ("heav(x - 3) + 2*heav(-y)", 1.0),
+        ("sign(y - x) + 10*sign(z) + 100*sign(x - 3)", 9.0),
+        ("floor(-2.5) + 10*mod(7, 3) + 100*mod(-7, 3) + 1000*mod(7, -3)", -1793.0),
+    ]);
+}
+
+#[test]
 fn typeset_signs_read_as_plain_ones() {
     assert_values(&[
         ("x − y – 4", -3.0),
@@ -95,7 +116,10 @@ fn a_mistake_points_at_its_cause() {
         ("min(x)", "min", "two or more"),
         ("x(t-1)", "x(t-", "delays"),
         ("x(t+1)", "x(t+", "later value"),
-        ("x > y", ">", "no meaning"),
+        ("x ? y", "?", "no meaning"),
+        ("if(x, y)", "if", "a condition and two values"),
+        ("if(x = y, 1, 0)", "=", "a second `=`"),
+        ("floor(x)", "floor", "only indices and numbers"),
         ("1e999", "1e999", "too large"),
     ] {
         let mistake = value(text).unwrap_err();
@@ -106,10 +130,12 @@ fn a_mistake_points_at_its_cause() {
 
 #[test]
 fn depth_is_limited_but_length_is_not_depth() {
-    for deep in ["(", "-", "x^", "exp("] {
+    for deep in ["(", "-", "x^", "exp(", "if(x < "] {
         assert!(value(&(deep.repeat(10_000) + "x")).unwrap_err().message.contains("nested"));
     }
     assert_values(&[(&("(".repeat(150) + "x" + &")".repeat(150)), 3.0)]);
+    assert_values(&[(&("if(x, ".repeat(195) + "x" + &", 0)".repeat(195)), 3.0)]);
+    assert_values(&[(&("not ".repeat(40_000) + "x"), 1.0)]);
     assert_values(&[(&vec!["x"; 40_000].join("+"), 120_000.0)]);
 }
 
@@ -117,7 +143,7 @@ fn depth_is_limited_but_length_is_not_depth() {
 fn each_form_of_left_side_is_read() {
     let heads = |text: &str| -> Vec<(Head, String)> {
         let found = statements(&tokenize(text, |at| at).unwrap()).unwrap();
-        found.into_iter().map(|statement| (statement.head, statement.name)).collect()
+        found.into_iter().map(|statement| (statement.head, statement.left.name)).collect()
     };
     for flow in ["dN/dt", "dN / dt", "d N/dt", "d(N)/dt", "dN(t)/dt", "N'", "N′", "N'(t)", "𝑑N/𝑑𝑡"]
     {

@@ -23,10 +23,8 @@ impl<'a> Columns<'a> {
 
     /// The spec's input that `column` holds.
     pub(crate) fn input(self, column: &str) -> Option<usize> {
-        (0..self.spec.inputs.len()).find(|&input| {
-            !matches!(self.spec.inputs[input].value, InputValue::Constant(_))
-                && self.of_input(input) == column
-        })
+        (0..self.spec.inputs.len())
+            .find(|&input| self.spec.inputs[input].has_column && self.of_input(input) == column)
     }
 
     /// An input's column has another name than the input where the two would collide.
@@ -43,8 +41,11 @@ impl<'a> Columns<'a> {
             .or(variable.map(|variable| self.tables.variable_column(variable, "mean")))
             .or((name == FATE).then_some(FATE));
         found.ok_or_else(|| {
-            Failure::Usage(if self.spec.inputs.iter().any(|input| input.name == name) {
+            let input = self.spec.inputs.iter().find(|input| input.name == name);
+            Failure::Usage(if input.is_some_and(|it| matches!(it.value, InputValue::Constant(_))) {
                 format!("`{name}` is constant in this run, so there is nothing to draw along it")
+            } else if input.is_some() {
+                format!("`{name}` has no column: run the sweep with `output.matrices = true`")
             } else {
                 let likeness = |column: &str| strsim::jaro_winkler(name, column);
                 let nearest = all().max_by(|a, b| likeness(a).total_cmp(&likeness(b)));

@@ -51,7 +51,7 @@ pub(crate) fn draw(run: &Run, options: &PlotOptions) -> Result<Canvas, Failure> 
     let slice = &view.slice;
     let axes = slice.axes.iter().map(|axis| run.column_name(axis.input));
     let inputs = run.spec().inputs.iter().enumerate().filter(|_| slice.draws > 1);
-    let drawn = inputs.filter(|(_, input)| Grid::is_drawn(&input.value));
+    let drawn = inputs.filter(|(_, input)| input.has_column && Grid::is_drawn(&input.value));
     let varied = axes.chain(drawn.map(|(input, _)| run.column_name(input)));
     let mut unused = varied.filter(|&column| Some(column) != x && Some(column) != y);
     let Some(x) = x.or_else(|| unused.next()).or(y).filter(|_| slice.len() > 1) else {

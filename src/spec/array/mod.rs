@@ -57,7 +57,6 @@ impl ArrayFile {
     }
 
     /// The labels of a table's rows, whatever its other columns hold.
-    #[cfg_attr(not(test), expect(dead_code, reason = "for the labels of an index"))]
     pub(super) fn row_labels(&self, notices: &mut Vec<String>) -> Result<Labels, Mistake> {
         let Self { form, bytes } = self;
         let (file, lines) = (form.path.display(), Lines::read(form, bytes, notices)?);

@@ -1,10 +1,11 @@
-//! The parts of a spec that name other files: `[community]` and `sampling.table`.
+//! The parts of a spec that name other files: `[community]`, indices, indexed values and
+//! `sampling.table`.
 
 use std::path::Path;
 use std::sync::Arc;
 
-use crate::expr::parse::{Mistake, Span, fold_name};
-use crate::spec::array::{ARRAY_KEYS, ArrayFile, FileForm};
+use crate::expr::parse::{Index, Mistake, Span, fold_name};
+use crate::spec::array::{ARRAY_KEYS, ArrayFile, FileForm, Labels};
 use crate::spec::community::CommunityTables;
 use crate::spec::encoding::{read_small, unreadable};
 use crate::spec::field::{Field, Fields};
@@ -54,15 +55,40 @@ impl NamedFiles<'_> {
         Ok(community)
     }
 
-    /// The file that a key of the spec's `section` names. The run folder gets a copy.
-    pub(super) fn array_file(
+    /// The labels of an index that names a table.
+    pub(super) fn row_labels(&mut self, field: &Field) -> Result<Vec<String>, Mistake> {
+        let labels = self.array_file("indices", field)?.row_labels(self.notices);
+        labels.map(|labels| labels.names).map_err(|mistake| placed(mistake, field))
+    }
+
+    /// The values of a key of `section` that has these `indices`, with the last running fastest.
+    pub(super) fn elements(
         &mut self,
         section: &str,
         field: &Field,
-    ) -> Result<ArrayFile, Mistake> {
+        indices: &[Index],
+    ) -> Result<Vec<f64>, Mistake> {
+        let labels = |index: &Index| {
+            Labels::new(index.set.labels().into(), format!("the index `{}`", index.name))
+        };
+        let labels: Vec<Labels> = indices.iter().map(labels).collect();
+        let labels: Vec<&Labels> = labels.iter().collect();
+        let array = self.array_file(section, field)?.array(&labels, self.notices);
+        array.and_then(|array| array.arranged(&labels)).map_err(|mistake| placed(mistake, field))
+    }
+
+    /// The file that a key of the spec's `section` names. The run folder gets a copy.
+    fn array_file(&mut self, section: &str, field: &Field) -> Result<ArrayFile, Mistake> {
         let form = self.form(field, &ARRAY_KEYS)?;
         form.ensure_exists(field)?;
         let bytes = read_small(&form.path)?;
+        // Several keys often take their columns from one table.
+        if let Some((saved, _)) = self.record.files.iter().find(|file| file.1 == bytes)
+            && section != "community"
+        {
+            self.record.moved.push((path_key(section, field, &form), saved.clone()));
+            return Ok(ArrayFile { form, bytes });
+        }
         let stem: String =
             field.key.chars().take_while(|c| c.is_alphanumeric() || *c == '_').collect();
         let extension = if is_workbook(&bytes) { "xlsx" } else { "csv" };
@@ -156,6 +182,11 @@ impl NamedFiles<'_> {
         form.was_accepted = self.stage == Stage::Saved;
         Ok(form)
     }
+}
+
+/// Points at the key whose file has a fault, since many keys may name one file.
+fn placed(mistake: Mistake, field: &Field) -> Mistake {
+    Mistake { span: mistake.span.or(Some(field.span.clone())), ..mistake }
 }
 
 /// The keys that lead from the top of the spec to a file's path.

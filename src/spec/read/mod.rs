@@ -1,8 +1,9 @@
 //! Puts a [`Spec`] together from its text, table by table.
 
+mod declare;
 mod files;
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 use std::path::Path;
 
 use toml::de::DeTable;
@@ -11,23 +12,22 @@ pub(super) use files::Stage;
 
 use super::field::{Field, Fields};
 use super::keys::{TABLES, TOP_KEYS, home_of};
-use super::names::{Lowered, Meaning, Name, NameKind, Names};
+use super::names::{Lowered, Name, NameKind, Names};
 use super::overrides::{self, Overridden};
 use super::record::Record;
 use super::settings;
 use super::source::Source;
-use super::{Distribution, Draws, Dynamics, MAX_SAMPLES, MAX_VARIABLES, Method};
-use super::{Input, InputValue, Spec, SpecError, Variable, show, value};
+use super::{Distribution, Draws, Dynamics, MAX_SAMPLES, Method};
+use super::{Input, InputValue, Spec, SpecError, Variable, show};
 use crate::expr::Id;
-use crate::expr::parse::{Head, Mistake, Span, fold_name, is_name, nearest, statements};
+use crate::expr::parse::{LeftSide, Mistake, nearest};
+use declare::{Declarer, misplaced};
 use files::NamedFiles;
 
 /// The direction numbers that are built in.
 const MAX_SOBOL_DIMENSIONS: usize = 1024;
 /// More unused names than this are no slip of the hand, and are not searched for near matches.
 const MAX_HINTS: usize = 20;
-/// What the label columns say of an empty set of species.
-const RESERVED_LABELS: [&str; 2] = ["extinct", "none"];
 
 pub(super) fn spec(
     mut source: Source,
@@ -67,32 +67,26 @@ struct Reader<'a> {
 
 impl Reader<'_> {
     fn read(mut self) -> Result<Spec, Mistake> {
-        let dynamics = if let Some(heading) = self.top.get("community") {
-            self.community(&heading.key_span.clone())?;
-            Dynamics::Flow
-        } else {
-            let dynamics = self.equations()?;
-            self.parameters()?;
-            dynamics
-        };
-        let starts = self.initial()?;
+        let dynamics = self.declare()?;
         self.names.parse_expressions()?;
         let (mut files, names, overridden) = self.files();
         let table = files.table(names, overridden)?;
-        let Lowered { graph, equations, inputs } = self.names.lower()?;
-        self.report_unused()?;
+        let Lowered { graph, equations, mut inputs } = self.names.lower()?;
+        let output = settings::output(&self.top)?;
+        for (input, name) in inputs.iter_mut().zip(self.names.inputs()) {
+            let varies = !matches!(input.value, InputValue::Constant(_));
+            input.has_column = varies && (output.matrices || !name.is_in_matrix());
+        }
+        self.report_unused(&inputs)?;
         let variables = self.variables(&equations, &inputs)?;
-        let parameters = inputs.len() - variables.len();
-        let written = (0..parameters).chain(starts.iter().map(|variable| parameters + variable));
-        let axes =
-            written.filter(|&input| matches!(inputs[input].value, InputValue::Axis(_))).collect();
+        let axes = self.axes(&inputs);
         let draws = if table.is_some() { table } else { self.random_draws(&inputs)? };
         self.count_samples(&inputs, draws.as_ref())?;
-        self.record.finish(&self.names, dynamics, self.source)?;
+        self.record.finish(&self.names, &inputs, dynamics, self.source)?;
         Ok(Spec {
             title: self.top.read("title", Field::text)?.map(String::from),
             solver: settings::solver(&self.top, dynamics)?,
-            output: settings::output(&self.top)?,
+            output,
             plot: settings::plot(&self.top)?,
             dynamics,
             graph,
@@ -111,56 +105,22 @@ impl Reader<'_> {
         (NamedFiles { top, folder, stage: *stage, record, notices }, names, overridden)
     }
 
-    /// Declares the species, then the spec's own parameters, then the remaining coefficients.
-    fn community(&mut self, heading: &Span) -> Result<(), Mistake> {
-        let community = self.files().0.community(heading)?;
-        let coefficients = community.coefficients()?;
-        for (x, species) in community.species.iter().enumerate() {
-            self.declare_variable(
-                species,
-                Meaning::Formula(community.equation(x, heading)),
-                heading,
-            )?;
-        }
-        self.parameters()?;
-        for (name, value) in coefficients {
-            if self.names.get(&name).is_none_or(|known| known.kind != NameKind::Parameter) {
-                let value = Meaning::Value(InputValue::Constant(value));
-                self.names.declare(&name, NameKind::Parameter, value, heading)?;
-            }
-        }
-        Ok(())
-    }
-
-    fn equations(&mut self) -> Result<Dynamics, Mistake> {
-        let Some(field) = self.top.get("equations").cloned() else {
-            return Err(self.no_model());
+    fn declare(&mut self) -> Result<Dynamics, Mistake> {
+        let heading = self.top.get("community").map(|field| field.key_span.clone());
+        let equations = self.top.get("equations").cloned().ok_or_else(|| self.no_model());
+        let (files, names, _) = self.files();
+        let mut declarer = Declarer { names, files };
+        declarer.indices()?;
+        let dynamics = if let Some(heading) = heading {
+            declarer.community(&heading)?;
+            Dynamics::Flow
+        } else {
+            let dynamics = declarer.equations(&equations?)?;
+            declarer.parameters()?;
+            dynamics
         };
-        let mut first: Option<(Head, String)> = None;
-        for line in statements(&field.tokens()?)? {
-            let meaning = Meaning::Tokens(line.body);
-            if line.head == Head::Helper {
-                self.names.declare(&line.name, NameKind::Helper, meaning, &line.span)?;
-                continue;
-            }
-            let (head, name) = first.get_or_insert_with(|| (line.head, line.name.clone()));
-            if *head != line.head {
-                let (flow, map) =
-                    if *head == Head::Flow { (&*name, &line.name) } else { (&line.name, &*name) };
-                let message =
-                    format!("flows and maps are mixed: `{flow}` is a flow, `{map}` a map");
-                return Err(Mistake::at(&line.span, message).help(
-                    "write every equation as `dX/dt = ...`, or every one as `X(t+1) = ...`",
-                ));
-            }
-            self.declare_variable(&line.name, meaning, &line.span)?;
-        }
-        match first {
-            Some((Head::Map, _)) => Ok(Dynamics::Map),
-            Some(_) => Ok(Dynamics::Flow),
-            None => Err(Mistake::at(&field.key_span, "the equations define no variable")
-                .help("write `dX/dt = ...` for a flow, or `X(t+1) = ...` for a map")),
-        }
+        declarer.initial()?;
+        Ok(dynamics)
     }
 
     fn no_model(&self) -> Mistake {
@@ -175,80 +135,15 @@ impl Reader<'_> {
         }
     }
 
-    fn declare_variable(
-        &mut self,
-        name: &str,
-        meaning: Meaning,
-        span: &Span,
-    ) -> Result<(), Mistake> {
-        if RESERVED_LABELS.contains(&name) {
-            return Err(Mistake::at(span, format!("a variable cannot be called `{name}`"))
-                .help("the results use that word for an empty set of species"));
-        }
-        if self.names.of(NameKind::Variable).count() == MAX_VARIABLES {
-            let message = format!("a model may have at most {MAX_VARIABLES} variables");
-            return Err(Mistake::at(span, message));
-        }
-        self.names.declare(name, NameKind::Variable, meaning, span)?;
-        self.names.declare(&format!("{name}_initial"), NameKind::Start, Meaning::Missing, span)
+    /// In the order written, parameters before starts.
+    fn axes(&self, inputs: &[Input]) -> Vec<usize> {
+        let is_axis = |(_, input): &(_, usize)| matches!(inputs[*input].value, InputValue::Axis(_));
+        let mut axes: Vec<(&Name, usize)> = self.names.inputs().zip(0..).filter(is_axis).collect();
+        axes.sort_by_key(|(name, _)| (self.names.is_initial(name), name.span.start));
+        axes.into_iter().map(|(_, input)| input).collect()
     }
 
-    fn parameters(&mut self) -> Result<(), Mistake> {
-        for field in self.top.table("parameters")?.0 {
-            if !is_name(field.key) {
-                return Err(Mistake::at(&field.key_span, format!("`{}` is not a name", field.key))
-                    .help("a name starts with a letter, and holds letters, digits and `_`"));
-            }
-            let meaning = value::form(&field);
-            if meaning.is_err() && TOP_KEYS.contains(&field.key) {
-                return Err(misplaced(&field));
-            }
-            self.names.declare(field.key, NameKind::Parameter, meaning?, &field.key_span)?;
-        }
-        Ok(())
-    }
-
-    /// Returns the variables in the order in which their starts are written.
-    fn initial(&mut self) -> Result<Vec<usize>, Mistake> {
-        let variables: Vec<String> =
-            self.names.of(NameKind::Variable).map(|name| fold_name(&name.text)).collect();
-        let fields = self.top.table("initial")?.0;
-        let own: HashSet<String> = fields.iter().map(|field| fold_name(field.key)).collect();
-        let mut order = Vec::new();
-        for field in &fields {
-            let given = match field.key {
-                "*" => (0..variables.len()).filter(|&i| !own.contains(&variables[i])).collect(),
-                key if self.names.get(key).is_none() && TOP_KEYS.contains(&key) => {
-                    return Err(misplaced(field));
-                }
-                key => vec![self.variable(key, &field.key_span)?],
-            };
-            let meaning = value::form(field)?;
-            for variable in given {
-                if order.contains(&variable) {
-                    return Err(Mistake::at(&field.key_span, "this variable has a start already"));
-                }
-                if let Some(start) = self.names.get_mut(&format!("{}_initial", variables[variable]))
-                {
-                    (start.meaning, start.span) = (meaning.clone(), field.key_span.clone());
-                }
-                order.push(variable);
-            }
-        }
-        Ok(order)
-    }
-
-    fn variable(&self, text: &str, span: &Span) -> Result<usize, Mistake> {
-        let all: Vec<&str> =
-            self.names.of(NameKind::Variable).map(|name| name.text.as_str()).collect();
-        all.iter().position(|name| fold_name(name) == fold_name(text)).ok_or_else(|| {
-            let otherwise = format!("use one of {}", all.join(", "));
-            let meant = text.strip_suffix("_initial").unwrap_or(text);
-            Mistake::at(span, format!("`{text}` is not a variable")).suggest(meant, all, otherwise)
-        })
-    }
-
-    fn variables(&self, equations: &[Id], inputs: &[Input]) -> Result<Vec<Variable>, Mistake> {
+    fn variables(&mut self, equations: &[Id], inputs: &[Input]) -> Result<Vec<Variable>, Mistake> {
         let variable = |(name, &equation): (&Name, _)| Variable {
             name: name.text.clone(),
             signed: false,
@@ -257,7 +152,10 @@ impl Reader<'_> {
         let mut variables: Vec<Variable> =
             self.names.of(NameKind::Variable).zip(equations).map(variable).collect();
         for item in self.top.read("signed", Field::list)?.unwrap_or_default() {
-            variables[self.variable(item.text()?, &item.span)?].signed = true;
+            let side = self.names.families.whole(LeftSide::of_key(item.text()?, &item.span));
+            for element in self.names.families.elements(&[&side])? {
+                variables[self.names.variable(&element.name, &item.span)?.0].signed = true;
+            }
         }
         let starts = self.names.of(NameKind::Start).zip(&inputs[inputs.len() - variables.len()..]);
         for (Variable { name, signed, .. }, (start, input)) in variables.iter().zip(starts) {
@@ -277,8 +175,24 @@ impl Reader<'_> {
         Ok(variables)
     }
 
-    fn report_unused(&mut self) -> Result<(), Mistake> {
-        let unused = self.names.unused();
+    fn report_unused(&mut self, inputs: &[Input]) -> Result<(), Mistake> {
+        // A derived value that no equation needs is still wanted for its column.
+        let is_output =
+            |input: &&Input| input.has_column && matches!(input.value, InputValue::Derived(_));
+        let outputs: HashSet<&str> = inputs.iter().filter(is_output).map(|it| &*it.name).collect();
+        let shares_axis = |name: &Name| name.origin().is_some_and(|origin| origin.shares_axis);
+        let idle = self.names.unused(|name| outputs.contains(&*name.text) && !shares_axis(name));
+        // A key is unused only if all its elements are. A shared axis speaks for its own.
+        let mut idle_keys: HashMap<String, usize> = HashMap::new();
+        idle.iter().for_each(|name| *idle_keys.entry(name.written()).or_default() += 1);
+        for name in self.names.helpers().chain(self.names.of(NameKind::Parameter)) {
+            let written = name.written();
+            match idle_keys.get_mut(&written) {
+                Some(count @ 1..) if !shares_axis(name) => *count -= 1,
+                _ => drop(idle_keys.remove(&written)),
+            }
+        }
+        let unused = self.names.unused(|_| false);
         for name in &unused {
             let text = name.text.as_str();
             if self.overridden.iter().any(|input| input.added && input.name == text) {
@@ -295,7 +209,7 @@ impl Reader<'_> {
                     ),
                 });
             }
-            let noun = if name.kind == NameKind::Helper { "helper" } else { "parameter" };
+            let noun = if name.kind == NameKind::Parameter { "parameter" } else { "helper" };
             let home = home_of(text).map(|home| format!(": as a setting, it goes {home}"));
             // In a community, a misspelt coefficient would silently keep the file's value.
             let coefficients = self.names.of(NameKind::Parameter).map(|other| other.text.as_str());
@@ -308,7 +222,11 @@ impl Reader<'_> {
                 })
                 .flatten();
             let hint = home.or(near.map(|near| format!(": did you mean `{near}`?")));
-            self.notices.push(format!("the {noun} `{text}` is unused{}", hint.unwrap_or_default()));
+            let written = name.written();
+            if idle_keys.remove(&written).is_some() || (near.is_some() && name.origin().is_none()) {
+                let hint = hint.unwrap_or_default();
+                self.notices.push(format!("the {noun} `{written}` is unused{hint}"));
+            }
         }
         Ok(())
     }
@@ -327,7 +245,8 @@ impl Reader<'_> {
             return Ok(None);
         };
         let Some(count) = count else {
-            let message = format!("`{}` is random, but the number of draws is not set", first.text);
+            let message =
+                format!("`{}` is random, but the number of draws is not set", first.written());
             return Err(Mistake::at(&first.span, message)
                 .help("add `draws = 10000` under [sampling], or `--set sampling.draws=10000`"));
         };
@@ -354,10 +273,4 @@ impl Reader<'_> {
         }
         Ok(())
     }
-}
-
-fn misplaced(field: &Field) -> Mistake {
-    let home = home_of(field.key).unwrap_or_default();
-    Mistake::at(&field.key_span, format!("`{}` is in the wrong place", field.key))
-        .help(format!("it belongs {home}"))
 }

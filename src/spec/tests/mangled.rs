@@ -28,8 +28,36 @@ draws = 4
 method = "latin_hypercube"
 "#;
 
+const INDEXED: &str = r#"signed = ["R"]
+equations = """
+dN[i]/dt = N[i]*(min(k, f(R[k], K[i,k])) - m[i]) + if(i > 1 and not m[i] == 2, N[i-1], 0)
+dN[1]/dt = prod(j, N[mod(j, size(j)) + 1]) - g[light](R[light](t))
+R[k]' = S[k] - R[k]*sum(j, A[1,j]*N[j])
+f(x, h) = x/(h + x)
+g[k](x) = f(x, S[k])*sign(k - 1)
+"""
+[indices]
+i = 3
+j = "i"
+k = ["nitrogen", "light"]
+[parameters]
+"K[i,k]" = { values = [[1, 2], [3, 4], [5, 6]] }
+"m[i]" = [1, 2]
+"S[k]" = "heav(0 < m[2] <= k)"
+"A[i,j]" = { normal = [0, 1] }
+"A[i,i]" = -1
+A_1_2 = { from = 0, to = 1, points = 2 }
+[initial]
+"N[i]" = "i/2"
+"R[k]" = [1, 2, 3]
+[sampling]
+draws = 2
+[output]
+matrices = true
+"#;
+
 const PIECES: &str = "\n \r \t \0 \" ' \"\"\" “ \\ \\u # = , ; . ( ) [ ] { } - − * ^ / ² é 𝑥 \u{FEFF} \u{A0} \
-    0 1 9 e 1e308 1e-320 99999999999999999999 nan x t a N_initial (t+1)";
+    0 1 9 e 1e308 1e-320 99999999999999999999 nan x t a N_initial (t+1) i j k [i] [i,j] [0] sum( if( < == ! : 300";
 
 /// `original` with a few stretches cut out, repeated, or replaced by a piece of syntax or a byte.
 fn mangled(original: impl Into<Vec<u8>>) -> impl Strategy<Value = Vec<u8>> {
@@ -69,6 +97,13 @@ fn works_or_explains(result: Result<Spec, SpecError>) {
     }
 }
 
+#[test]
+fn the_specs_are_good_before_they_are_mangled() {
+    for spec in [SPEC, INDEXED] {
+        assert!(super::parse(spec, &[]).notices.is_empty());
+    }
+}
+
 proptest! {
     #![proptest_config(ProptestConfig {
         cases: 1000,
@@ -79,6 +114,11 @@ proptest! {
 
     #[test]
     fn specs(text in mangled(SPEC)) {
+        works_or_explains(SpecFolder::new(text).load(&[]));
+    }
+
+    #[test]
+    fn indexed_specs(text in mangled(INDEXED)) {
         works_or_explains(SpecFolder::new(text).load(&[]));
     }
 

@@ -36,7 +36,7 @@ fn each_slip_in_the_file_is_named() {
         ("N)", "N); a = 1", "both a helper in the equations and a parameter"),
         ("N)", "N); f = g; g = f", "cycle: f -> g -> f"),
         ("N)", "N); N(0) = 1", "under [initial]"),
-        ("N)", "N); f(N) = 1", "takes no arguments"),
+        ("N)", "N); f(N + 1) = 1", "cannot tell what this defines"),
         ("N)", "N); P - 1", "no `=`"),
         ("dN/dt", "N(n+1)", "`N(t+1) = ...`"),
         ("dN/dt", "M", "define no variable"),

@@ -2,7 +2,9 @@
 
 mod community;
 mod file_forms;
+mod functions;
 mod headings;
+mod indices;
 mod mangled;
 mod mistakes;
 mod model;

@@ -17,7 +17,9 @@ pub(super) fn rates(spec: &Spec, time: f64) -> Vec<f64> {
             Node::Time => time,
             Node::Unary(op, a) => op.apply(values[a.index()]),
             Node::Binary(op, a, b) => op.apply(values[a.index()], values[b.index()]),
-            node => panic!("a spec has no {node:?}"),
+            Node::IfNegative(test, a, b) => {
+                values[if values[test.index()] < 0.0 { a } else { b }.index()]
+            }
         };
     }
     roots.iter().map(|id| values[id.index()]).collect()
