@@ -7,7 +7,7 @@ use std::collections::{BTreeMap, HashSet};
 use super::columns::ColumnView;
 use super::form::FileForm;
 use super::labels::loose_key;
-use super::lines::{Line, Shape, is_gap, is_number};
+use super::lines::{Line, Shape, is_gap};
 use crate::expr::parse::Mistake;
 use crate::spec::sheet::CellRange;
 
@@ -134,8 +134,11 @@ pub(super) fn for_shared_sheet(
     let values = table.value_columns(form.missing.is_some());
     let (height, width) = (table.rows.len(), values.len());
     // A bad cell among numbers has a message of its own.
-    let is_other = |column: &usize| !values.contains(column) && !table.is_index(*column);
-    if (0..table.width).filter(is_other).any(|column| table.cells(column).any(is_number)) {
+    let is_bad = |column: usize| {
+        let is_known = values.contains(&column) || table.is_index(column) || table.is_text(column);
+        !is_known && !table.cells(column).all(is_gap)
+    };
+    if (0..table.width).any(is_bad) {
         return None;
     }
     let (needs, line) = match shape {

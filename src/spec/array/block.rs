@@ -197,18 +197,19 @@ fn wrong_size(form: &FileForm, [rows, columns]: [usize; 2]) -> Mistake {
     Mistake::new(format!("{file} has {rows} by {columns} numbers (rows by columns)"))
 }
 
-/// Whether this is one species' line in a column of values, even if its value is no number.
-fn belongs_to_a_species(line: &Line, shape: Shape) -> bool {
+/// Whether this is one species' line in a column of values, even if its value is no number. The
+/// header of a row of values has only numbers below it.
+fn belongs_to_a_species(line: &Line, below: Option<&Line>, shape: Shape) -> bool {
     matches!(shape, Shape::Vector(species) if species.len() > 1)
-        && (line.cells.len() <= 2 || line.numbers() > 0)
+        && below.is_none_or(|below| below.values() < below.filled() || line.cells.len() <= 2)
         && shape.has_row(&line.cells[0])
-        && !shape.has_row(line.cell(1))
+        && !line.cells[1..].iter().any(|cell| shape.has_row(cell))
 }
 
 /// Drops single cells of text under a table. Under a single column, such a cell is a bad number.
 fn drop_notes(lines: &mut Vec<Line>, shape: Shape) {
     let is_note = |line: &mut Line| {
-        line.filled() == 1 && line.numbers() == 0 && !belongs_to_a_species(line, shape)
+        line.filled() == 1 && line.numbers() == 0 && !belongs_to_a_species(line, None, shape)
     };
     if lines.iter().rfind(|line| line.numbers() > 0).is_some_and(|last| last.filled() > 1) {
         while lines.pop_if(is_note).is_some() {}
@@ -222,7 +223,7 @@ fn body_start(lines: &[Line], shape: Shape) -> Option<usize> {
         let above_header = lines.get(at + 1).is_some_and(|next| next.values() == 0);
         // A lone dash above a header is a rule, and no gap.
         let is_title = lines[at].numbers() < filled && above_header;
-        (values > 0 && 2 * values >= filled && !is_title) || belongs_to_a_species(&lines[at], shape)
+        (values > 0 && 2 * values >= filled && !is_title) || belongs_to_a_species(&lines[at], lines.get(at + 1), shape)
     })?;
     let (line, below) = (&lines[first], &lines[first + 1..]);
     let cells = &line.cells;

@@ -37,7 +37,9 @@ impl<'a> ColumnView<'a> {
         let start = header.or_else(|| lines.iter().position(|line| line.values() > 0));
         let start = start.unwrap_or(lines.len());
         let below = &lines[start + usize::from(header.is_some())..];
-        let rows = below.iter().filter(|line| line.values() > 0).collect();
+        // Dashes alone, with no label, are a rule or a row of units.
+        let is_row = |line: &&Line| line.numbers() > 0 || (1..line.filled()).contains(&line.values());
+        let rows = below.iter().filter(is_row).collect();
         (start, Self::new(header.map(|at| &lines[at]), rows))
     }
 

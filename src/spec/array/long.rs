@@ -2,6 +2,8 @@
 
 use std::collections::HashMap;
 
+use unicode_normalization::UnicodeNormalization;
+
 use super::columns::ColumnView;
 use super::form::FileForm;
 use super::labelled::{Dimension, LabelledArray};
@@ -78,12 +80,12 @@ fn chosen_rows<'a>(
     shape: Shape,
 ) -> Result<ColumnView<'a>, Mistake> {
     let mut table = table(form, column, lines, shape)?;
+    if table.rows.is_empty() {
+        return Err(Mistake::new(format!("{} has no rows under its header", form.path.display())));
+    }
     for (name, wanted) in &form.filter {
         let column = find_column(form, &table, name)?;
         keep_rows(form, &mut table, column, wanted)?;
-    }
-    if table.rows.is_empty() {
-        return Err(Mistake::new(format!("{} has no rows under its header", form.path.display())));
     }
     Ok(table)
 }
@@ -168,24 +170,32 @@ fn find_column(form: &FileForm, table: &ColumnView, name: &str) -> Result<usize,
     }
 }
 
-/// Applies one condition of `where`. `15` matches `15.0`, and case counts as in [`find_column`].
+/// Applies one condition of `where`. `15` matches `15.0`. Text matches whatever its case and final
+/// point, as `missing` would hide a row that a slip left out. Symbols such as `r` and `R` differ.
 fn keep_rows(
     form: &FileForm,
     table: &mut ColumnView,
     column: usize,
     wanted: &str,
 ) -> Result<(), Mistake> {
-    let (found, number) = (distinct(table.cells(column)), numerals::parse(wanted));
-    let is_exact = found.contains(&wanted);
+    /// Letters. `mu` and `Mu` may be two symbols.
+    const SHORTEST_WORD: usize = 4;
+    let (mut found, number) = (distinct(table.cells(column)), numerals::parse(wanted));
+    found.retain(|cell| !cell.is_empty());
+    let is_word = wanted.chars().filter(|c| c.is_alphabetic()).count() >= SHORTEST_WORD;
+    let key = |text: &str| text.nfkc().collect::<String>().trim_end_matches('.').to_lowercase();
     table.rows.retain(|row| match (row.cell(column), number) {
         (cell, Some(number)) => numerals::parse(cell) == Some(number),
-        (cell, None) => cell == wanted || !is_exact && is_same(cell, wanted),
+        (cell, None) => cell == wanted || is_word && key(cell) == key(wanted),
     });
     if !table.rows.is_empty() {
         return Ok(());
     }
     let (file, heading) = (form.path.display(), table.heading(column));
-    let all = format!("choose from {}", some_of(&found));
+    let all = match found.len() {
+        0 => "that column is empty".into(),
+        _ => format!("choose from {}", some_of(&found)),
+    };
     let mistake =
         Mistake::new(format!("no row of {file} has `{wanted}` in the column `{heading}`"));
     Err(mistake.suggest(wanted, found, all))

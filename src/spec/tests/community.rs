@@ -168,11 +168,14 @@ fn a_doubtful_file_is_refused_with_its_cause() {
         (",species,r\n0,C,1\n1,Bär,NA\n2,E. coli,2", "row 3, column 3 (`r`): `NA`"),
         ("species,r,K\nC,5%,1\nBär,2%,1\nE. coli,1%,1", "`5%` is not a finite number"),
         ("species,r\nC,1\nBär,1\nE. coli,2\nTotal,4", "looks like a summary"),
+        ("species,r,note\nC,inf,ok\nBär,1,ok\nE. coli,2,ok", "row 2, column 2 (`r`): `inf`"),
+        ("species,r,note\n,-,\nC,1,ok\nBär,1,ok\nE. coli,2,ok", "row 2, column 2 (`r`): `-`"),
         ("C;1.500\nBär;2\nE. coli;3", "may be 1.500 or 1500"),
         ("C,1\nBär,1\nE. coli,", "row 3, column 2: the cell is empty"),
     ] {
         assert_refused(folder(growth, MATRIX).load(&[]), words);
     }
+    assert_refused(folder("1,2", ",a,b\na,1,(2)\nb,3,(4)").load(&[]), "`(2)` is not a finite");
     assert_refused(folder("1,2", MATRIX).load(&[]), "2 growth rates");
     assert_refused(folder("1,2", ",a,b\nb,1,2\na,3,4").load(&[]), "different orders");
     assert_refused(folder("1,2", "a,a_a\n1,2\n3,4").load(&[]), "two things called `A_a_a_a`");

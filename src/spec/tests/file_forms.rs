@@ -59,6 +59,7 @@ fn a_long_table_is_read_by_its_columns() {
     assert_read([LONG_RATES, LONG_MATRIX], LONG);
     let resaved = LONG.replace('\t', ";").replace("0.", "0,").replace("1.5", "1,5");
     assert_read([LONG_RATES, LONG_MATRIX], format!("Table S3\n\n{resaved}Source: a fit"));
+    assert_read([LONG_RATES, LONG_MATRIX], LONG.replacen("interaction", "Interaction.", 1));
     let by_site = "site,species,r\n15.0,C,-1\n15.0,Bär,1.5\n20,C,9\n15.0,E. coli,0.25";
     assert_read(["{ file = 'fit', column = 'r', where = { site = 15 } }", "'A.csv'"], by_site);
 }
