@@ -1,20 +1,22 @@
 //! `ecosweep plot`.
 
 use std::path::PathBuf;
+use std::time::Duration;
 
 use clap::ValueEnum;
 
-use super::print;
+use super::progress::while_drawing;
+use super::{notice, print};
 use crate::bifurcations::Scope;
 use crate::failure::Failure;
-use crate::plot::{self, PlotOptions};
+use crate::plot::{self, CURVE_SECONDS, PlotOptions};
 use crate::store::{PLOT_FILE, Run};
 
 #[derive(clap::Args)]
 pub(super) struct PlotArgs {
     /// A folder that `ecosweep run` wrote
     dir: PathBuf,
-    /// The picture, ending in .png or .svg [default: DIR/plot.png]
+    /// The picture, ending in .png, .svg or .pdf [default: DIR/plot.png]
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
     /// The column that runs across [default: the first that varies]
@@ -38,6 +40,18 @@ pub(super) struct PlotArgs {
     /// Which bifurcations to mark
     #[arg(long, value_enum, default_value = "stable")]
     bifurcations: Marked,
+    /// The time that finding bifurcations and equilibria may take; they are coarser if it is short
+    #[arg(long, value_name = "N", default_value_t = CURVE_SECONDS)]
+    curve_seconds: u64,
+    /// Text for an axis, a colour bar or a legend entry, such as K='Carrying capacity'; may be repeated
+    #[arg(long, value_name = "NAME=TEXT", value_parser = pair)]
+    label: Vec<(String, String)>,
+    /// The colour of a label, such as periodic=#e69f00; may be repeated
+    #[arg(long, alias = "colour-of", value_name = "LABEL=COLOUR", value_parser = pair)]
+    color_of: Vec<(String, String)>,
+    /// The scale of the colour bar [default: the one that fits the values]
+    #[arg(long, alias = "colour-scale", value_enum, value_name = "SCALE")]
+    color_scale: Option<ColorScale>,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -46,6 +60,17 @@ enum Marked {
     Stable,
     All,
     None,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+enum ColorScale {
+    Linear,
+    Log,
+}
+
+fn pair(text: &str) -> Result<(String, String), &'static str> {
+    let (name, value) = text.split_once('=').ok_or("write a name, `=`, and what it is to get")?;
+    Ok((name.trim().into(), value.into()))
 }
 
 fn held(text: &str) -> Result<(String, f64), &'static str> {
@@ -73,12 +98,17 @@ pub(super) fn execute(args: &PlotArgs) -> Result<(), Failure> {
         slice: args.slice.clone(),
         size: args.size,
         title: args.title.clone(),
+        labels: args.label.clone(),
+        colors: args.color_of.clone(),
+        log_colors: args.color_scale.map(|scale| scale == ColorScale::Log),
+        curve_budget: Duration::from_secs(args.curve_seconds),
         bifurcations: match args.bifurcations {
             Marked::Stable => Some(Scope::Stable),
             Marked::All => Some(Scope::All),
             Marked::None => None,
         },
     };
-    plot::save(&run, &options.with_defaults_of(run.spec()), &path)?;
+    let options = options.with_defaults_of(run.spec());
+    while_drawing(false, || plot::save(&run, &options, &path))?.iter().for_each(notice);
     print(&format!("{}\n", path.display()))
 }

@@ -59,6 +59,16 @@ impl Progress {
     }
 }
 
+/// Says on a terminal that a picture is being drawn, until `draw` returns.
+pub(super) fn while_drawing<T>(quiet: bool, draw: impl FnOnce() -> T) -> T {
+    let line = if quiet { ProgressBar::hidden() } else { ProgressBar::new_spinner() };
+    line.set_style(ProgressStyle::with_template("{msg}").expect("it is valid"));
+    line.set_message("Drawing the picture...");
+    let drawn = draw();
+    line.finish_and_clear();
+    drawn
+}
+
 fn status(done: u64, total: u64, fresh: u64, elapsed: Duration, left: Option<Duration>) -> String {
     let share = u128::from(done) * 100 / u128::from(total.max(1));
     let counts = format!("{share}%, {} of {} samples", grouped(done), grouped(total));

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
-use super::progress::Progress;
+use super::progress::{Progress, while_drawing};
 use super::signals::{Interruption, Signals};
 use super::{SpecArgs, notice, print, summary, tell};
 use crate::failure::Failure;
@@ -59,8 +59,7 @@ pub(super) fn execute(args: &RunArgs) -> Result<(), Failure> {
     let dir = args.spec.folder(args.output.as_deref());
     let threads = args.threads.map_or_else(default_threads, NonZero::get);
     let shard = args.shard.unwrap_or(Shard::WHOLE);
-    let options =
-        RunOptions { threads, shard, force: args.force, verify: args.verify, plot: !args.no_plot };
+    let options = RunOptions { threads, shard, force: args.force, verify: args.verify };
     let plan = Plan::new(&sweep, &dir, options)?;
 
     let signals = Signals::hold().map_err(no_thread)?;
@@ -82,29 +81,31 @@ pub(super) fn execute(args: &RunArgs) -> Result<(), Failure> {
         ),
     };
 
-    let Finished { summary, reduced_step, plot_failure } = job.finish()?;
+    let Finished { summary, reduced_step } = job.finish()?;
     summary::reduced_step(reduced_step).into_iter().for_each(notice);
-    if let Some(failure) = plot_failure {
-        notice(format!("no picture was drawn: {failure}"));
-    }
-    let title = sweep.spec.title.as_ref().map(|title| format!("{title}\n")).unwrap_or_default();
-    let report = match summary {
-        Some(summary) => summary::paragraphs(&[
-            format!("{title}{work}.\n"),
-            summary::fates(&summary),
-            summary::unresolved(&summary),
-            contents(&sweep, &dir),
-            how_to_load(&dir),
-        ]),
-        None => format!(
+    let report = |text: &str| if args.quiet { Ok(()) } else { print(text) };
+    let Some(summary) = summary else {
+        return report(&format!(
             "{work}. Shard {shard} is finished, with {} of the {}.\nTo see what the others have \
              yet to do: ecosweep summary {}\n",
             grouped(job.saved()),
             counted(sweep.samples(), "sample"),
             shell_word(&dir)
-        ),
+        ));
     };
-    if args.quiet { Ok(()) } else { print(&report) }
+    let title = sweep.spec.title.as_ref().map(|title| format!("{title}\n")).unwrap_or_default();
+    let counts =
+        [format!("{title}{work}.\n"), summary::fates(&summary), summary::unresolved(&summary)];
+    report(&(summary::paragraphs(&counts) + "\n"))?;
+    if !args.no_plot {
+        // The rows matter more than the picture, so it cannot fail the run.
+        let drawn = while_drawing(args.quiet, || job.draw());
+        drawn
+            .unwrap_or_else(|failure| vec![format!("no picture was drawn: {failure}")])
+            .iter()
+            .for_each(notice);
+    }
+    report(&summary::paragraphs(&[contents(&sweep, &dir), how_to_load(&dir)]))
 }
 
 fn announce(job: &Job, shard: Shard, quiet: bool) {

@@ -221,9 +221,14 @@ impl<'s> Inspection<'s> {
     }
 
     /// The time series beside the phase planes, as the bytes of a file.
-    pub(crate) fn picture(&self, format: ImageFormat) -> Result<Vec<u8>, Failure> {
+    pub(crate) fn picture(&self, format: ImageFormat) -> Result<plot::Rendered, Failure> {
         let equilibria: Vec<_> = self.equilibria.iter().map(|it| it.equilibrium.clone()).collect();
-        plot::render_trajectory(&self.sweep.spec, &self.trace, &equilibria, format)
+        plot::render_trajectory(
+            (&self.sweep.spec, &self.sweep.tables),
+            &self.trace,
+            &equilibria,
+            format,
+        )
     }
 
     /// The time up to which crossings were sought, unless none can follow.

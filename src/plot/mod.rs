@@ -1,4 +1,4 @@
-//! Pictures of a run or of one sample, as PNG or SVG.
+//! Pictures of a run or of one sample, as PNG, SVG or PDF.
 //!
 //! `kinds` has a file for each kind of picture, and picks the one that fits. They get the rows from
 //! `data`, and draw with `drawing`, which knows nothing of runs. What they keep is bounded by the
@@ -11,7 +11,8 @@ mod options;
 
 use std::path::Path;
 
-pub(crate) use options::PlotOptions;
+pub(crate) use kinds::trajectory::notable_crossings;
+pub(crate) use options::{CURVE_SECONDS, PlotOptions};
 
 use crate::equilibria::Equilibrium;
 use crate::failure::Failure;
@@ -26,6 +27,13 @@ use kinds::{choice, trajectory};
 pub(crate) enum ImageFormat {
     Png,
     Svg,
+    Pdf,
+}
+
+/// The bytes of a picture's file, and what the user should know about it.
+pub(crate) struct Rendered {
+    pub(crate) bytes: Vec<u8>,
+    pub(crate) notices: Vec<String>,
 }
 
 impl ImageFormat {
@@ -33,18 +41,28 @@ impl ImageFormat {
         match path.extension().map(|extension| extension.to_ascii_lowercase()) {
             Some(extension) if extension == "png" => Ok(Self::Png),
             Some(extension) if extension == "svg" => Ok(Self::Svg),
+            Some(extension) if extension == "pdf" => Ok(Self::Pdf),
             _ => Err(Failure::Usage(format!(
-                "cannot tell the format of {}: end its name with .png or .svg",
+                "cannot tell the format of {}: end its name with .png, .svg or .pdf",
                 path.display()
             ))),
         }
     }
 
-    fn encode(self, canvas: &Canvas) -> Vec<u8> {
-        match self {
+    fn encode(self, canvas: &Canvas, mut notices: Vec<String>) -> Rendered {
+        let bytes = match self {
             Self::Png => canvas.png(),
-            Self::Svg => canvas.svg().into_bytes(),
-        }
+            Self::Svg => return Rendered { bytes: canvas.svg().into_bytes(), notices },
+            Self::Pdf => canvas.pdf(),
+        };
+        let lacking = canvas.characters_not_in_font().join(" ");
+        notices.extend((!lacking.is_empty()).then(|| {
+            format!(
+                "the built-in font lacks `{lacking}`, so the picture has empty boxes for them. Draw \
+                 an .svg, which takes them from the viewer's fonts, or change the text"
+            )
+        }));
+        Rendered { bytes, notices }
     }
 }
 
@@ -56,26 +74,31 @@ pub(crate) fn check(spec: &Spec, tables: &Tables) -> Result<(), Failure> {
         .map_err(|error| Failure::Usage(format!("in the spec's [plot] table: {error}")))
 }
 
-/// A picture of `run`, as the bytes of a file.
+/// A picture of `run`.
 pub(crate) fn render(
     run: &Run,
     options: &PlotOptions,
     format: ImageFormat,
-) -> Result<Vec<u8>, Failure> {
-    Ok(format.encode(&choice::draw(run, options)?))
+) -> Result<Rendered, Failure> {
+    let (canvas, notices) = choice::draw(run, options)?;
+    Ok(format.encode(&canvas, notices))
 }
 
-/// Draws `run` to `path`, whose extension gives the format.
-pub(crate) fn save(run: &Run, options: &PlotOptions, path: &Path) -> Result<(), Failure> {
-    Ok(store::write_file(path, &render(run, options, ImageFormat::of(path)?)?)?)
+/// Draws `run` to `path`, whose extension gives the format. Gives the notices.
+pub(crate) fn save(run: &Run, options: &PlotOptions, path: &Path) -> Result<Vec<String>, Failure> {
+    let Rendered { bytes, notices } = render(run, options, ImageFormat::of(path)?)?;
+    store::write_file(path, &bytes)?;
+    Ok(notices)
 }
 
-/// One sample's time series beside its phase planes, as the bytes of a file.
+/// One sample's time series beside its phase planes.
 pub(crate) fn render_trajectory(
-    spec: &Spec,
+    (spec, tables): (&Spec, &Tables),
     trace: &Trace,
     equilibria: &[Equilibrium],
     format: ImageFormat,
-) -> Result<Vec<u8>, Failure> {
-    Ok(format.encode(&trajectory::draw_with_planes(spec, trace, equilibria)?))
+) -> Result<Rendered, Failure> {
+    let style =
+        data::style::checked(Columns { spec, tables }, &spec.plot.labels, &spec.plot.colors)?;
+    Ok(format.encode(&trajectory::draw_with_planes(spec, style, trace, equilibria)?, Vec::new()))
 }

@@ -1,7 +1,12 @@
 //! What the user asks of a picture.
 
+use std::time::Duration;
+
 use crate::bifurcations::Scope;
 use crate::spec::Spec;
+
+/// About as long as a person waits without wondering whether the program hangs.
+pub(crate) const CURVE_SECONDS: u64 = 5;
 
 /// What to draw. Whatever is unset is chosen to fit the sweep.
 #[derive(Clone, Debug)]
@@ -16,6 +21,13 @@ pub(crate) struct PlotOptions {
     pub(crate) title: Option<String>,
     /// Which bifurcations to mark.
     pub(crate) bifurcations: Option<Scope>,
+    /// The time that finding them may take.
+    pub(crate) curve_budget: Duration,
+    /// Text for a name or a label, and colours for labels. Here too the last counts.
+    pub(crate) labels: Vec<(String, String)>,
+    pub(crate) colors: Vec<(String, String)>,
+    /// Whether a colour bar is logarithmic.
+    pub(crate) log_colors: Option<bool>,
 }
 
 impl PlotOptions {
@@ -30,6 +42,10 @@ impl PlotOptions {
             size: plot.size,
             title: spec.title.clone(),
             bifurcations: Some(Scope::Stable),
+            curve_budget: Duration::from_secs(CURVE_SECONDS),
+            labels: plot.labels,
+            colors: plot.colors,
+            log_colors: plot.log_colors,
         }
     }
 
@@ -50,6 +66,10 @@ impl PlotOptions {
             size: self.size.or(defaults.size),
             title: self.title.or(defaults.title),
             bifurcations: self.bifurcations,
+            curve_budget: self.curve_budget,
+            labels: [defaults.labels, self.labels].concat(),
+            colors: [defaults.colors, self.colors].concat(),
+            log_colors: self.log_colors.or(defaults.log_colors),
         }
     }
 }

@@ -1,5 +1,5 @@
-//! One process's work on a run folder: [`Plan::new`], [`Plan::start`], [`Job::compute`], and
-//! [`Job::finish`]. The steps are apart so that a caller can report between them.
+//! One process's work on a run folder: [`Plan::new`], [`Plan::start`], [`Job::compute`],
+//! [`Job::finish`] and [`Job::draw`]. The steps are apart so that a caller can report between them.
 
 use std::path::Path;
 
@@ -26,8 +26,6 @@ pub(crate) struct RunOptions {
     pub(crate) force: bool,
     /// Reads every byte of the parts that are there, and not only their footers.
     pub(crate) verify: bool,
-    /// Draws the spec's picture once the run is complete.
-    pub(crate) plot: bool,
 }
 
 /// A job that has been checked against its folder and the disk, and has written nothing yet.
@@ -71,8 +69,6 @@ pub(crate) struct Finished {
     /// The samples whose step was smaller than `solver.dt`: of the whole run if that is complete,
     /// and otherwise of this shard.
     pub(crate) reduced_step: u64,
-    /// The rows matter more than the picture, so this does not fail the job.
-    pub(crate) plot_failure: Option<Failure>,
 }
 
 impl Job<'_> {
@@ -140,27 +136,31 @@ impl Job<'_> {
         Ok(())
     }
 
-    /// Writes the summary and the picture, if the whole run is now complete.
+    /// Writes the summary, if the whole run is now complete.
     pub(crate) fn finish(&self) -> Result<Finished, Failure> {
         let (folder, whole) = (&self.folder, self.all_shards()?);
         let inventory = whole.as_ref().unwrap_or(&self.inventory);
         let reduced_step = inventory.tally.reduced_step;
         if inventory.tally.samples != self.sweep.samples() {
-            return Ok(Finished { summary: None, reduced_step, plot_failure: None });
+            return Ok(Finished { summary: None, reduced_step });
         }
         let summary = Summary::new(folder.manifest(), inventory);
         folder.refresh(SUMMARY_FILE, summary.to_json().as_bytes())?;
         folder.remove_drafts()?;
+        Ok(Finished { summary: Some(summary), reduced_step })
+    }
 
+    /// Draws the spec's picture of a complete run, and gives its notices.
+    pub(crate) fn draw(&self) -> Result<Vec<String>, Failure> {
         // A picture that is already there may be one that the user drew with other options.
-        let picture = folder.dir().join(PLOT_FILE);
-        let needs_picture = self.options.plot && (self.computed() > 0 || !picture.exists());
-        let draw = || {
-            let run = Run::open(folder.dir())?;
+        let picture = self.folder.dir().join(PLOT_FILE);
+        if self.computed() == 0 && picture.exists() {
+            return Ok(Vec::new());
+        }
+        self.pool.install(|| {
+            let run = Run::open(self.folder.dir())?;
             plot::save(&run, &PlotOptions::of(run.spec()), &picture)
-        };
-        let plot_failure = needs_picture.then(|| self.pool.install(draw)).and_then(Result::err);
-        Ok(Finished { summary: Some(summary), reduced_step, plot_failure })
+        })
     }
 
     /// The whole folder, if this job is one shard of several and all of them are done.
@@ -199,7 +199,7 @@ mod tests {
     }
 
     fn start<'s>(sweep: &'s Sweep, dir: &Path, shard: Shard) -> Job<'s> {
-        let options = RunOptions { threads: 1, shard, force: false, verify: false, plot: false };
+        let options = RunOptions { threads: 1, shard, force: false, verify: false };
         Plan::new(sweep, dir, options).unwrap().start().unwrap()
     }
 

@@ -77,6 +77,11 @@ impl Axis {
         Self { points: Points::Geometric { from, to, powers }, len, logarithmic: true }
     }
 
+    /// Whether its values were written out, and not as a range.
+    pub(crate) fn is_listed(&self) -> bool {
+        matches!(self.points, Points::Listed(_))
+    }
+
     pub(crate) fn len(&self) -> u64 {
         self.len
     }

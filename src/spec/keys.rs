@@ -12,7 +12,7 @@ pub(super) const TABLES: [(&str, &[&str]); 8] = [
     ("sampling", &["draws", "method", "seed", "table"]),
     ("solver", &["dt", "t_max", "stop_early"]),
     ("output", &["equilibria", "transients", "matrices", "encoding"]),
-    ("plot", &["x", "y", "color", "where", "size"]),
+    ("plot", &["x", "y", "color", "where", "size", "labels", "colors", "color_scale"]),
 ];
 
 /// Where a key of the spec goes, in words.

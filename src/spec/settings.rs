@@ -46,6 +46,10 @@ pub(crate) struct PlotDefaults {
     pub(crate) slice: Vec<(String, f64)>,
     /// `size = [width, height]`, in pixels.
     pub(crate) size: Option<(u32, u32)>,
+    pub(crate) labels: Vec<(String, String)>,
+    pub(crate) colors: Vec<(String, String)>,
+    /// Whether `color_scale` is "log", if it is set.
+    pub(crate) log_colors: Option<bool>,
 }
 
 /// One of [`TABLES`], with its keys checked.
@@ -85,7 +89,13 @@ pub(super) fn plot(top: &Fields) -> Result<PlotDefaults, Mistake> {
     let column = |key| keys.read(key, |field| field.text().map(String::from));
     let fixed = |field: &Field| Ok((field.key.to_string(), field.number()?));
     let pixels = |side: &Field| side.count(PLOT_PIXELS.0, PLOT_PIXELS.1).map(|count| count as u32);
+    let pair = |field: &Field| Ok((field.key.to_string(), field.text()?.to_string()));
+    let pairs = |key| keys.table(key)?.0.iter().map(pair).collect::<Result<_, Mistake>>();
     Ok(PlotDefaults {
+        labels: pairs("labels")?,
+        colors: pairs("colors")?,
+        log_colors: keys
+            .read("color_scale", |it| it.choice(&[("linear", false), ("log", true)]))?,
         x: column("x")?,
         y: column("y")?,
         color: column("color")?,

@@ -236,7 +236,7 @@ fn mistakes_are_named() {
         (["--sample", "16"], "from 0 to 15"),
         (["--modes", "N1+N4"], "`N4` is not a variable"),
         (["--trajectory", "a.xlsx"], ".csv or .parquet"),
-        (["--plot", "a.pdf"], ".png or .svg"),
+        (["--plot", "a.eps"], ".png, .svg or .pdf"),
     ] {
         let ended = scratch.exits(2, &[&["inspect", "s.toml"], &flags[..]].concat());
         assert_contains(&ended.stderr, piece);

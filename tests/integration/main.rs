@@ -2,6 +2,7 @@
 
 mod bifurcations;
 mod commands;
+mod figures;
 mod plots;
 
 mod input;

@@ -7,26 +7,26 @@ use crate::picture::{Element, Picture, Rgb, WHITE};
 use crate::support::{Scratch, assert_contains, files_in};
 
 /// u persists where a > 1, and v where b > 2.
-const INDEPENDENT: &str = "du/dt = u*(a - 1 - u)\ndv/dt = v*(b - 2 - v)";
+pub const INDEPENDENT: &str = "du/dt = u*(a - 1 - u)\ndv/dt = v*(b - 2 - v)";
 /// u can invade where a < 1, and v where b < 1. Where neither can, the start decides.
 const COMPETITION: &str = "du/dt = u*(1 - u - a*v)\ndv/dt = v*(1 - v - b*u)";
 const SMALL: [&str; 2] = ["--size", "800x600"];
 
-fn run(spec: &str) -> Scratch {
+pub fn run(spec: &str) -> Scratch {
     let scratch = Scratch::with_spec(spec);
     scratch.run("out", &[]);
     scratch
 }
 
-fn draw(scratch: &Scratch, flags: &[&str]) -> Picture {
+pub fn draw(scratch: &Scratch, flags: &[&str]) -> Picture {
     Picture::draw(scratch, &[&SMALL, flags].concat())
 }
 
-fn quadrants() -> String {
+pub fn quadrants() -> String {
     spec(INDEPENDENT, &format!("{}; {}", grid("a", 0.05, 3.95, 40), grid("b", 7.9, 0.1, 40)), "1")
 }
 
-fn is_blue([red, _, blue]: Rgb) -> bool {
+pub fn is_blue([red, _, blue]: Rgb) -> bool {
     i32::from(blue) - i32::from(red) > 50
 }
 
@@ -64,7 +64,10 @@ fn run_draws_what_the_spec_asks_for_and_flags_override_it() {
 #[test]
 fn a_log_axis_has_its_regions_where_its_labels_say() {
     let a = "a = { from = 0.011, to = 110, points = 90, scale = \"log\" }";
-    let map = draw(&run(&spec(INDEPENDENT, &format!("{a}; b = [1, 3]"), "1")), &[]);
+    let map = draw(
+        &run(&spec(INDEPENDENT, &format!("{a}; b = {{ from = 1, to = 3, points = 2 }}"), "1")),
+        &[],
+    );
     assert_contains(&map.words(), "0.1\n1\n10\n100\n");
     for (a, fate) in [(0.8, "extinct"), (1.25, "u")] {
         assert_eq!(map.pixel(map.place(0, (a, 0.3), f64::ln)), map.key(fate));
@@ -96,7 +99,7 @@ fn bistable_regions_are_hatched_and_curves_lie_on_their_edges() {
 fn a_region_thinner_than_a_pixel_survives() {
     let sliver = spec(
         "du/dt = u*(1 - 4e8*(a - 0.5)^2 - u)",
-        &format!("{}; b = [1, 2]", grid("a", 0.0, 1.0, 5001)),
+        &format!("{}; b = {{ from = 1, to = 2, points = 2 }}", grid("a", 0.0, 1.0, 5001)),
         "1",
     );
     let map = draw(&run(&sliver), &["--bifurcations", "none"]);
@@ -135,7 +138,7 @@ fn exponents_diverge_around_zero_and_failures_stand_out() {
 
 #[test]
 fn undecided_samples_have_a_colour_of_their_own() {
-    let axes = format!("{}; m = [0.29, 0.31]", grid("K", 4.0, 6.0, 3));
+    let axes = format!("{}; m = {{ from = 0.29, to = 0.31, points = 2 }}", grid("K", 4.0, 6.0, 3));
     let scratch = run(&(spec(ENRICHMENT, &axes, "1") + "[solver]\nt_max = 1"));
     for color in ["fate", "survivors", "lyapunov"] {
         let map = draw(&scratch, &["--color", color, "--bifurcations", "none"]);
@@ -159,7 +162,7 @@ fn a_diagram_shows_period_doubling_and_which_branch_is_stable() {
         line.unwrap().get("stroke-dasharray")
     };
     assert!(style_at(2.9).is_empty() && !style_at(3.1).is_empty());
-    assert_contains(&diagram.words(), "flip 3\n");
+    assert_contains(&diagram.words(), "flip at r = 3\n");
 }
 
 #[test]
@@ -170,7 +173,7 @@ fn a_flow_has_a_panel_for_each_variable_with_its_peaks() {
     for (panel, column) in ["N_max", "P_max"].into_iter().enumerate() {
         assert!(is_blue(diagram.at(panel, 5.0, samples.numbers(column)[9].unwrap())));
     }
-    assert_contains(&diagram.words(), "Hopf 3.75\n");
+    assert_contains(&diagram.words(), "Hopf at K = 3.75\n");
     assert_eq!(draw(&scratch, &["--y", "P"]).panels().len(), 1);
     assert_eq!(draw(&scratch, &["--color", "lyapunov"]).panels().len(), 3);
 }
@@ -178,7 +181,10 @@ fn a_flow_has_a_panel_for_each_variable_with_its_peaks() {
 #[test]
 fn a_third_axis_is_pooled_or_sliced_and_the_picture_says_which() {
     let equations = "du/dt = u*(a - c - u)\ndv/dt = v*(b - v)";
-    let axes = format!("{}; b = [1, 2]; c = [1, 2]", grid("a", 0.5, 2.5, 3));
+    let axes = format!(
+        "{}; b = {{ from = 1, to = 2, points = 2 }}; c = {{ from = 1, to = 2, points = 2 }}",
+        grid("a", 0.5, 2.5, 3)
+    );
     let scratch = run(&spec(equations, &axes, "1"));
     let pooled = draw(&scratch, &[]);
     assert_contains(&pooled.words(), "pooled over 2 values of c");
@@ -193,7 +199,7 @@ fn a_third_axis_is_pooled_or_sliced_and_the_picture_says_which() {
         assert_eq!(slice.at(0, 1.5, 1.0), slice.key(fate));
     }
     let line = ["--where", "c=1", "--where", "b=2"];
-    assert_contains(&draw(&scratch, &line).words(), "transcritical 1\n");
+    assert_contains(&draw(&scratch, &line).words(), "transcritical at a = 1\n");
     assert_contains(
         &draw(&scratch, &[&line[..], &["--where", "a=1.5"]].concat()).words(),
         "time\n",
@@ -279,7 +285,11 @@ fn bad_options_are_refused_with_the_fix() {
         (&["--where", "c=3"], "This run has: a, b"),
         (&["--where", "a"], "such as K=2.5"),
         (&["--size", "10x10"], "200 to 10000 pixels"),
-        (&["-o", "out/map.pdf"], ".png or .svg"),
+        (&["-o", "out/map.eps"], ".png, .svg or .pdf"),
+        (&["--label", "lyapunow=x"], "did you mean `lyapunov`?"),
+        (&["--color-of", "u+w=#fff"], "has `u+w` to colour"),
+        (&["--color-of", "u=red"], "is not a colour"),
+        (&["--color", "lyapunov", "--color-scale", "log"], "no value above zero"),
     ] {
         assert_contains(&scratch.exits(2, &[&["plot", "out"], flags].concat()).stderr, message);
     }
@@ -331,7 +341,7 @@ fn a_map_draws_the_curve_where_two_states_swap_stability() {
 fn a_diagram_names_a_subcritical_pitchfork_at_zero() {
     let model = spec("x' = r*x + x^3", &grid("r", -1.0, 1.3, 9), "0.01");
     let diagram = draw(&run(&format!("signed = [\"x\"]\n{model}")), &[]);
-    assert_contains(&diagram.words(), "pitchfork 0\n");
+    assert_contains(&diagram.words(), "pitchfork at r = 0\n");
 }
 
 #[test]
@@ -409,7 +419,7 @@ fn phase_planes_are_those_of_the_survivors() {
 
 #[test]
 fn a_colour_bar_of_one_sign_has_only_that_half() {
-    let axes = format!("{}; b = [1, 2]", grid("a", 0.1, 3.0, 10));
+    let axes = format!("{}; b = {{ from = 1, to = 2, points = 2 }}", grid("a", 0.1, 3.0, 10));
     for (equation, stable) in [("u' = a*b*u*(1 - u)", true), ("u' = a*b*u*(u - 1)", false)] {
         let map = draw(&run(&spec(equation, &axes, "0.5")), &["--color", "coexistence_re"]);
         let is_red = |[red, _, blue]: Rgb| is_blue([blue, 0, red]);

@@ -30,7 +30,7 @@ pub(super) struct InspectArgs {
     /// or near the one that the sample reaches
     #[arg(long, value_name = "SURVIVORS", num_args = 0..=1, default_missing_value = "")]
     modes: Vec<String>,
-    /// Draw the time series beside the phase planes, as .png or .svg
+    /// Draw the time series beside the phase planes, as .png, .svg or .pdf
     #[arg(long, value_name = "FILE")]
     plot: Option<PathBuf>,
     /// Write the time series, as .csv or .parquet
@@ -52,7 +52,9 @@ pub(super) fn execute(args: &InspectArgs) -> Result<(), Failure> {
 
     let inspection = Inspection::new(&sweep, args.sample.unwrap_or(0), &args.modes)?;
     if let Some(path) = &args.plot {
-        write_file(path, &inspection.picture(ImageFormat::of(path)?)?)?;
+        let picture = inspection.picture(ImageFormat::of(path)?)?;
+        write_file(path, &picture.bytes)?;
+        picture.notices.iter().for_each(notice);
     }
     if let Some((path, format)) = args.trajectory.as_deref().zip(format) {
         inspect::write_series(&inspection, path, format)?;

@@ -281,15 +281,20 @@ impl Report<'_> {
         let until = self.inspection.crossings_until().map(|t| format!(" up to t = {}", number(t)));
         let count =
             if crossings.is_empty() { "none".into() } else { grouped(crossings.len() as u64) };
-        let lines = crossings.iter().take(self.limit()).map(|crossing| {
+        let mut shown = match self.in_full {
+            true => (0..crossings.len()).collect(),
+            false => crate::plot::notable_crossings(&self.inspection.trace),
+        };
+        shown.truncate(self.limit());
+        let lines = shown.iter().map(|&place| &crossings[place]).map(|crossing| {
             let event =
                 format!("{} overtakes {}", names[crossing.now_ahead], names[crossing.was_ahead]);
             vec![format!("t* = {}", number(crossing.t)), event]
         });
         let lines = indented(&table(&lines.collect::<Vec<_>>(), 2));
         let mut text = format!("Crossings{}: {count}\n{lines}", until.unwrap_or_default());
-        if crossings.len() > self.limit() {
-            let rest = counted((crossings.len() - self.limit()) as u64, "later crossing");
+        if crossings.len() > shown.len() {
+            let rest = counted((crossings.len() - shown.len()) as u64, "later crossing");
             text += &paragraph(&format!("--all adds {rest}."));
         }
         text

@@ -29,6 +29,7 @@ pub(crate) fn looks_logarithmic(sorted: &[f64]) -> bool {
 }
 
 /// A numeric column as an axis of a picture.
+#[derive(Clone)]
 pub(crate) struct Dimension<'a> {
     pub(crate) column: &'a str,
     pub(crate) axis: PanelAxis,

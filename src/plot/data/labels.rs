@@ -5,6 +5,7 @@ use std::collections::HashMap;
 use arrow::array::{Array, AsArray, RecordBatch};
 use arrow::datatypes::Int32Type;
 
+use super::colors;
 use super::columns::FATE;
 use super::species_key::SpeciesKey;
 use super::view::View;
@@ -12,6 +13,7 @@ use crate::failure::Failure;
 use crate::plot::drawing::legend::{LegendEntry, Mark};
 use crate::plot::drawing::palette::{self, Color};
 use crate::plot::drawing::scale::percent;
+use crate::plot::drawing::style::Style;
 use crate::plot::drawing::text::Text;
 use crate::rows::Outcome;
 use crate::store::Table;
@@ -45,12 +47,13 @@ impl Label {
         }
     }
 
-    fn text(&self) -> Text {
+    /// As the columns, and the user's labels and colours, spell it.
+    fn spelling(&self) -> &str {
         match self {
-            Self::Value(value) => Text::label(value),
-            Self::Outcome(outcome) => Text::plain(outcome.label()),
-            Self::Other => Text::plain(OTHER_TEXT),
-            Self::Null => Text::plain(NO_VALUE_TEXT),
+            Self::Value(value) => value,
+            Self::Outcome(outcome) => outcome.label(),
+            Self::Other => OTHER_TEXT,
+            Self::Null => NO_VALUE_TEXT,
         }
     }
 }
@@ -70,17 +73,22 @@ pub(crate) struct Key<'a> {
     places: HashMap<Label, usize>,
     /// Present where labels give species by number, because their names are too long.
     species_key: Option<SpeciesKey>,
+    /// The colours are too many or too alike to be the only cue.
+    is_numbered: bool,
+    style: &'a Style,
 }
 
 impl<'a> Key<'a> {
     /// Counts the labels of `column`. The rarest beyond `most` become one class.
-    pub(crate) fn new(view: &View, column: &'a str, most: usize) -> Result<Self, Failure> {
+    pub(crate) fn new(view: &View<'a>, column: &'a str, most: usize) -> Result<Self, Failure> {
         let mut key = Self {
             column,
             classes: Vec::new(),
             total: 0,
             places: HashMap::new(),
             species_key: None,
+            is_numbered: false,
+            style: view.style,
         };
         let (mut places, mut counts) = (HashMap::new(), Vec::new());
         view.scan(Table::Samples, &key.columns(), |batch| {
@@ -110,7 +118,7 @@ impl<'a> Key<'a> {
             key.classes[place].count += count;
             key.total += count;
         }
-        key.choose_colors();
+        key.choose_colors(view);
         key.shorten_beyond(view, LEGEND_EMS);
         Ok(key)
     }
@@ -118,16 +126,20 @@ impl<'a> Key<'a> {
     /// Numbers the species if any list of them is longer than `ems`.
     pub(crate) fn shorten_beyond(&mut self, view: &View, ems: f64) {
         let values = self.classes.iter().filter_map(|class| match &class.label {
-            Label::Value(value) => Some(value.as_str()),
+            Label::Value(value) if !self.style.labels.contains_key(value) => Some(value.as_str()),
             _ => None,
         });
         self.species_key = SpeciesKey::if_longer(view.slice.columns.spec, values, ems);
     }
 
     pub(crate) fn text(&self, class: usize) -> Text {
-        match (&self.classes[class].label, &self.species_key) {
+        let label = &self.classes[class].label;
+        let species = |name: &str| self.style.reworded(&Text::name(name));
+        match (label, &self.species_key) {
+            _ if let Some(own) = self.style.labels.get(label.spelling()) => Text::users_own(own),
             (Label::Value(value), Some(species_key)) => species_key.text(value),
-            (label, _) => label.text(),
+            (Label::Value(value), None) => Text::label_with(value, species),
+            _ => Text::plain(label.spelling()),
         }
     }
 
@@ -136,18 +148,26 @@ impl<'a> Key<'a> {
         self.species_key.as_ref().map(SpeciesKey::entries).unwrap_or_default()
     }
 
-    /// Outcomes keep their colour from picture to picture. The rest go by rank.
-    fn choose_colors(&mut self) {
+    fn choose_colors(&mut self, view: &View) {
+        let spec = view.slice.columns.spec;
+        let chosen = |label: &Label| self.style.colors.get(label.spelling()).copied();
         let fixed = |label: &Label| match label {
+            Label::Value(value) => colors::fixed(spec, value),
             Label::Outcome(outcome) => label.reserved_color().or(palette::of_outcome(*outcome)),
             _ => label.reserved_color(),
         };
-        let taken: Vec<Color> =
-            self.classes.iter().filter_map(|class| fixed(&class.label)).collect();
-        let mut free = palette::LABELS.into_iter().filter(|color| !taken.contains(color));
-        for class in &mut self.classes {
-            class.color = fixed(&class.label).or_else(|| free.next()).unwrap_or(palette::OTHER);
+        let own = |label: &Label| chosen(label).or_else(|| fixed(label));
+        let mut taken: Vec<Color> = self.classes.iter().filter_map(|it| own(&it.label)).collect();
+        for Class { label, color, .. } in &mut self.classes {
+            *color = own(label).unwrap_or_else(|| colors::spare(spec, label.spelling(), &taken));
+            taken.push(*color);
         }
+        // The user may well give two labels one colour, and wants no numbers for that.
+        let is_ours =
+            |it: &&Class| it.label.reserved_color().is_none() && chosen(&it.label).is_none();
+        let ours: Vec<Color> = self.classes.iter().filter(is_ours).map(|it| it.color).collect();
+        let is_doubtful = |i: usize| ours[..i].iter().any(|&other| !ours[i].is_clearly_not(other));
+        self.is_numbered = ours.len() > palette::DISTINCT || (0..ours.len()).any(is_doubtful);
     }
 
     /// The columns that [`Self::classify`] reads.
@@ -199,12 +219,10 @@ impl<'a> Key<'a> {
         (0..batch.num_rows()).map(row).collect()
     }
 
-    /// Too many classes to tell apart by colour alone get numbers as well.
+    /// Classes that colour alone does not tell apart get numbers as well.
     pub(crate) fn number(&self, class: usize) -> Option<usize> {
-        let is_answer = |class: &Class| class.label.reserved_color().is_none();
-        let crowded =
-            self.classes.iter().filter(|class| is_answer(class)).count() > palette::DISTINCT;
-        (crowded && is_answer(&self.classes[class])).then_some(class + 1)
+        let is_answer = self.classes[class].label.reserved_color().is_none();
+        (self.is_numbered && is_answer).then_some(class + 1)
     }
 
     pub(crate) fn entry(&self, class: usize) -> LegendEntry {

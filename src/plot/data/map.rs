@@ -1,9 +1,10 @@
 //! The two axes of a map, and its cells.
 
 use super::bins::{Cells, Dimension, bin_counts};
+use super::facets::Facet;
 use super::view::View;
 use crate::plot::drawing::canvas::{Canvas, Rect};
-use crate::plot::drawing::figure::{self, Panel};
+use crate::plot::drawing::figure::{Panel, PanelGrid};
 use crate::plot::drawing::text::Text;
 
 /// A picture over two columns.
@@ -13,7 +14,12 @@ pub(crate) struct Map<'a> {
     pub(crate) y: Dimension<'a>,
 }
 
-impl Map<'_> {
+impl<'a> Map<'a> {
+    /// The same axes, over some of the samples.
+    pub(crate) fn of(&self, facet: &'a Facet) -> Self {
+        Self { view: &facet.view, x: self.x.clone(), y: self.y.clone() }
+    }
+
     /// Whether the slice is a grid of just these two axes, with one sample at each point.
     pub(crate) fn is_exact(&self) -> bool {
         let slice = &self.view.slice;
@@ -26,8 +32,18 @@ impl Map<'_> {
         [&self.x, &self.y]
     }
 
-    pub(crate) fn panel(&self, canvas: &Canvas, area: Rect) -> Panel {
-        figure::single_panel(canvas, area, self.x.axis.clone(), self.y.axis.clone())
+    /// A panel for each facet, with its title drawn.
+    pub(crate) fn panels(&self, canvas: &mut Canvas, area: Rect, facets: &[Facet]) -> Vec<Panel> {
+        let layout = match facets.len() {
+            1 => PanelGrid::SINGLE,
+            count => PanelGrid::of_maps(area, count),
+        };
+        let axes = vec![(self.x.axis.clone(), self.y.axis.clone()); facets.len()];
+        let panels = layout.panels(canvas, area, axes);
+        for (panel, facet) in panels.iter().zip(facets) {
+            panel.draw_title(canvas, &facet.title, panel.area.top);
+        }
+        panels
     }
 
     /// With one sample at each grid point, the cells are as fine as the grid and the pixels allow.

@@ -1,9 +1,12 @@
 //! Streams the rows that a picture shows, and sorts them into cells and classes.
 
 pub(super) mod bins;
+mod colors;
 pub(super) mod columns;
+pub(super) mod facets;
 pub(super) mod labels;
 pub(super) mod map;
 pub(super) mod slice;
 mod species_key;
+pub(super) mod style;
 pub(super) mod view;

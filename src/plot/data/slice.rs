@@ -15,6 +15,7 @@ use crate::store::{Run, Table};
 const END_TOLERANCE: f64 = 1e-6;
 
 /// Keeps the samples whose index along an axis, or whose draw, is `index`.
+#[derive(Clone)]
 struct Pin {
     stride: u64,
     len: u64,
@@ -51,14 +52,11 @@ impl<'a> Slice<'a> {
     fn hold(&mut self, name: &str, value: f64) -> Result<(), Failure> {
         let column = self.columns.of_input_named(name).unwrap_or(name);
         let axis = self.grid.axes.iter().find(|axis| self.columns.of_input(axis.input) == column);
-        let (pin, held) = match (axis, self.grid.design.draws()) {
+        let held = match (axis.cloned(), self.grid.design.draws()) {
             (Some(axis), _) => {
-                let index = nearest_point(axis, name, value)?;
-                self.axes.retain(|free| free.input != axis.input);
-                (
-                    Pin { stride: axis.stride, len: axis.points.len(), index },
-                    axis.points.value(index),
-                )
+                let index = nearest_point(&axis, name, value)?;
+                self.pin(&axis, index);
+                axis.points.value(index)
             }
             (None, Some(len)) if name == "draw" => {
                 if value.fract() != 0.0 || !(0.0..len as f64).contains(&value) {
@@ -67,7 +65,8 @@ impl<'a> Slice<'a> {
                     return Err(Failure::Usage(problem));
                 }
                 self.draws = 1;
-                (Pin { stride: 1, len, index: value as u64 }, value)
+                self.pins.push(Pin { stride: 1, len, index: value as u64 });
+                value
             }
             (None, draws) => {
                 let axes = self.grid.axes.iter().map(|axis| self.columns.of_input(axis.input));
@@ -79,10 +78,21 @@ impl<'a> Slice<'a> {
             }
         };
         let description = std::mem::take(&mut self.description);
-        let description = description.words(if self.pins.is_empty() { "" } else { ", " });
+        let description = description.words(if self.pins.len() == 1 { "" } else { ", " });
         self.description = description.then(Text::name(name)).words(" = ").then(number(held, 6));
-        self.pins.push(pin);
         Ok(())
+    }
+
+    pub(crate) fn duplicate(&self) -> Self {
+        let (axes, description, pins) =
+            (self.axes.clone(), self.description.clone(), self.pins.clone());
+        Self { grid: Grid::new(self.columns.spec), axes, description, pins, ..*self }
+    }
+
+    /// Keeps only the samples at one point of `axis`.
+    pub(crate) fn pin(&mut self, axis: &GridAxis, index: u64) {
+        self.axes.retain(|free| free.input != axis.input);
+        self.pins.push(Pin { stride: axis.stride, len: axis.points.len(), index });
     }
 
     /// The index of the slice's first sample.

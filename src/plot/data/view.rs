@@ -1,5 +1,8 @@
 //! What every kind of picture starts from: the samples to show, and the page to show them on.
 
+use std::cell::RefCell;
+use std::time::Duration;
+
 use arrow::array::RecordBatch;
 
 use super::slice::Slice;
@@ -10,6 +13,7 @@ use crate::kernel::Backend;
 use crate::plot::drawing::canvas::{Canvas, Rect};
 use crate::plot::drawing::figure;
 use crate::plot::drawing::size::Size;
+use crate::plot::drawing::style::Style;
 use crate::plot::drawing::text::Text;
 use crate::store::{Run, Table};
 
@@ -22,6 +26,12 @@ pub(crate) struct View<'a> {
     pub(crate) run: &'a Run,
     pub(crate) title: Option<&'a str>,
     pub(crate) size: Size,
+    pub(crate) style: &'a Style,
+    /// Whether a colour bar is logarithmic, if the user has said.
+    pub(crate) log_colors: Option<bool>,
+    /// The time that all of the picture's curves and branches may take.
+    pub(crate) curve_budget: Duration,
+    pub(crate) notices: &'a RefCell<Vec<String>>,
 }
 
 impl View<'_> {
@@ -35,7 +45,7 @@ impl View<'_> {
         if !self.slice.description.is_empty() {
             caption = caption.words("Slice at ").then(self.slice.description.clone()).words(". ");
         }
-        figure::page(self.size, room, self.title, &caption.then(how))
+        figure::page((self.size, self.style.clone()), room, self.title, &caption.then(how))
     }
 
     /// Streams the rows that the picture shows. Each batch starts with `columns`, in their order.
@@ -46,6 +56,14 @@ impl View<'_> {
         visit: impl FnMut(&RecordBatch),
     ) -> Result<(), Failure> {
         self.slice.scan(self.run, table, columns, visit)
+    }
+
+    /// Tells the user something about the picture, once.
+    pub(crate) fn notice(&self, text: String) {
+        let mut notices = self.notices.borrow_mut();
+        if !notices.contains(&text) {
+            notices.push(text);
+        }
     }
 
     pub(crate) fn engine(&self) -> Result<Engine, Failure> {

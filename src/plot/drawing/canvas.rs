@@ -1,4 +1,4 @@
-//! A page of shapes, text and pixels, which becomes an SVG or a PNG.
+//! A page of shapes, text and pixels, which becomes an SVG, a PNG or a PDF.
 //!
 //! Lengths are in points: text has the same size in points on every page, and `Size` sets how many
 //! pixels a point takes. The origin is the top left corner.
@@ -12,7 +12,9 @@ use resvg::{tiny_skia, usvg};
 
 use super::font::{self, Typeface};
 use super::palette::{Color, INK, PAPER};
-use super::size::Size;
+use super::pdf::{self, PdfImage};
+use super::size::{DOTS_PER_INCH, Size};
+use super::style::Style;
 use super::subset::subset;
 use super::text::{Text, escaped};
 
@@ -124,14 +126,15 @@ pub(crate) struct Canvas {
     rasters: Vec<Raster>,
     characters: BTreeSet<(Typeface, char)>,
     clips: usize,
+    pub(crate) style: Style,
 }
 
 impl Canvas {
     /// `room` is how many ordinary pages' worth of content the page must hold.
-    pub(crate) fn new(size: Size, room: f64) -> Self {
+    pub(crate) fn new(size: Size, room: f64, style: Style) -> Self {
         let scale = (f64::from(size.width) * f64::from(size.height) / (PAGE_AREA * room)).sqrt();
         let (shapes, rasters, characters) = Default::default();
-        Self { size, scale, shapes, rasters, characters, clips: 0 }
+        Self { size, scale, shapes, rasters, characters, clips: 0, style }
     }
 
     pub(crate) fn page(&self) -> Rect {
@@ -241,7 +244,7 @@ impl Canvas {
                 beneath,
                 "@font-face {{ font-family: 'DejaVu Sans'; font-style: {style}; \
                  src: url(data:font/ttf;base64,{}) }}",
-                BASE64.encode(subset(face, used))
+                BASE64.encode(subset(face, used.filter_map(|c| face.glyph(c))))
             );
         }
         let _ = writeln!(beneath, "</style>\n<rect {} fill=\"{PAPER}\"/>", self.page().svg());
@@ -264,6 +267,24 @@ impl Canvas {
         let resolvers = usvg::Resolvers { font: &font::Embedded, ..Default::default() };
         usvg::Tree::from_str(&self.document(""), &usvg::Options::default(), &resolvers)
             .expect("the canvas writes valid SVG")
+    }
+
+    /// Those of the page's text that would be drawn as empty boxes.
+    pub(crate) fn characters_not_in_font(&self) -> Vec<String> {
+        let lacks = |&&(face, c): &&(Typeface, char)| {
+            face.glyph(c).or(Typeface::Upright.glyph(c)).is_none()
+        };
+        let lacking: BTreeSet<char> = self.characters.iter().filter(lacks).map(|it| it.1).collect();
+        lacking.into_iter().map(String::from).collect()
+    }
+
+    pub(crate) fn pdf(&self) -> Vec<u8> {
+        let image = |Raster { area, pixels }: &Raster| PdfImage {
+            corner: [area.left, area.top].map(|at| self.pixels(at)),
+            size: [area.width(), area.height()].map(|length| self.pixels(length)),
+            rgb: pixels.iter().flat_map(|color| color.0).collect(),
+        };
+        pdf::write(self.size, &self.rasters.iter().map(image).collect::<Vec<_>>(), &self.tree())
     }
 
     pub(crate) fn png(&self) -> Vec<u8> {
@@ -292,10 +313,14 @@ fn listed(points: &[PagePoint]) -> String {
 }
 
 fn encode_png(width: usize, rgb: &[u8], compression: png::Compression) -> Vec<u8> {
+    const METRES_PER_INCH: f64 = 0.0254;
     let mut bytes = Vec::new();
     let mut encoder = png::Encoder::new(&mut bytes, width as u32, (rgb.len() / 3 / width) as u32);
     encoder.set_color(png::ColorType::Rgb);
     encoder.set_compression(compression);
+    let density = (f64::from(DOTS_PER_INCH) / METRES_PER_INCH).round() as u32;
+    let unit = png::Unit::Meter;
+    encoder.set_pixel_dims(Some(png::PixelDimensions { xppu: density, yppu: density, unit }));
     let written = encoder.write_header().and_then(|mut writer| writer.write_image_data(rgb));
     written.expect("whole rows are written to memory");
     bytes

@@ -4,6 +4,7 @@ use super::canvas::{Anchor, Canvas, PagePoint, Pen, Rect, Stroke};
 use super::palette::{FAINT_INK, INK};
 use super::scale::{Scale, Tick};
 use super::size::Size;
+use super::style::Style;
 use super::text::Text;
 
 pub(crate) const SMALL_TEXT: f64 = 11.0;
@@ -19,12 +20,19 @@ pub(crate) const GAP: f64 = 6.0;
 const PAGE_MARGIN: f64 = 14.0;
 pub(crate) const TICK_LENGTH: f64 = 4.0;
 pub(crate) const RULE: Stroke = Stroke::solid(INK, 0.8);
+/// The height of a panel's own title.
+pub(crate) const TITLE_ROOM: f64 = LEADING * TEXT;
 /// A heading of more lines would crowd out the picture.
 const HEADING_LINES: usize = 3;
 
 /// A page with its heading, and the area that is left. See [`Canvas::new`] for `room`.
-pub(crate) fn page(size: Size, room: f64, title: Option<&str>, caption: &Text) -> (Canvas, Rect) {
-    let mut canvas = Canvas::new(size, room);
+pub(crate) fn page(
+    (size, style): (Size, Style),
+    room: f64,
+    title: Option<&str>,
+    caption: &Text,
+) -> (Canvas, Rect) {
+    let mut canvas = Canvas::new(size, room, style);
     let Rect { right, bottom, .. } = canvas.page();
     let mut free = Rect {
         left: PAGE_MARGIN,
@@ -104,13 +112,25 @@ impl PanelGrid {
     pub(crate) const SINGLE: Self =
         Self { columns: 1, shared_x: true, shared_y: false, headroom: GAP };
 
+    /// For `count` maps with a title each, as large and as square as `area` allows.
+    pub(crate) fn of_maps(area: Rect, count: usize) -> Self {
+        let side = |columns: &usize| {
+            (area.width() / *columns as f64).min(area.height() / count.div_ceil(*columns) as f64)
+        };
+        let columns = (1..=count).max_by(|a, b| side(a).total_cmp(&side(b))).unwrap_or(1);
+        Self { columns, shared_x: true, shared_y: true, headroom: TITLE_ROOM + GAP }
+    }
+
     /// A panel for each pair of axes, x then y.
     pub(crate) fn panels(
         self,
         canvas: &Canvas,
         area: Rect,
-        axes: Vec<(PanelAxis, PanelAxis)>,
+        mut axes: Vec<(PanelAxis, PanelAxis)>,
     ) -> Vec<Panel> {
+        for axis in axes.iter_mut().flat_map(|(x, y)| [x, y]) {
+            axis.name = canvas.style.reworded(&axis.name);
+        }
         let (count, columns) = (axes.len(), self.columns);
         let rows = count.div_ceil(columns);
         let below = TICK_LENGTH + GAP + LEADING * (SMALL_TEXT + AXIS_NAME_TEXT);
@@ -210,6 +230,21 @@ impl Panel {
         };
         let area = self.area;
         (area.left + near(x) * area.width(), area.bottom - near(y) * area.height())
+    }
+
+    /// Where a pair of values lies among the panel's `pixels`, from its top left corner.
+    pub(crate) fn pixel_at(&self, x: f64, y: f64, (width, height): (usize, usize)) -> (f64, f64) {
+        (self.x.scale.share(x) * width as f64, (1.0 - self.y.scale.share(y)) * height as f64)
+    }
+
+    /// Writes the title of one panel among several, in the [`TITLE_ROOM`] that ends at `bottom`.
+    pub(crate) fn draw_title(&self, canvas: &mut Canvas, title: &Text, bottom: f64) {
+        let width = self.area.width();
+        let size = (width / title.width(1.0)).floor().clamp(SMALLEST_NAME, TEXT);
+        let at = (self.area.centre().0, bottom - TITLE_ROOM / 2.0 - 1.0);
+        if !title.is_empty() {
+            canvas.text(&title.fitted(size, width), at, Pen::new(size, Anchor::Middle));
+        }
     }
 
     /// The panel's width and height in pixels.

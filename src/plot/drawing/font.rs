@@ -2,7 +2,7 @@
 
 use resvg::usvg::{Font, FontData, FontKey, FontResolver, FontStyle};
 use skrifa::instance::{LocationRef, Size};
-use skrifa::{FontRef, MetadataProvider};
+use skrifa::{FontRef, GlyphId, MetadataProvider};
 
 /// Verdana has the same widths, for an editor that ignores an SVG's own font.
 pub(crate) const FAMILY: &str = "'DejaVu Sans', Verdana, sans-serif";
@@ -23,6 +23,18 @@ impl Typeface {
 
     pub(crate) fn font(self) -> FontRef<'static> {
         FontRef::new(self.data()).expect("the embedded font is valid")
+    }
+
+    pub(super) fn of_key(key: FontKey) -> Self {
+        if key.0 == 0 { Self::Upright } else { Self::Italic }
+    }
+
+    pub(super) fn units_per_em(self) -> u16 {
+        self.font().metrics(Size::unscaled(), LocationRef::default()).units_per_em
+    }
+
+    pub(super) fn glyph(self, character: char) -> Option<GlyphId> {
+        self.font().charmap().map(character)
     }
 
     /// The width of `text` at size 1.
@@ -49,7 +61,6 @@ impl FontResolver for Embedded {
     }
 
     fn load(&self, key: FontKey) -> Option<FontData> {
-        let face = if key.0 == 0 { Typeface::Upright } else { Typeface::Italic };
-        Some(FontData::new(face.data(), 0))
+        Some(FontData::new(Typeface::of_key(key).data(), 0))
     }
 }

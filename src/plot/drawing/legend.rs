@@ -115,6 +115,12 @@ pub(crate) fn draw_legend(canvas: &mut Canvas, free: &mut Rect, entries: &[Legen
     if entries.is_empty() {
         return Rect { left: free.right, bottom: free.top, ..*free };
     }
+    let reworded = |entry: &LegendEntry| LegendEntry {
+        label: canvas.style.reworded(&entry.label),
+        share: entry.share.clone(),
+        mark: entry.mark,
+    };
+    let entries = &entries.iter().map(reworded).collect::<Vec<_>>();
     let columns = (entries.len() as f64 * ROW * SMALLEST_TEXT / free.height()).ceil().max(1.0);
     let rows = entries.len().div_ceil(columns as usize);
     let ems = entries.iter().map(|e| e.label.width(1.0) + e.trimmings()).fold(0.0, f64::max);
@@ -255,7 +261,8 @@ impl ColorBar {
             }
         }
         let at = (left + labels + GAP + LEADING * TEXT / 2.0, middle_y);
-        figure::draw_name(canvas, &self.axis.name, at, bar.height(), -90.0);
+        let name = canvas.style.reworded(&self.axis.name);
+        figure::draw_name(canvas, &name, at, bar.height(), -90.0);
         free.right = left - GAP;
     }
 }

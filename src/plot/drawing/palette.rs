@@ -48,15 +48,35 @@ pub(crate) const DISTINCT: usize = 9;
 pub(crate) const LINES: [Color; 8] =
     hexes([0x0072b2, 0xd55e00, 0x009e73, 0xcc79a7, 0xe69f00, 0x56b4e9, 0x663377, 0x773311]);
 
+/// Two patches this far apart in CIELAB are told apart at a glance.
+const CLEAR_DIFFERENCE: f64 = 9.0;
+
+pub(crate) const EXTINCT: Color = LABELS[9];
+
+/// That of `equilibrium` is also the colour of all species together.
 pub(crate) fn of_outcome(outcome: Outcome) -> Option<Color> {
     let place = match outcome {
+        Outcome::Equilibrium => 0,
         Outcome::Periodic => 1,
-        Outcome::Quasiperiodic => 3,
-        Outcome::Chaotic => 5,
         Outcome::Unbounded => 6,
         Outcome::Heteroclinic => 7,
-        Outcome::Negative => 11,
-        Outcome::Equilibrium | Outcome::Undecided | Outcome::Failed => return None,
+        Outcome::Chaotic => 11,
+        Outcome::Negative => 13,
+        Outcome::Quasiperiodic => 12,
+        Outcome::Undecided | Outcome::Failed => return None,
+    };
+    Some(LABELS[place])
+}
+
+/// For the labels of `coexistence` and `global_stability`.
+pub(crate) fn of_verdict(label: &str) -> Option<Color> {
+    let place = match label {
+        "stable" | "proven" => 0,
+        "unstable" | "disproven" => 5,
+        "neutral" => 2,
+        "absent" | "unknown" => 3,
+        "degenerate" => 7,
+        _ => return None,
     };
     Some(LABELS[place])
 }
@@ -88,6 +108,22 @@ impl Ramp {
 }
 
 impl Color {
+    /// From `#e69f00` or `#f80`.
+    pub(crate) fn parse(code: &str) -> Option<Self> {
+        let digits = code.trim().strip_prefix('#')?;
+        let digits: String = match digits.len() {
+            3 => digits.chars().flat_map(|digit| [digit; 2]).collect(),
+            6 => digits.into(),
+            _ => return None,
+        };
+        u32::from_str_radix(&digits, 16).ok().filter(|_| !digits.starts_with('+')).map(hex)
+    }
+
+    /// Whether the two differ clearly in every kind of vision.
+    pub(crate) fn is_clearly_not(self, other: Self) -> bool {
+        VISIONS.into_iter().all(|vision| distance(self, other, vision) > CLEAR_DIFFERENCE)
+    }
+
     pub(crate) fn mixed(self, other: Self, share: f64) -> Self {
         let channel = |i: usize| {
             let (from, to) = (f64::from(self.0[i]), f64::from(other.0[i]));
@@ -108,6 +144,28 @@ impl Color {
     }
 }
 
+/// Machado, Oliveira and Fernandes (2009): normal vision, protanopia, deuteranopia, tritanopia.
+const VISIONS: [[[f64; 3]; 3]; 4] = [
+    [[1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [0.0, 0.0, 1.0]],
+    [[0.152, 1.053, -0.205], [0.115, 0.786, 0.099], [-0.004, -0.048, 1.052]],
+    [[0.367, 0.861, -0.228], [0.280, 0.673, 0.047], [-0.012, 0.043, 0.969]],
+    [[1.256, -0.077, -0.179], [-0.078, 0.931, 0.148], [0.005, 0.691, 0.304]],
+];
+const TO_XYZ: [[f64; 3]; 3] = [[0.434, 0.376, 0.190], [0.213, 0.715, 0.072], [0.018, 0.109, 0.873]];
+
+/// In CIELAB, where a difference of 2 can just be seen.
+fn distance(a: Color, b: Color, vision: [[f64; 3]; 3]) -> f64 {
+    let apply = |matrix: [[f64; 3]; 3], v: [f64; 3]| {
+        matrix.map(|row| (row[0] * v[0] + row[1] * v[1] + row[2] * v[2]).clamp(0.009, 1.0))
+    };
+    let [a, b] = [a, b].map(|color| {
+        let linear = color.0.map(|c| ((f64::from(c) / 255.0 + 0.055) / 1.055).powf(2.4));
+        let [x, y, z] = apply(TO_XYZ, apply(vision, linear)).map(f64::cbrt);
+        [116.0 * y, 500.0 * (x - y), 200.0 * (y - z)]
+    });
+    a.iter().zip(b).map(|(a, b)| (a - b).powi(2)).sum::<f64>().sqrt()
+}
+
 impl fmt::Display for Color {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         let [red, green, blue] = self.0;
@@ -119,33 +177,10 @@ impl fmt::Display for Color {
 mod tests {
     use super::*;
 
-    /// Machado, Oliveira and Fernandes (2009): normal vision, protanopia, deuteranopia, tritanopia.
-    const VISIONS: [[[f64; 3]; 3]; 4] = [
-        [[1.0, 0.0, 0.0], [0.0, 1.0, 0.0], [0.0, 0.0, 1.0]],
-        [[0.152, 1.053, -0.205], [0.115, 0.786, 0.099], [-0.004, -0.048, 1.052]],
-        [[0.367, 0.861, -0.228], [0.280, 0.673, 0.047], [-0.012, 0.043, 0.969]],
-        [[1.256, -0.077, -0.179], [-0.078, 0.931, 0.148], [0.005, 0.691, 0.304]],
-    ];
-    const TO_XYZ: [[f64; 3]; 3] =
-        [[0.434, 0.376, 0.190], [0.213, 0.715, 0.072], [0.018, 0.109, 0.873]];
-
-    fn distance(a: Color, b: Color, vision: [[f64; 3]; 3]) -> f64 {
-        let apply = |matrix: [[f64; 3]; 3], v: [f64; 3]| {
-            matrix.map(|row| (row[0] * v[0] + row[1] * v[1] + row[2] * v[2]).clamp(0.009, 1.0))
-        };
-        let [a, b] = [a, b].map(|color| {
-            let linear = color.0.map(|c| ((f64::from(c) / 255.0 + 0.055) / 1.055).powf(2.4));
-            let [x, y, z] = apply(TO_XYZ, apply(vision, linear)).map(f64::cbrt);
-            [116.0 * y, 500.0 * (x - y), 200.0 * (y - z)]
-        });
-        a.iter().zip(b).map(|(a, b)| (a - b).powi(2)).sum::<f64>().sqrt()
-    }
-
     #[test]
     fn colours_differ_in_every_kind_of_vision() {
         let plain = [&LABELS[..DISTINCT], &[UNDECIDED, FAILED, PAPER]].concat();
         let all = [&LABELS[..], &[UNDECIDED, FAILED, PAPER]].concat();
-        // A difference of 2 can just be seen.
         for (colors, least) in [(plain, 14.0), (all, 5.0)] {
             for (i, &a) in colors.iter().enumerate() {
                 for (&b, vision) in colors[..i].iter().flat_map(|b| VISIONS.map(|v| (b, v))) {

@@ -2,6 +2,9 @@
 
 use crate::failure::Failure;
 
+/// What journals ask of a picture with both lines and shades. A PNG and a PDF are this dense.
+pub(crate) const DOTS_PER_INCH: u32 = 300;
+
 /// In pixels.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Size {

@@ -1,4 +1,4 @@
-//! Cuts a font down to the outlines that one SVG uses, to about a tenth of its size.
+//! Cuts a font down to the outlines that one picture uses, to about a tenth of its size.
 //!
 //! Glyphs keep their numbers and the unused ones become empty, so only two tables are rewritten.
 
@@ -6,7 +6,7 @@ use std::collections::BTreeSet;
 
 use skrifa::raw::TableProvider;
 use skrifa::raw::tables::glyf::Glyph;
-use skrifa::{GlyphId, MetadataProvider, Tag};
+use skrifa::{GlyphId, Tag};
 
 use super::font::Typeface;
 
@@ -16,14 +16,14 @@ const FONT_TABLES: [&[u8; 4]; 13] = [
     b"name", b"post", b"prep",
 ];
 
-pub(crate) fn subset(face: Typeface, characters: impl Iterator<Item = char>) -> Vec<u8> {
+pub(crate) fn subset(face: Typeface, glyphs: impl Iterator<Item = GlyphId>) -> Vec<u8> {
     let font = face.font();
     let table = |tag| font.table_data(Tag::new(tag)).map_or(&[][..], |data| data.as_bytes());
     let (Ok(offsets), Ok(outlines)) = (font.loca(None), font.glyf()) else {
         return face.data().to_vec();
     };
 
-    let mut waiting: Vec<GlyphId> = characters.filter_map(|c| font.charmap().map(c)).collect();
+    let mut waiting: Vec<GlyphId> = glyphs.collect();
     let mut kept = BTreeSet::from([GlyphId::NOTDEF]);
     while let Some(id) = waiting.pop() {
         if kept.insert(id)
@@ -70,9 +70,9 @@ pub(crate) fn subset(face: Typeface, characters: impl Iterator<Item = char>) -> 
 
 #[cfg(test)]
 mod tests {
-    use skrifa::FontRef;
     use skrifa::instance::{LocationRef, Size};
     use skrifa::outline::pen::SvgPen;
+    use skrifa::{FontRef, MetadataProvider};
 
     use super::*;
 
@@ -86,7 +86,7 @@ mod tests {
     #[test]
     fn a_subset_draws_its_own_characters_and_no_others() {
         for face in [Typeface::Upright, Typeface::Italic] {
-            let bytes = subset(face, "Néα".chars());
+            let bytes = subset(face, "Néα".chars().filter_map(|c| face.glyph(c)));
             assert!(bytes.len() < face.data().len() / 7);
             let font = FontRef::new(&bytes).unwrap();
             "Néα".chars().for_each(|c| assert_eq!(outline(&font, c), outline(&face.font(), c)));

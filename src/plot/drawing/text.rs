@@ -39,6 +39,8 @@ pub(crate) struct Text {
     runs: Vec<(TextRole, String)>,
     /// As the spec and the columns spell it, for searching and for screen readers.
     spelling: String,
+    /// The user chose these words, so they are not replaced again.
+    is_users_own: bool,
 }
 
 impl Text {
@@ -46,7 +48,15 @@ impl Text {
         // XML cannot hold these characters at all, even escaped.
         let unfit = |c: char| c.is_control() || matches!(c, '\u{fffe}' | '\u{ffff}');
         let text = text.replace(unfit, " ");
-        Self { runs: vec![(TextRole::Word, text.clone())], spelling: text }
+        Self { runs: vec![(TextRole::Word, text.clone())], spelling: text, is_users_own: false }
+    }
+
+    pub(crate) fn users_own(text: &str) -> Self {
+        Self { is_users_own: true, ..Self::plain(text) }
+    }
+
+    pub(crate) fn is_users_own(&self) -> bool {
+        self.is_users_own
     }
 
     /// The name of a variable, a parameter or a column.
@@ -67,6 +77,11 @@ impl Text {
 
     /// A label that may list species, such as `N2 | N1+N3`.
     pub(crate) fn label(label: &str) -> Self {
+        Self::label_with(label, Self::name)
+    }
+
+    /// The same, with the text that `species` gives for each name.
+    pub(crate) fn label_with(label: &str, species: impl Fn(&str) -> Self) -> Self {
         let mut text = Self::default();
         for (i, state) in label.split(" | ").enumerate() {
             for (j, name) in state.split('+').enumerate() {
@@ -75,7 +90,7 @@ impl Text {
                     (_, 0) => text.words("  or  "),
                     _ => text.words(" + "),
                 }
-                .then(Self::name(name));
+                .then(species(name));
             }
         }
         Self { spelling: label.into(), ..text }
@@ -130,7 +145,7 @@ impl Text {
             runs.push((*role, run.chars().take_while(fits).collect()));
         }
         runs.push((TextRole::Word, "…".into()));
-        Self { runs, spelling: self.spelling.clone() }
+        Self { runs, ..self.clone() }
     }
 
     /// Broken into at most `lines` lines, each within `width`: at spaces, and inside a word only if

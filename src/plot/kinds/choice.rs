@@ -1,19 +1,29 @@
 //! Chooses the picture that fits a sweep and the options.
 
-use super::{diagram, fractions, heat, regions, trajectory};
-use crate::bifurcations::Grid;
+use std::cell::RefCell;
+
+use arrow::array::AsArray;
+use arrow::datatypes::Int32Type;
+
+use super::{diagram, fractions, heat, regions, scatter, trajectory};
+use crate::bifurcations::{Grid, GridAxis};
 use crate::failure::Failure;
 use crate::plot::data::bins::Dimension;
 use crate::plot::data::columns::{Columns, FATE};
+use crate::plot::data::facets::{self, MOST_FACETS, combinations, is_short_list};
+use crate::plot::data::labels::Key;
 use crate::plot::data::map::Map;
 use crate::plot::data::slice::Slice;
+use crate::plot::data::style;
 use crate::plot::data::view::View;
 use crate::plot::drawing::canvas::Canvas;
+use crate::plot::drawing::palette;
 use crate::plot::drawing::size::Size;
+use crate::plot::drawing::style::Style;
 use crate::plot::drawing::text::Text;
 use crate::plot::options::PlotOptions;
 use crate::sampling::Design;
-use crate::store::{Run, Tables};
+use crate::store::{Run, Table, Tables};
 
 /// The options, checked against a sweep.
 pub(crate) struct Request<'a> {
@@ -22,6 +32,7 @@ pub(crate) struct Request<'a> {
     y: Option<&'a str>,
     color: &'a str,
     size: Size,
+    style: Style,
 }
 
 impl<'a> Request<'a> {
@@ -33,51 +44,132 @@ impl<'a> Request<'a> {
         if x.is_some() && x == y {
             return Err(Failure::Usage("x and y are the same column: choose two".into()));
         }
-        Ok(Self { slice, x, y, color, size })
+        let style = style::checked(columns, &options.labels, &options.colors)?;
+        Ok(Self { slice, x, y, color, size, style })
     }
 }
 
-pub(crate) fn draw(run: &Run, options: &PlotOptions) -> Result<Canvas, Failure> {
+/// The picture, and what the user should know about it.
+pub(crate) fn draw(run: &Run, options: &PlotOptions) -> Result<(Canvas, Vec<String>), Failure> {
     let tables = Tables::new(run.spec(), Design::new(run.spec()).draws());
     let columns = Columns { spec: run.spec(), tables: &tables };
-    let Request { slice, x, y, color, size } = Request::new(columns, options)?;
+    let Request { slice, x, y, color, size, style } = Request::new(columns, options)?;
     if run.part_count() == 0 {
         let problem = format!("{} has no samples yet: run the sweep first", run.dir().display());
         return Err(Failure::Usage(problem));
     }
-    let title = options.title.as_deref();
-    let view = View { run, slice, color, bifurcations: options.bifurcations, title, size };
+    let notices = RefCell::default();
+    let view = View {
+        run,
+        slice,
+        color,
+        size,
+        style: &style,
+        notices: &notices,
+        title: options.title.as_deref(),
+        bifurcations: options.bifurcations,
+        log_colors: options.log_colors,
+        curve_budget: options.curve_budget,
+    };
+    let canvas = choose(view, [x, y], options)?;
+    Ok((canvas, notices.take()))
+}
 
-    let slice = &view.slice;
-    let axes = slice.axes.iter().map(|axis| run.column_name(axis.input));
-    let inputs = run.spec().inputs.iter().enumerate().filter(|_| slice.draws > 1);
+fn choose(
+    mut view: View,
+    [x, y]: [Option<&str>; 2],
+    options: &PlotOptions,
+) -> Result<Canvas, Failure> {
+    let (run, columns) = (view.run, view.slice.columns);
+    let lists = short_lists(&view, [x, y]);
+    let lists: Vec<&GridAxis> = lists.iter().collect();
+    let is_listed = |axis: &GridAxis| lists.iter().any(|list| list.input == axis.input);
+    let axes = view.slice.axes.iter().filter(|axis| !is_listed(axis));
+    let axes: Vec<&str> = axes.map(|axis| run.column_name(axis.input)).collect();
+    let draws = view.slice.draws;
+    let inputs = run.spec().inputs.iter().enumerate().filter(|_| draws > 1);
     let drawn = inputs.filter(|(_, input)| input.has_column && Grid::is_drawn(&input.value));
-    let varied = axes.chain(drawn.map(|(input, _)| run.column_name(input)));
+    let varied = axes.iter().copied().chain(drawn.map(|(input, _)| run.column_name(input)));
     let mut unused = varied.filter(|&column| Some(column) != x && Some(column) != y);
-    let Some(x) = x.or_else(|| unused.next()).or(y).filter(|_| slice.len() > 1) else {
+    let Some(x) = x.or_else(|| unused.next()).or(y).filter(|_| view.slice.len() > 1) else {
         return time_series(&view);
     };
     // Draws at each point of a lone axis are better shown along it than against one of their values.
-    let lone_axis = slice.axes.len() == 1 && slice.axis(x).is_some();
+    let lone_axis = axes == [x];
     let y = y.filter(|&y| y != x).or_else(|| unused.next().filter(|_| !lone_axis));
 
+    let is_result = |column: &str| columns.input(column).is_none();
     let x = Dimension::new(&view, x)?;
-    if lone_axis && slice.draws == 1 {
-        return diagram::draw(&view, &x, options.y.as_deref().zip(y));
+    if lone_axis && draws == 1 {
+        return diagram::draw(&view, &x, options.y.as_deref().zip(y), &lists);
     }
+    if let Some(y) = y.filter(|&y| is_result(y) || is_result(x.column)) {
+        return scatter::draw(&view, &x, &Dimension::new(&view, y)?);
+    }
+    let telling = if options.color.is_none() { variable_that_tells(&view)? } else { None };
     let Some(y) = y else {
-        return if slice.columns.is_numeric(color) {
-            diagram::draw(&view, &x, Some((color, color)))
-        } else {
-            fractions::draw_stacked(&view, &x)
+        return match (telling, columns.is_numeric(view.color)) {
+            (Some(_), _) => diagram::draw(&view, &x, None, &[]),
+            (None, true) => diagram::draw(&view, &x, Some((view.color, view.color)), &[]),
+            (None, false) => fractions::draw_stacked(&view, &x),
         };
     };
+    if let Some(variable) = telling {
+        view.color = columns.tables.variable_column(variable, "mean");
+    }
     let map = Map { view: &view, y: Dimension::new(&view, y)?, x };
-    match (slice.columns.is_numeric(color), map.is_exact()) {
-        (true, _) => heat::draw(&map),
-        (false, true) => regions::draw(&map),
+    let facets = facets::split(&view, &lists);
+    match (columns.is_numeric(view.color), map.of(&facets[0]).is_exact()) {
+        (true, _) => heat::draw(&map, &facets),
+        (false, true) => regions::draw(&map, &facets),
         (false, false) => fractions::draw_maps(&map),
     }
+}
+
+/// The axes whose values are drawn one by one: short lists that are not `chosen` as x or y, if one
+/// or two axes remain for a diagram or a map.
+fn short_lists(view: &View, chosen: [Option<&str>; 2]) -> Vec<GridAxis> {
+    let slice = &view.slice;
+    let is_free = |axis: &&GridAxis| !chosen.contains(&Some(slice.columns.of_input(axis.input)));
+    let lists: Vec<&GridAxis> =
+        slice.axes.iter().filter(|it| is_short_list(it)).filter(is_free).collect();
+    let [x_fits, y_fits] = chosen.map(|column| column.is_none_or(|it| slice.axis(it).is_some()));
+    let fits = match slice.axes.len() - lists.len() {
+        1 => x_fits && diagram::has_room(view, &lists, !y_fits),
+        2 => x_fits && y_fits && combinations(&lists) <= MOST_FACETS,
+        _ => false,
+    };
+    lists.into_iter().filter(|_| fits && slice.draws == 1).cloned().collect()
+}
+
+/// Two stable states with the same survivors have one fate, and so one colour. If no sample has
+/// another fate, this gives a variable to show instead. Otherwise the user is told of it.
+fn variable_that_tells(view: &View) -> Result<Option<usize>, Failure> {
+    let spec = view.slice.columns.spec;
+    let mut variable = None;
+    view.scan(Table::Samples, &["stable_states"], |batch| {
+        let labels = batch.column(0).as_dictionary::<Int32Type>();
+        let repeated = |label: Option<&str>| {
+            let states: Vec<&str> = label?.split(" | ").collect();
+            let twice = states.windows(2).find(|pair| pair[0] == pair[1])?[0];
+            spec.variables.iter().position(|it| twice.split('+').any(|name| name == it.name))
+        };
+        let found: Vec<_> = labels.values().as_string::<i32>().iter().map(repeated).collect();
+        if found.iter().any(Option::is_some) {
+            variable = variable.or_else(|| labels.keys_iter().flatten().find_map(|key| found[key]));
+        }
+    })?;
+    let Some(variable) = variable else { return Ok(None) };
+    let fates = Key::new(view, FATE, palette::LABELS.len())?;
+    if fates.classes.iter().filter(|class| class.label.reserved_color().is_none()).count() <= 1 {
+        return Ok(Some(variable));
+    }
+    view.notice(format!(
+        "some stable states have the same survivors, and so the same colour. To tell them apart, \
+         draw again with `ecosweep plot --color {}`",
+        spec.variables[variable].name
+    ));
+    Ok(None)
 }
 
 /// The numeric column that an option names for an axis.

@@ -2,8 +2,10 @@
 
 use std::collections::BTreeSet;
 
+use super::budget::{self, finest_within};
 use crate::bifurcations::{BifurcationKind, Curve, Side, trace_curves};
 use crate::failure::Failure;
+use crate::plot::data::facets::{Facet, is_short_list};
 use crate::plot::data::map::Map;
 use crate::plot::drawing::canvas::{Anchor, Canvas, PagePoint, Pen, Rect, Stroke};
 use crate::plot::drawing::figure::{Panel, Places};
@@ -12,6 +14,8 @@ use crate::plot::drawing::palette::{Color, FAINT_INK, INK, PAPER};
 use crate::plot::drawing::text::Text;
 
 const CURVE_NAME_TEXT: f64 = 10.0;
+/// On a coarser lattice, curves are so angular that they would mislead.
+const FEWEST_CELLS: usize = 8;
 
 /// The side of the lattice on which curves are traced. The work at each node doubles with every
 /// species, and beyond ten of them curves would take longer than most sweeps.
@@ -51,11 +55,18 @@ fn stroke(kind: BifurcationKind, stable: bool) -> Stroke {
 pub(super) struct Curves(Vec<Curve>);
 
 impl Curves {
-    pub(super) fn of(map: &Map) -> Result<Self, Failure> {
+    /// Those of each facet of `map`.
+    pub(super) fn of_each(map: &Map, facets: &[Facet]) -> Result<Vec<Self>, Failure> {
+        facets.iter().map(|facet| Self::of(&map.of(facet), facets.len() as u32)).collect()
+    }
+
+    /// `map` is one of this many `sharing` the budget.
+    fn of(map: &Map, sharing: u32) -> Result<Self, Failure> {
         let (slice, spec) = (&map.view.slice, map.view.slice.columns.spec);
         let (Some(x), Some(y), Some(scope), Some(cells), true) = (
-            slice.axis(map.x.column),
-            slice.axis(map.y.column),
+            // A curve through the values between those of a short list would not fit its cells.
+            slice.axis(map.x.column).filter(|axis| !is_short_list(axis)),
+            slice.axis(map.y.column).filter(|axis| !is_short_list(axis)),
             map.view.bifurcations,
             lattice_cells(spec.variables.len()),
             map.is_exact(),
@@ -63,29 +74,42 @@ impl Curves {
             return Ok(Self(Vec::new()));
         };
         let (across, up) = (map.x.swept(), map.y.swept());
-        let sides = [
-            Side { input: x.input, value: &|share| across.value(share) },
-            Side { input: y.input, value: &|share| up.value(share) },
-        ];
         let model = (spec, &map.view.engine()?, &slice.grid);
-        Ok(Self(trace_curves(model, slice.first_sample(), sides, (cells, scope))))
+        let trace = |cells| {
+            let sides = [
+                Side { input: x.input, value: &|share| across.value(share) },
+                Side { input: y.input, value: &|share| up.value(share) },
+            ];
+            trace_curves(model, slice.first_sample(), sides, (cells, scope))
+        };
+        let (curves, reached) = finest_within(map.view.curve_budget / sharing, (cells, 2), trace);
+        if reached < FEWEST_CELLS {
+            budget::reached(map.view, "the bifurcation curves are left out");
+            return Ok(Self(Vec::new()));
+        } else if reached < cells {
+            budget::reached(map.view, "the bifurcation curves are coarser than usual");
+        }
+        Ok(Self(curves))
     }
 
     fn kinds(&self) -> BTreeSet<BifurcationKind> {
         self.0.iter().map(|curve| curve.kind).collect()
     }
 
-    pub(super) fn entries(&self) -> Vec<LegendEntry> {
+    /// One legend for the curves of all panels.
+    pub(super) fn entries(all: &[Self]) -> Vec<LegendEntry> {
+        let kinds: BTreeSet<BifurcationKind> = all.iter().flat_map(Self::kinds).collect();
         let heading =
-            (!self.0.is_empty()).then(|| LegendEntry::heading(Text::plain("bifurcations")));
-        let kinds = self.kinds().into_iter();
+            (!kinds.is_empty()).then(|| LegendEntry::heading(Text::plain("bifurcations")));
+        let kinds = kinds.into_iter();
         let kinds =
             kinds.map(|kind| LegendEntry::new(Mark::Line(stroke(kind, true)), kind_name(kind)));
         let faint = LegendEntry::new(
             Mark::Line(stroke(BifurcationKind::Transcritical, false)),
             "of unstable states",
         );
-        let faint = self.0.iter().any(|curve| !curve.stable).then_some(faint);
+        let faint =
+            all.iter().flat_map(|curves| &curves.0).any(|curve| !curve.stable).then_some(faint);
         heading.into_iter().chain(kinds).chain(faint).collect()
     }
 

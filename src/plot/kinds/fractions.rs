@@ -42,12 +42,7 @@ pub(super) fn draw_maps(map: &Map) -> Result<Canvas, Failure> {
     let entries: Vec<LegendEntry> = [none].into_iter().chain(species).collect();
     bar.draw(&mut canvas, &mut free, &entries);
 
-    let side = |columns: &usize| {
-        (free.width() / *columns as f64).min(free.height() / classes.div_ceil(*columns) as f64)
-    };
-    let columns = (1..=classes).max_by(|a, b| side(a).total_cmp(&side(b))).unwrap_or(1);
-    let layout =
-        PanelGrid { columns, shared_x: true, shared_y: true, headroom: LEADING * TEXT + GAP };
+    let layout = PanelGrid::of_maps(free, classes);
     let panels =
         layout.panels(&canvas, free, vec![(map.x.axis.clone(), map.y.axis.clone()); classes]);
     let Some(first) = panels.first() else { return Ok(canvas) };

@@ -4,14 +4,16 @@ use arrow::datatypes::DataType;
 
 use super::curves::Curves;
 use crate::failure::Failure;
-use crate::plot::data::bins::{MAX_VALUES, looks_logarithmic};
+use crate::plot::data::bins::{Cells, MAX_VALUES, looks_logarithmic};
+use crate::plot::data::facets::Facet;
 use crate::plot::data::labels::{Key, NO_VALUE_TEXT};
 use crate::plot::data::map::Map;
 use crate::plot::data::slice::numbers;
+use crate::plot::data::view::View;
 use crate::plot::drawing::canvas::Canvas;
 use crate::plot::drawing::figure::{PanelAxis, Places};
 use crate::plot::drawing::legend::{ColorBar, LegendEntry, Mark};
-use crate::plot::drawing::palette::{self, Ramp};
+use crate::plot::drawing::palette::{self, Color, Ramp};
 use crate::plot::drawing::scale::{Scale, ValueRange, percent};
 use crate::plot::drawing::text::Text;
 use crate::store::Table;
@@ -22,81 +24,150 @@ pub(super) const SIGNED: [&str; 2] = ["lyapunov", "coexistence_re"];
 /// of the colour bar, the bar is cut short and they all get the colour of its end.
 const TRIMMED_SHARE: f64 = 0.02;
 
-pub(super) fn draw(map: &Map) -> Result<Canvas, Failure> {
-    let (view, slice) = (map.view, &map.view.slice);
-    let key = Key::new(view, "outcome", palette::LABELS.len())?;
-    let no_answer = |class: usize| key.classes[class].label.reserved_color().is_some();
-    let (mut picked, mut extent, mut seen, mut nulls) = (Vec::new(), ValueRange::EMPTY, 0, 0);
-    // An odd stride does not keep step with the rows of a round grid.
-    let every = slice.len().div_ceil(MAX_VALUES as u64) | 1;
-    let [outcome, label] = key.columns();
-    view.scan(Table::Samples, &[view.color, outcome, label], |batch| {
-        let rows = numbers(batch, 0).into_iter().zip(key.classify(batch, 1));
-        for (value, _) in rows.filter(|row| !no_answer(row.1)) {
-            nulls += u64::from(value.is_nan());
-            extent.include(value);
-            picked.extend((value.is_finite() && seen % every == 0).then_some(value));
-            seen += 1;
-        }
-    })?;
-    let bar = color_bar(map, picked, extent);
+/// About a panel's side in pixels, for finding the bins' means before there is a panel.
+const NOMINAL_PIXELS: usize = 1024;
 
-    let flagged = (0..key.classes.len()).filter(|&class| no_answer(class));
-    let mut entries: Vec<LegendEntry> = flagged.map(|class| key.entry(class)).collect();
-    if nulls > 0 {
-        let mark = Mark::Patch(palette::NO_VALUE, None);
-        entries.push(LegendEntry {
-            share: percent(nulls, key.total),
-            ..LegendEntry::new(mark, NO_VALUE_TEXT)
-        });
-    }
-    let curves = Curves::of(map)?;
-    entries.extend(curves.entries());
-    let caption = Text::plain("Mean ").then(map.binned()).words(".");
-    let (mut canvas, mut free) =
-        view.page(1.0, if map.is_exact() { Text::default() } else { caption });
-    bar.draw(&mut canvas, &mut free, &entries);
-    let panel = map.panel(&canvas, free);
-
-    let cells = map.cells(panel.pixels(&canvas));
-    let mut sums = vec![(0.0, 0_u32); cells.len()];
-    let (mut flags, mut visited) = (vec![None; cells.len()], vec![false; cells.len()]);
-    let columns = [map.x.column, map.y.column, view.color, outcome, label];
-    view.scan(Table::Samples, &columns, |batch| {
-        let rows = numbers(batch, 2).into_iter().zip(key.classify(batch, 3));
-        for (cell, (value, class)) in cells.of_rows(batch).into_iter().zip(rows) {
-            let Some(cell) = cell else { continue };
-            visited[cell] = true;
-            if no_answer(class) {
-                flags[cell] = key.rarer(flags[cell], class);
-            } else if !value.is_nan() {
-                // A superstable cycle has an exponent of minus infinity.
-                let value = value.max(extent.low).min(extent.high);
-                sums[cell] = (sums[cell].0 + value, sums[cell].1.saturating_add(1));
-            }
-        }
-    })?;
-    let exact = map.is_exact();
-    let color = |cell: usize| match sums[cell] {
-        (_, count) if flags[cell].is_some() && (exact || count == 0) => key.color(flags[cell]),
-        (_, 0) if visited[cell] => palette::NO_VALUE,
-        (_, 0) => palette::PAPER,
-        (sum, count) => bar.color(sum / f64::from(count)),
+pub(super) fn draw(map: &Map, facets: &[Facet]) -> Result<Canvas, Failure> {
+    let (view, is_exact) = (map.view, map.of(&facets[0]).is_exact());
+    let values = ColoredValues::of(view)?;
+    let bar = if is_exact {
+        color_bar(view, values.picked.clone(), values.extent)?
+    } else {
+        // Means vary far less than the samples do, and it is they that the colours show.
+        let cells = values.in_cells(map, &map.cells((NOMINAL_PIXELS, NOMINAL_PIXELS)))?;
+        let means: Vec<f64> = cells.iter().filter_map(CellValues::mean).collect();
+        ColorBar { whole_numbers: false, ..color_bar(view, means.clone(), ValueRange::of(means))? }
     };
-    let colors: Vec<_> = (0..cells.len()).map(color).collect();
-    canvas.raster(panel.area, |column, row| colors[cells.at(column, row)]);
-    curves.draw(&mut canvas, &panel, Some(palette::PAPER));
-    curves.draw_names(&mut canvas, &panel, &mut Places::within(panel.area));
-    panel.draw_axes(&mut canvas);
+    let curves = Curves::of_each(map, facets)?;
+    let entries: Vec<_> = values.entries().into_iter().chain(Curves::entries(&curves)).collect();
+    let caption = Text::plain("Mean ").then(map.binned()).words(".");
+    let (mut canvas, mut free) = view.page(1.0, if is_exact { Text::default() } else { caption });
+    bar.draw(&mut canvas, &mut free, &entries);
+
+    let panels = map.panels(&mut canvas, free, facets);
+    for ((panel, facet), curves) in panels.iter().zip(facets).zip(&curves) {
+        let map = map.of(facet);
+        let cells = map.cells(panel.pixels(&canvas));
+        let color = |cell: &CellValues| match cell.mean() {
+            mean if cell.flag.is_some() && (is_exact || mean.is_none()) => {
+                values.key.color(cell.flag)
+            }
+            Some(mean) => bar.color(mean),
+            None if cell.has_samples => palette::NO_VALUE,
+            None => palette::PAPER,
+        };
+        let colors: Vec<Color> = values.in_cells(&map, &cells)?.iter().map(color).collect();
+        canvas.raster(panel.area, |column, row| colors[cells.at(column, row)]);
+        curves.draw(&mut canvas, panel, Some(palette::PAPER));
+        curves.draw_names(&mut canvas, panel, &mut Places::within(panel.area));
+        panel.draw_axes(&mut canvas);
+    }
     Ok(canvas)
 }
 
-fn color_bar(map: &Map, mut values: Vec<f64>, extent: ValueRange) -> ColorBar {
-    let (slice, column) = (&map.view.slice, map.view.color);
+/// What the samples in one cell of a map have in the column that gives the colours.
+#[derive(Clone, Copy, Default)]
+struct CellValues {
+    sum: f64,
+    count: u32,
+    /// The class of a sample that has no answer.
+    flag: Option<u8>,
+    has_samples: bool,
+}
+
+impl CellValues {
+    fn mean(&self) -> Option<f64> {
+        (self.count > 0).then(|| self.sum / f64::from(self.count))
+    }
+}
+
+/// The numeric column that gives a picture's colours.
+pub(super) struct ColoredValues<'a> {
+    /// Of the outcomes, as `undecided` and `failed` samples keep their own colours.
+    pub(super) key: Key<'a>,
+    /// An even pick of the finite values.
+    pub(super) picked: Vec<f64>,
+    pub(super) extent: ValueRange,
+    nulls: u64,
+}
+
+impl<'a> ColoredValues<'a> {
+    pub(super) fn of(view: &View<'a>) -> Result<Self, Failure> {
+        let key = Key::new(view, "outcome", palette::LABELS.len())?;
+        let mut all = Self { key, picked: Vec::new(), extent: ValueRange::EMPTY, nulls: 0 };
+        // An odd stride does not keep step with the rows of a round grid.
+        let (every, mut seen) = (view.slice.len().div_ceil(MAX_VALUES as u64) | 1, 0);
+        let [outcome, label] = all.key.columns();
+        view.scan(Table::Samples, &[view.color, outcome, label], |batch| {
+            for (value, class) in numbers(batch, 0).into_iter().zip(all.key.classify(batch, 1)) {
+                if !all.has_no_answer(class) {
+                    all.nulls += u64::from(value.is_nan());
+                    all.extent.include(value);
+                    all.picked.extend((value.is_finite() && seen % every == 0).then_some(value));
+                    seen += 1;
+                }
+            }
+        })?;
+        Ok(all)
+    }
+
+    fn has_no_answer(&self, class: usize) -> bool {
+        self.key.classes[class].label.reserved_color().is_some()
+    }
+
+    /// The legend for the samples that the bar has no colour for.
+    pub(super) fn entries(&self) -> Vec<LegendEntry> {
+        let flagged = (0..self.key.classes.len()).filter(|&class| self.has_no_answer(class));
+        let nulls = (self.nulls > 0).then(|| LegendEntry {
+            share: percent(self.nulls, self.key.total),
+            ..LegendEntry::new(Mark::Patch(palette::NO_VALUE, None), NO_VALUE_TEXT)
+        });
+        flagged.map(|class| self.key.entry(class)).chain(nulls).collect()
+    }
+
+    fn in_cells(&self, map: &Map, cells: &Cells) -> Result<Vec<CellValues>, Failure> {
+        let mut found = vec![CellValues::default(); cells.len()];
+        let [outcome, label] = self.key.columns();
+        let columns = [map.x.column, map.y.column, map.view.color, outcome, label];
+        map.view.scan(Table::Samples, &columns, |batch| {
+            let rows = numbers(batch, 2).into_iter().zip(self.key.classify(batch, 3));
+            for (cell, (value, class)) in cells.of_rows(batch).into_iter().zip(rows) {
+                let Some(cell) = cell.map(|cell| &mut found[cell]) else { continue };
+                cell.has_samples = true;
+                if self.has_no_answer(class) {
+                    cell.flag = self.key.rarer(cell.flag, class);
+                } else if !value.is_nan() {
+                    // A superstable cycle has an exponent of minus infinity.
+                    cell.sum += value.max(self.extent.low).min(self.extent.high);
+                    cell.count = cell.count.saturating_add(1);
+                }
+            }
+        })?;
+        Ok(found)
+    }
+}
+
+/// The bar for `values`, which are a pick of those within `extent`.
+pub(super) fn color_bar(
+    view: &View,
+    mut values: Vec<f64>,
+    extent: ValueRange,
+) -> Result<ColorBar, Failure> {
+    let (slice, column) = (&view.slice, view.color);
     values.sort_by(f64::total_cmp);
     let whole_numbers = slice.columns.data_type(column).is_some_and(DataType::is_integer);
     let has_one_sign = (extent.low < 0.0) != (extent.high > 0.0);
-    let (ramp, scale) = if SIGNED.contains(&column) && has_one_sign {
+    let (ramp, scale) = if view.log_colors == Some(true) {
+        // Zero has no logarithm. It lies beyond the bar's low end, which gets an arrowhead.
+        let positive = values.iter().copied().chain([extent.low, extent.high]).filter(|&v| v > 0.0);
+        let positive = ValueRange::of(positive);
+        if positive.is_empty() {
+            return Err(Failure::Usage(format!(
+                "`{column}` has no value above zero, so its colour bar cannot be logarithmic"
+            )));
+        }
+        (Ramp::Sequential, Scale::new(positive, true))
+    } else if SIGNED.contains(&column) && has_one_sign {
         (Ramp::Diverging, Scale::new(trimmed(&values, extent), false))
     } else if SIGNED.contains(&column) {
         let (below, above) = values.split_at(values.partition_point(|&value| value < 0.0));
@@ -107,18 +178,14 @@ fn color_bar(map: &Map, mut values: Vec<f64>, extent: ValueRange) -> ColorBar {
         let (low, high) =
             (if low < 0.0 { low } else { -high }, if high > 0.0 { high } else { -low });
         (Ramp::Diverging, Scale { low: low.min(-least), high: high.max(least), logarithmic: false })
-    } else if looks_logarithmic(&values) && !whole_numbers {
+    } else if view.log_colors.is_none() && looks_logarithmic(&values) && !whole_numbers {
         (Ramp::Sequential, Scale::new(extent, true))
     } else {
         (Ramp::Sequential, Scale::new(trimmed(&values, extent), false))
     };
     let exceeded = [extent.low < scale.low, extent.high > scale.high];
-    ColorBar {
-        axis: PanelAxis { name: slice.columns.title(column), scale },
-        ramp,
-        exceeded,
-        whole_numbers,
-    }
+    let axis = PanelAxis { name: slice.columns.title(column), scale };
+    Ok(ColorBar { axis, ramp, exceeded, whole_numbers })
 }
 
 /// `extent` without the long tails of its ascending `values`.

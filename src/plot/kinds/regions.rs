@@ -4,55 +4,78 @@ use super::curves::Curves;
 use super::tags::draw_tags;
 use crate::failure::Failure;
 use crate::plot::data::columns::FATE;
+use crate::plot::data::facets::Facet;
 use crate::plot::data::labels::Key;
 use crate::plot::data::map::Map;
 use crate::plot::data::slice::numbers;
 use crate::plot::drawing::canvas::Canvas;
-use crate::plot::drawing::figure::Places;
+use crate::plot::drawing::figure::{Panel, Places};
 use crate::plot::drawing::legend::{LegendEntry, Mark, draw_legend};
 use crate::plot::drawing::palette;
-use crate::plot::drawing::scale::percent;
+use crate::plot::drawing::scale::{ValueRange, percent};
 use crate::plot::drawing::text::Text;
 use crate::store::Table;
 
 /// The distance between the lines of hatching, and their width, along a row in points.
 const HATCH: (f64, f64) = (7.0, 1.0);
 
-pub(super) fn draw(map: &Map) -> Result<Canvas, Failure> {
+pub(super) fn draw(map: &Map, facets: &[Facet]) -> Result<Canvas, Failure> {
     let view = map.view;
     let key = Key::new(view, view.color, palette::LABELS.len())?;
     let mut entries = key.entries();
     // These depend on the start, so the map must show where another start could change them.
-    let mut bistable = 0;
+    let (mut multistable, mut counts) = (0, ValueRange::EMPTY);
     if [FATE, "survivors", "outcome"].contains(&view.color) {
         view.scan(Table::Samples, &["n_stable"], |batch| {
-            bistable += numbers(batch, 0).into_iter().filter(|&stable| stable > 1.0).count() as u64;
+            for stable in numbers(batch, 0).into_iter().filter(|&stable| stable > 1.0) {
+                multistable += 1;
+                counts.include(stable);
+            }
         })?;
     }
-    if bistable > 0 {
-        let share = percent(bistable, key.total);
+    if multistable > 0 {
+        let share = percent(multistable, key.total);
+        let name = match counts {
+            ValueRange { high: 2.0, .. } => "bistable".into(),
+            ValueRange { low, high } if low == high => format!("{high} stable states"),
+            ValueRange { low, high } => format!("{low} to {high} stable states"),
+        };
         // Under the heading and the classes, and above any key to the species.
         entries.insert(
             1 + key.classes.len(),
-            LegendEntry { share, ..LegendEntry::new(Mark::Hatching, "bistable") },
+            LegendEntry { share, ..LegendEntry::new(Mark::Hatching, &name) },
         );
     }
-    let curves = Curves::of(map)?;
-    entries.extend(curves.entries());
+    let curves = Curves::of_each(map, facets)?;
+    entries.extend(Curves::entries(&curves));
 
     let (mut canvas, mut free) = view.page(1.0, Text::default());
     draw_legend(&mut canvas, &mut free, &entries);
-    let panel = map.panel(&canvas, free);
-    let cells = map.cells(panel.pixels(&canvas));
+    let panels = map.panels(&mut canvas, free, facets);
+    for ((panel, facet), curves) in panels.iter().zip(facets).zip(&curves) {
+        fill(&mut canvas, panel, &map.of(facet), &key, curves, multistable > 0)?;
+    }
+    Ok(canvas)
+}
+
+fn fill(
+    canvas: &mut Canvas,
+    panel: &Panel,
+    map: &Map,
+    key: &Key,
+    curves: &Curves,
+    has_hatching: bool,
+) -> Result<(), Failure> {
+    let cells = map.cells(panel.pixels(canvas));
     let (mut classes, mut hatched) = (vec![None; cells.len()], vec![false; cells.len()]);
     let [outcome, label] = key.columns();
     let columns = [map.x.column, map.y.column, outcome, label, "n_stable"];
-    view.scan(Table::Samples, &columns, |batch| {
+    map.view.scan(Table::Samples, &columns, |batch| {
         let rows = cells.of_rows(batch).into_iter().zip(key.classify(batch, 2));
         for ((cell, class), stable) in rows.zip(numbers(batch, 4)) {
             if let Some(cell) = cell {
                 classes[cell] = key.rarer(classes[cell], class);
-                hatched[cell] |= bistable > 0 && stable > 1.0;
+                hatched[cell] |= has_hatching && stable > 1.0;
             }
         }
     })?;
@@ -64,9 +87,9 @@ pub(super) fn draw(map: &Map) -> Result<Canvas, Failure> {
         if hatched[cell] && (column + row) % period < width { color.hatched() } else { color }
     });
     let mut places = Places::within(panel.area);
-    curves.draw(&mut canvas, &panel, None);
-    draw_tags(&mut canvas, &panel, &key, &mut places, |column, row| classes[cells.at(column, row)]);
-    curves.draw_names(&mut canvas, &panel, &mut places);
-    panel.draw_axes(&mut canvas);
-    Ok(canvas)
+    curves.draw(canvas, panel, None);
+    draw_tags(canvas, panel, key, &mut places, |column, row| classes[cells.at(column, row)]);
+    curves.draw_names(canvas, panel, &mut places);
+    panel.draw_axes(canvas);
+    Ok(())
 }

@@ -8,6 +8,7 @@ use crate::plot::drawing::legend::{LegendEntry, Mark, draw_legend};
 use crate::plot::drawing::palette::{self, Color, INK};
 use crate::plot::drawing::scale::{Scale, ValueRange, number};
 use crate::plot::drawing::size::Size;
+use crate::plot::drawing::style::Style;
 use crate::plot::drawing::text::Text;
 use crate::rows::Stability;
 use crate::spec::{Dynamics, Spec};
@@ -21,7 +22,9 @@ const WIDE_PAGE_ROOM: f64 = 1.3;
 const PLANE_VARIABLES: usize = 3;
 /// A variable is dying out if it stays below this share of its peak after the share `LATE` of the time.
 const FADED: f64 = 0.01;
-/// An oscillation crosses again and again. The first few are the ones that papers report.
+/// Two variables that cross more often than this are oscillating, and would bury the others' crossings.
+const MOST_CROSSINGS_OF_A_PAIR: usize = 4;
+/// More marks than this would hide the lines.
 const MAX_CROSSINGS: usize = 8;
 const CROSSING_TEXT: f64 = 9.5;
 /// A map's points are drawn one by one up to this many, after which they merge into a line.
@@ -34,14 +37,32 @@ const LATE: f64 = 0.85;
 /// Equilibria more than this many times the orbit's size away are left out of a phase plane.
 const NEARBY: f64 = 1.0;
 
+/// The places in `trace.crossings` of those worth showing. Of two variables that oscillate about each
+/// other, these are the first crossing each way.
+pub(crate) fn notable_crossings(trace: &Trace) -> Vec<usize> {
+    let mut pairs = std::collections::HashMap::<_, Vec<usize>>::new();
+    for (place, crossing) in trace.crossings.iter().enumerate() {
+        let (a, b) = (crossing.was_ahead, crossing.now_ahead);
+        pairs.entry((a.min(b), a.max(b))).or_default().push(place);
+    }
+    let kept = |all: Vec<usize>| {
+        let count = if all.len() > MOST_CROSSINGS_OF_A_PAIR { 2 } else { all.len() };
+        all.into_iter().take(count)
+    };
+    let mut places: Vec<usize> = pairs.into_values().flat_map(kept).collect();
+    places.sort_unstable();
+    places
+}
+
 /// The time series beside the phase planes, on a page of its own.
 pub(crate) fn draw_with_planes(
     spec: &Spec,
+    style: Style,
     trace: &Trace,
     equilibria: &[Equilibrium],
 ) -> Result<Canvas, Failure> {
     let size = spec.plot.size.map_or(Ok(WIDE_PAGE), Size::new)?;
-    let page = figure::page(size, WIDE_PAGE_ROOM, spec.title.as_deref(), &Text::default());
+    let page = figure::page((size, style), WIDE_PAGE_ROOM, spec.title.as_deref(), &Text::default());
     Ok(draw(page, spec, trace, Some(equilibria)))
 }
 
@@ -52,12 +73,13 @@ pub(super) fn draw(
     trace: &Trace,
     equilibria: Option<&[Equilibrium]>,
 ) -> Canvas {
-    let plot = Plot { spec, trace, logarithmic: blows_up(spec, trace) };
+    let plot =
+        Plot { spec, trace, style: canvas.style.clone(), logarithmic: blows_up(spec, trace) };
     let planes = if equilibria.is_some() { plot.planes() } else { Vec::new() };
     let equilibria: Vec<_> = equilibria.unwrap_or_default().iter().filter(|e| e.feasible).collect();
 
     let variable =
-        |v| LegendEntry { label: plot.name(v), ..LegendEntry::new(Mark::Line(pen_of(v)), "") };
+        |v| LegendEntry { label: plot.name(v), ..LegendEntry::new(Mark::Line(plot.pen_of(v)), "") };
     let mut entries: Vec<LegendEntry> = (0..spec.variables.len()).map(variable).collect();
     if !trace.crossings.is_empty() {
         entries.push(LegendEntry::new(Mark::Ring(INK), "crossing"));
@@ -99,12 +121,6 @@ fn equilibrium_mark(stable: bool) -> Mark {
     if stable { Mark::Dot(palette::LINES[1]) } else { Mark::Ring(palette::LINES[1]) }
 }
 
-fn pen_of(variable: usize) -> Stroke {
-    let colors = palette::LINES.len();
-    let dashes = ["", "6 2", "1.5 2", "6 2 1.5 2"][variable / colors % 4];
-    Stroke { color: palette::LINES[variable % colors], width: 1.5, dashes }
-}
-
 fn blows_up(spec: &Spec, trace: &Trace) -> bool {
     let all = ValueRange::of(trace.states.iter().flatten().copied());
     let start = ValueRange::of(trace.states.iter().filter_map(|series| series.first().copied()));
@@ -127,12 +143,20 @@ struct Coordinate {
 struct Plot<'a> {
     spec: &'a Spec,
     trace: &'a Trace,
+    style: Style,
     logarithmic: bool,
 }
 
 impl Plot<'_> {
     fn name(&self, variable: usize) -> Text {
-        Text::name(&self.spec.variables[variable].name)
+        self.style.reworded(&Text::name(&self.spec.variables[variable].name))
+    }
+
+    fn pen_of(&self, variable: usize) -> Stroke {
+        let colors = palette::LINES.len();
+        let dashes = ["", "6 2", "1.5 2", "6 2 1.5 2"][variable / colors % 4];
+        let chosen = self.style.colors.get(&self.spec.variables[variable].name).copied();
+        Stroke { color: chosen.unwrap_or(palette::LINES[variable % colors]), width: 1.5, dashes }
     }
 
     fn is_map(&self) -> bool {
@@ -234,7 +258,7 @@ impl Plot<'_> {
         let lines: Vec<Vec<PagePoint>> = states.iter().map(line).collect();
         canvas.clipped(panel.area, |canvas| {
             for (variable, line) in lines.iter().enumerate() {
-                let pen = pen_of(variable);
+                let pen = self.pen_of(variable);
                 canvas.line(line, if self.is_map() { Stroke { width: 0.6, ..pen } } else { pen });
                 if self.is_map() && line.len() <= MAX_DOTS {
                     line.iter().for_each(|&point| canvas.circle(point, 1.8, pen.color, None));
@@ -243,7 +267,8 @@ impl Plot<'_> {
         });
         panel.draw_axes(canvas);
 
-        let marks: Vec<(f64, PagePoint)> = (crossings.iter().take(MAX_CROSSINGS))
+        let notable = notable_crossings(self.trace).into_iter().map(|place| &crossings[place]);
+        let marks: Vec<(f64, PagePoint)> = (notable.take(MAX_CROSSINGS))
             .map(|c| (c.t, panel.at(c.t, interpolated(times, &states[c.now_ahead], c.t))))
             .filter(|&(_, at)| panel.area.contains(Rect::around(at, 0.0, 0.0)))
             .collect();

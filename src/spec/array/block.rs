@@ -223,7 +223,8 @@ fn body_start(lines: &[Line], shape: Shape) -> Option<usize> {
         let above_header = lines.get(at + 1).is_some_and(|next| next.values() == 0);
         // A lone dash above a header is a rule, and no gap.
         let is_title = lines[at].numbers() < filled && above_header;
-        (values > 0 && 2 * values >= filled && !is_title) || belongs_to_a_species(&lines[at], lines.get(at + 1), shape)
+        (values > 0 && 2 * values >= filled && !is_title)
+            || belongs_to_a_species(&lines[at], lines.get(at + 1), shape)
     })?;
     let (line, below) = (&lines[first], &lines[first + 1..]);
     let cells = &line.cells;

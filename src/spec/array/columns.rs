@@ -38,7 +38,8 @@ impl<'a> ColumnView<'a> {
         let start = start.unwrap_or(lines.len());
         let below = &lines[start + usize::from(header.is_some())..];
         // Dashes alone, with no label, are a rule or a row of units.
-        let is_row = |line: &&Line| line.numbers() > 0 || (1..line.filled()).contains(&line.values());
+        let is_row =
+            |line: &&Line| line.numbers() > 0 || (1..line.filled()).contains(&line.values());
         let rows = below.iter().filter(is_row).collect();
         (start, Self::new(header.map(|at| &lines[at]), rows))
     }

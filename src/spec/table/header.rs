@@ -78,7 +78,8 @@ fn without_group(heading: &str) -> &str {
 
 /// `r` for `r (1/d)`, `r [1/d]`, `r, 1/d`, and the `r..1.d.` that R's `read.csv` makes of them.
 fn without_unit(heading: &str) -> Option<&str> {
-    let bracketed = heading.split_once(['(', '[', '（']).filter(|_| heading.ends_with([')', ']', '）']));
+    let bracketed =
+        heading.split_once(['(', '[', '（']).filter(|_| heading.ends_with([')', ']', '）']));
     let (name, unit) = bracketed.or(heading.split_once(", ")).or(heading.split_once(".."))?;
     // `(1)` is an index, but `(-)` says that there is no unit.
     let is_index = unit.chars().all(|c| c.is_ascii_digit() || ",. )]".contains(c));

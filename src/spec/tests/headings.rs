@@ -61,8 +61,12 @@ fn the_comments_of_cmdstan_are_neither_header_nor_rows() {
 
 #[test]
 fn a_unit_after_a_name_is_passed_over_with_a_notice() {
-    for header in ["a (1/d),N_initial [g m-2]", "\"a, 1/d\",N_initial(g)", "a..1.d.,N_initial (-)", "a（1/d）,N_initial"]
-    {
+    for header in [
+        "a (1/d),N_initial [g m-2]",
+        "\"a, 1/d\",N_initial(g)",
+        "a..1.d.,N_initial (-)",
+        "a（1/d）,N_initial",
+    ] {
         let spec = folder(format!("{header}\n0.5,10\n-1.25,20\n3,30")).load(&[]).unwrap();
         assert_eq!(rows(&spec), INPUTS, "{header}");
         assert!(spec.notices[0].contains("` as `a`"), "{:?}", spec.notices);

@@ -33,32 +33,41 @@ pub(super) struct MarkedPoints<'a> {
     all: Vec<&'a Bifurcation>,
     /// The points with their names, without those whose name repeats an earlier one.
     distinct: Vec<(&'a Bifurcation, Text)>,
+    /// Initials stand for the names.
+    pub(super) are_crowded: bool,
 }
 
 impl<'a> MarkedPoints<'a> {
-    /// `span` is the length of the axis.
-    pub(super) fn new(found: &'a [Bifurcation], scope: Option<Scope>, span: f64) -> Self {
+    /// `span` is the length of the axis. `lead` stands before each value, as `r = ` does.
+    pub(super) fn new(
+        found: &'a [Bifurcation],
+        scope: Option<Scope>,
+        span: f64,
+        lead: &Text,
+    ) -> Self {
         let marked = |point: &&Bifurcation| scope.is_some_and(|s| s == Scope::All || point.stable);
         let all: Vec<_> = found.iter().filter(marked).collect();
         let name = |point: &Bifurcation| {
-            Text::plain(kind_name(point.kind)).words(" ").then(number(point.rounded(span), 4))
+            Text::plain(kind_name(point.kind))
+                .words(" at ")
+                .then(lead.clone())
+                .then(number(point.rounded(span), 4))
         };
         let mut seen = BTreeSet::new();
         let named = all.iter().map(|&point| (point, name(point)));
-        let distinct = named.filter(|(_, name)| seen.insert(name.spelling().to_owned())).collect();
-        Self { all, distinct }
+        let distinct: Vec<_> =
+            named.filter(|(_, name)| seen.insert(name.spelling().to_owned())).collect();
+        Self { all, are_crowded: distinct.len() > NAME_LINES, distinct }
     }
 
-    fn are_crowded(&self) -> bool {
-        self.distinct.len() > NAME_LINES
-    }
-
-    /// What the initials stand for, if they are used.
-    pub(super) fn entries(&self) -> Vec<LegendEntry> {
-        if !self.are_crowded() {
+    /// What the initials of any of `panels` stand for.
+    pub(super) fn entries(panels: &[Self]) -> Vec<LegendEntry> {
+        let crowded =
+            panels.iter().filter(|points| points.are_crowded).flat_map(|points| &points.all);
+        let kinds: BTreeSet<BifurcationKind> = crowded.map(|point| point.kind).collect();
+        if kinds.is_empty() {
             return Vec::new();
         }
-        let kinds: BTreeSet<BifurcationKind> = self.all.iter().map(|point| point.kind).collect();
         let entry = |kind| LegendEntry::new(Mark::Letters(initials(kind)), kind_name(kind));
         let heading = LegendEntry::heading(Text::plain("bifurcations"));
         [heading].into_iter().chain(kinds.into_iter().map(entry)).collect()
@@ -88,9 +97,9 @@ impl<'a> MarkedPoints<'a> {
         let mut places = Places::within(band);
         let place = |(point, name): &(&Bifurcation, Text)| {
             let text =
-                if self.are_crowded() { Text::plain(initials(point.kind)) } else { name.clone() };
-            let room = text.width(POINT_NAME_TEXT)
-                + if self.are_crowded() { GAP / 2.0 } else { 2.0 * GAP };
+                if self.are_crowded { Text::plain(initials(point.kind)) } else { name.clone() };
+            let room =
+                text.width(POINT_NAME_TEXT) + if self.are_crowded { GAP / 2.0 } else { 2.0 * GAP };
             let offset = panel.x.scale.share(point.at) * width;
             let offset = offset.min(width + GAP / 2.0 - room / 2.0).max(room / 2.0 - GAP / 2.0);
             let spot = |line: usize| Rect::around((offset, line as f64 + 0.5), room, 1.0);

@@ -8,6 +8,7 @@ use crate::plot::data::bins::{Bins, Dimension, MAX_VALUES};
 use crate::plot::data::slice::{Slice, numbers};
 use crate::plot::data::view::View;
 use crate::plot::drawing::canvas::Canvas;
+use crate::plot::drawing::dots::covered_pixels;
 use crate::plot::drawing::figure::Panel;
 use crate::plot::drawing::palette::{self, Color};
 use crate::plot::drawing::scale::ValueRange;
@@ -18,6 +19,8 @@ const DOT: (f64, f64) = (0.6, 2.2);
 /// An orbit of more points than this is irregular. Its dots are finer, so that its density shows.
 const REGULAR_POINTS: usize = 32;
 const FINE_DOT: f64 = 0.55;
+const LATER_LAYERS: [Color; 3] = [palette::LINES[4], palette::LINES[2], palette::LINES[3]];
+pub(super) const MOST_LAYERS: u64 = LATER_LAYERS.len() as u64 + 1;
 
 /// What one panel shows.
 #[derive(Clone, Copy)]
@@ -90,10 +93,33 @@ pub(super) struct Profile<'a> {
     paper: Vec<f32>,
     /// Of a dot, in pixels.
     radius: f64,
+    layer: DotLayer,
+}
+
+/// How the dots of one start look. They lie over those of earlier starts.
+#[derive(Clone, Copy)]
+pub(super) struct DotLayer {
+    pub(super) color: Color,
+    /// Lower layers have larger dots, which still show where all starts reach the same state.
+    enlargement: f64,
+}
+
+impl DotLayer {
+    pub(super) fn new(place: usize, count: usize) -> Self {
+        const GROWTH_PER_LAYER: f64 = 0.7;
+        let color = if place == 0 { palette::ATTRACTOR } else { LATER_LAYERS[place - 1] };
+        Self { color, enlargement: 1.0 + GROWTH_PER_LAYER * (count - 1 - place) as f64 }
+    }
 }
 
 impl<'a> Profile<'a> {
-    pub(super) fn new(canvas: &Canvas, panel: &'a Panel, x: &Dimension, samples: u64) -> Self {
+    pub(super) fn new(
+        canvas: &Canvas,
+        panel: &'a Panel,
+        x: &Dimension,
+        samples: u64,
+        layer: DotLayer,
+    ) -> Self {
         let (width, height) = panel.pixels(canvas);
         let radius = (0.45 * panel.area.width() / samples as f64).clamp(DOT.0, DOT.1);
         let bins = x.bins(width, width);
@@ -105,6 +131,7 @@ impl<'a> Profile<'a> {
             width,
             height,
             bins,
+            layer,
         }
     }
 
@@ -133,31 +160,33 @@ impl<'a> Profile<'a> {
     }
 
     fn dot(&mut self, x: f64, y: f64, radius: f64) {
-        let x = self.panel.x.scale.share(x) * self.width as f64;
-        let y = (1.0 - self.panel.y.scale.share(y)) * self.height as f64;
-        let span = |centre: f64, pixels: usize| {
-            (centre - radius - 0.5) as usize..((centre + radius + 1.5) as usize).min(pixels)
-        };
-        for row in span(y, self.height) {
-            for column in span(x, self.width) {
-                let (dx, dy) = (column as f64 + 0.5 - x, row as f64 + 0.5 - y);
-                let cover = (radius + 0.5 - (dx * dx + dy * dy).sqrt()).clamp(0.0, 1.0);
-                self.paper[row * self.width + column] *= (1.0 - cover) as f32;
-            }
+        let size = (self.width, self.height);
+        let centre = self.panel.pixel_at(x, y, size);
+        for (pixel, cover) in covered_pixels(centre, radius * self.layer.enlargement, size) {
+            self.paper[pixel] *= (1.0 - cover) as f32;
         }
     }
 
-    fn color(&self, column: usize, row: usize, value: f64, banded: bool) -> Color {
-        let band = self.bands[self.bins.cells[column]];
-        let inside = banded && (band.low..=band.high).contains(&value);
-        let beneath = if inside { palette::RANGE } else { palette::PAPER };
-        palette::ATTRACTOR.mixed(beneath, f64::from(self.paper[row * self.width + column]))
-    }
-
-    pub(super) fn draw(&self, canvas: &mut Canvas, banded: bool) {
-        let value = |row| self.panel.y.scale.value(1.0 - (row as f64 + 0.5) / self.height as f64);
-        let values: Vec<f64> = (0..self.height).map(value).collect();
-        canvas.raster(self.panel.area, |column, row| self.color(column, row, values[row], banded));
+    /// Draws the `layers` of one panel, the first at the bottom.
+    pub(super) fn draw(layers: &[&Self], canvas: &mut Canvas, banded: bool) {
+        let Self { panel, width, height, .. } = *layers[0];
+        let value = |row| panel.y.scale.value(1.0 - (row as f64 + 0.5) / height as f64);
+        let values: Vec<f64> = (0..height).map(value).collect();
+        canvas.raster(panel.area, |column, row| {
+            let is_inside = |layer: &&Self| {
+                let band = layer.bands[layer.bins.cells[column]];
+                (band.low..=band.high).contains(&values[row])
+            };
+            let paper = if banded && layers.iter().any(is_inside) {
+                palette::RANGE
+            } else {
+                palette::PAPER
+            };
+            let over = |beneath, it: &&Self| {
+                it.layer.color.mixed(beneath, it.paper[row * width + column].into())
+            };
+            layers.iter().fold(paper, over)
+        });
     }
 }
 
