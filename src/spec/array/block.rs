@@ -4,9 +4,10 @@ use super::columns::ColumnView;
 use super::form::FileForm;
 use super::labelled::{Dimension, LabelledArray};
 use super::labels::{Labels, merely_count};
-use super::lines::{CellReader, Line, Lines, Shape, is_number, is_value};
+use super::lines::{CellReader, Line, Lines, Shape, is_number, is_value, starts_as_number};
 use super::{advice, layouts};
 use crate::expr::parse::Mistake;
+use crate::spec::numerals::not_a_number;
 
 /// Gaps cost a file nothing, so its size does not bound the block's. This is 1,024 by 1,024.
 const MOST_NUMBERS: usize = 1 << 20;
@@ -106,8 +107,7 @@ impl Block {
             body_start(&lines, shape)
         };
         let Some(start) = start.filter(|&start| start < lines.len()) else {
-            return Err(Mistake::new(format!("{file} has no rows of numbers"))
-                .help("separate the cells with commas, semicolons or tabs"));
+            return Err(no_rows(form, &lines, separator));
         };
         let margin = lines[start..].iter().map(Line::indent).min().unwrap_or(0);
         for line in &mut lines {
@@ -189,6 +189,25 @@ impl Block {
             }
         };
         Ok(LabelledArray { form: form.clone(), dimensions, values })
+    }
+}
+
+/// Blames the first cell that is nearly a number, such as `(0.5)`, if the cells were told apart.
+fn no_rows(form: &FileForm, lines: &[Line], separator: Option<u8>) -> Mistake {
+    let file = form.path.display();
+    let is_near = |cell: &String| starts_as_number(cell) && !is_number(cell);
+    let near = lines
+        .iter()
+        .filter(|line| line.cells.len() > 1)
+        .find_map(|line| Some((line, 1 + line.cells[1..].iter().position(is_near)?)));
+    let mistake = Mistake::new(format!("{file} has no rows of numbers"));
+    match (near, separator) {
+        (Some((line, place)), _) => {
+            let at = format!("{file}, row {}, column {}", line.number, line.column(place) + 1);
+            not_a_number(line.cell(place), &at)
+        }
+        (None, Some(_)) => mistake.help("separate the cells with commas, semicolons or tabs"),
+        (None, None) => mistake.help("choose the cells with `sheet` and `range`"),
     }
 }
 

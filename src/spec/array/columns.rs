@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 
 use super::labels::loose_key;
-use super::lines::{Line, Shape, is_gap, is_number, is_value};
+use super::lines::{Line, Shape, is_gap, is_number, is_value, starts_as_number};
 
 /// What pandas and R call a data frame's row numbers, also after reading them back from a file.
 pub(super) const INDEX_HEADINGS: [&str; 5] = ["", "index", "Unnamed: 0", "X", "...1"];
@@ -55,11 +55,6 @@ impl<'a> ColumnView<'a> {
     /// Whether a column holds words. One of misspelt numbers, such as `5%`, does not: dropping it
     /// would put its neighbour in its place.
     pub(super) fn is_text(&self, column: usize) -> bool {
-        let starts_as_number = |cell: &str| {
-            let unsigned =
-                cell.trim_start_matches(['+', '-', '−', '–', '.', '<', '>', '~', '(', ' ']);
-            unsigned.starts_with(|c: char| c.is_ascii_digit())
-        };
         let mut filled = self.cells(column).filter(|cell| !is_gap(cell));
         !filled.clone().any(is_number) && filled.any(|cell| !starts_as_number(cell))
     }

@@ -55,6 +55,12 @@ pub(super) fn is_number(cell: &str) -> bool {
     numerals::parse(cell).is_some()
 }
 
+/// As `5%`, `(0.5)` and `<0.01` do.
+pub(super) fn starts_as_number(cell: &str) -> bool {
+    let unsigned = cell.trim_start_matches(['+', '-', '−', '–', '.', '<', '>', '~', '(', ' ']);
+    unsigned.starts_with(|c: char| c.is_ascii_digit())
+}
+
 /// Whether a cell is a number, or a mark in the place of one.
 pub(super) fn is_value(cell: &str) -> bool {
     is_number(cell) || GAP_MARKS.contains(&cell)

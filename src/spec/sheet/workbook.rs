@@ -60,30 +60,35 @@ fn choose(
             mistake.suggest(wanted, names.iter().map(String::as_str), all)
         });
     }
-    let mut filled = Vec::new();
+    let (mut filled, mut likeliest) = (Vec::new(), (0, 0));
     for name in names {
-        if has_cells(book, &name).map_err(|error| not_a_workbook(path, error))? {
+        if let Some(numbers) = count_numbers(book, &name).map_err(|e| not_a_workbook(path, e))? {
+            likeliest = likeliest.max((numbers, filled.len()));
             filled.push(name);
         }
     }
     match &filled[..] {
         [] => Err(not_a_workbook(path, "it has no sheet with any cells")),
         [only] => Ok(only.clone()),
-        [first, ..] => {
+        _ => {
             let message = format!("{} has several sheets: {}", path.display(), listed(&filled));
-            Err(Mistake::new(message).help(format!("choose one:\n{}", line_for(first))))
+            let line = line_for(&filled[likeliest.1]);
+            Err(Mistake::new(message).help(format!("choose one, as in:\n{line}")))
         }
     }
 }
 
-fn has_cells(book: &mut Xlsx<impl Read + Seek>, name: &str) -> Result<bool, XlsxError> {
-    let mut cells = book.worksheet_cells_reader(name)?;
+/// Nothing for a sheet with no cells at all.
+fn count_numbers(book: &mut Xlsx<impl Read + Seek>, name: &str) -> Result<Option<u64>, XlsxError> {
+    let (mut cells, mut numbers) = (book.worksheet_cells_reader(name)?, None);
     while let Some(cell) = cells.next_cell()? {
-        if !text(cell.get_value()).is_empty() {
-            return Ok(true);
+        match cell.get_value() {
+            DataRef::Int(_) | DataRef::Float(_) => *numbers.get_or_insert(0) += 1,
+            other if text(other).is_empty() => {}
+            _ => numbers = numbers.or(Some(0)),
         }
     }
-    Ok(false)
+    Ok(numbers)
 }
 
 /// Reads cell by cell, because the library's own grid reaches to the furthest formatted cell.

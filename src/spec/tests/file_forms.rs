@@ -84,6 +84,7 @@ fn a_workbook_gives_every_digit_of_its_cells() {
     assert_read(["{ file = 'fit', sheet = 'Fit', range = 'F4:F6' }", BLOCK], WORKBOOK);
     for (growth, words) in [
         ("'fit'", "has several sheets: `Notes`, `Fit`, `Draws`\n"),
+        ("'fit'", r#"growth = { file = "fit", sheet = "Fit" }"#),
         ("{ file = 'fit', sheet = 'Fits' }", "did you mean `Fit`?"),
         ("{ file = 'fit', sheet = 'Notes', range = 'A2:A4' }", "`2024-05-01` is not a finite"),
         ("{ file = 'r.csv', sheet = 'Fit' }", "has no sheets"),
