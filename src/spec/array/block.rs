@@ -2,7 +2,7 @@
 
 use super::columns::ColumnView;
 use super::form::FileForm;
-use super::labelled::{Dimension, LabelledArray};
+use super::labelled::{ArrayDimension, LabelledArray};
 use super::labels::{Labels, merely_count};
 use super::lines::{CellReader, Line, Lines, Shape, is_number, is_value, starts_as_number};
 use super::{advice, layouts};
@@ -158,7 +158,7 @@ impl Block {
         let size @ [height, width] = [self.numbers.len(), self.numbers[0].len()];
         let dimension = |len, labels: Option<Vec<String>>, source: String| {
             let labels = labels.map(|labels| Labels::read(&labels, source, form)).transpose()?;
-            Ok::<_, Mistake>(Dimension { len, labels })
+            Ok::<_, Mistake>(ArrayDimension { len, labels })
         };
         let numbers = self.numbers.concat().into_iter().enumerate();
         let (dimensions, values) = match shape {

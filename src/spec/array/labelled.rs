@@ -10,12 +10,12 @@ use crate::expr::parse::Mistake;
 pub(in crate::spec) struct LabelledArray {
     pub(super) form: FileForm,
     /// For a matrix: its rows, then its columns.
-    pub(in crate::spec) dimensions: Vec<Dimension>,
+    pub(in crate::spec) dimensions: Vec<ArrayDimension>,
     /// By their place along each dimension. A long table need not list them all.
     pub(super) values: HashMap<Vec<usize>, f64>,
 }
 
-pub(in crate::spec) struct Dimension {
+pub(in crate::spec) struct ArrayDimension {
     pub(in crate::spec) len: usize,
     pub(in crate::spec) labels: Option<Labels>,
 }
@@ -34,8 +34,10 @@ impl LabelledArray {
     /// The values in the order of the `wanted` labels, with the last dimension running fastest.
     pub(in crate::spec) fn arranged(&self, wanted: &[&Labels]) -> Result<Vec<f64>, Mistake> {
         let file = self.form.path.display();
-        if let ([Dimension { labels: Some(a), .. }, Dimension { labels: Some(b), .. }], [rows, _]) =
-            (&self.dimensions[..], wanted)
+        if let (
+            [ArrayDimension { labels: Some(a), .. }, ArrayDimension { labels: Some(b), .. }],
+            [rows, _],
+        ) = (&self.dimensions[..], wanted)
             && (rows.merely_count() && !a.merely_count() && a.is_reordered(b))
         {
             let message = format!("the rows and columns of {file} are in different orders");
@@ -64,7 +66,7 @@ impl LabelledArray {
         dimension: usize,
         wanted: &Labels,
     ) -> Result<Vec<Option<usize>>, Mistake> {
-        let Dimension { len, labels } = &self.dimensions[dimension];
+        let ArrayDimension { len, labels } = &self.dimensions[dimension];
         match labels {
             // A list of pairs that lacks one is told so by `arranged`.
             Some(labels) => {

@@ -6,7 +6,7 @@ use unicode_normalization::UnicodeNormalization;
 
 use super::columns::ColumnView;
 use super::form::FileForm;
-use super::labelled::{Dimension, LabelledArray};
+use super::labelled::{ArrayDimension, LabelledArray};
 use super::labels::{Labels, some_of, sort_if_numbers};
 use super::lines::{CellReader, Line, Lines, Shape, is_gap};
 use crate::expr::parse::Mistake;
@@ -41,11 +41,11 @@ pub(super) fn read(
 
     let (dimensions, places) = if by.is_empty() {
         let len = table.rows.len();
-        (vec![Dimension { len, labels: None }], vec![(0..len).collect()])
+        (vec![ArrayDimension { len, labels: None }], vec![(0..len).collect()])
     } else {
         let dimension = |&column: &usize| {
             let (labels, places) = labels_in(form, &table, column)?;
-            Ok((Dimension { len: labels.len(), labels: Some(labels) }, places))
+            Ok((ArrayDimension { len: labels.len(), labels: Some(labels) }, places))
         };
         by.iter().map(dimension).collect::<Result<(Vec<_>, Vec<Vec<usize>>), Mistake>>()?
     };
