@@ -104,7 +104,7 @@ impl Block {
             ));
             Some(1)
         } else {
-            body_start(&lines, shape)
+            body_start(&lines, shape, form.missing.is_some())
         };
         let Some(start) = start.filter(|&start| start < lines.len()) else {
             return Err(no_rows(form, &lines, separator));
@@ -236,9 +236,11 @@ fn drop_notes(lines: &mut Vec<Line>, shape: Shape) {
 }
 
 /// The first line that is mostly values, unless it is a title or only numbers the columns.
-fn body_start(lines: &[Line], shape: Shape) -> Option<usize> {
+fn body_start(lines: &[Line], shape: Shape, has_gaps: bool) -> Option<usize> {
+    // Where no gaps are expected, dashes under a header are units.
+    let count_values = if has_gaps { Line::values } else { Line::numbers };
     let first = (0..lines.len()).find(|&at| {
-        let (values, filled) = (lines[at].values(), lines[at].filled());
+        let (values, filled) = (count_values(&lines[at]), lines[at].filled());
         let above_header = lines.get(at + 1).is_some_and(|next| next.values() == 0);
         // A lone dash above a header is a rule, and no gap.
         let is_title = lines[at].numbers() < filled && above_header;

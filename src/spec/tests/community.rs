@@ -96,6 +96,8 @@ fn every_layout_of_the_growth_rates_is_the_same_community() {
         "r\n1,5\n0,25\n-1",
         "species,r,Remarks\nC,-1,checked\nE. coli,0.25,\nBär,1.5,2 replicates",
         "species,r,Remarks\nC,-1,\nE. coli,0.25,\nBär,1.5,",
+        "species,r\n,-\nC,-1\nE. coli,0.25\nBär,1.5",
+        "species,r,note\n,-,\nC,-1,ok\nE. coli,0.25,ok\nBär,1.5,ok",
         "r,species\n-1,C\n0.25,E. coli\n1.5,Bär",
         ",r,species\n0,-1,C\n1,0.25,E. coli\n2,1.5,Bär",
         "Table 1\nid,family,species,r\nx,Ursidae,Bär,1.5\ny,,C,-1\nz,,E. coli,0.25\nSource: a fit",
@@ -169,7 +171,6 @@ fn a_doubtful_file_is_refused_with_its_cause() {
         ("species,r,K\nC,5%,1\nBär,2%,1\nE. coli,1%,1", "`5%` is not a finite number"),
         ("species,r\nC,1\nBär,1\nE. coli,2\nTotal,4", "looks like a summary"),
         ("species,r,note\nC,inf,ok\nBär,1,ok\nE. coli,2,ok", "row 2, column 2 (`r`): `inf`"),
-        ("species,r,note\n,-,\nC,1,ok\nBär,1,ok\nE. coli,2,ok", "row 2, column 2 (`r`): `-`"),
         ("C;1.500\nBär;2\nE. coli;3", "may be 1.500 or 1500"),
         ("C,1\nBär,1\nE. coli,", "row 3, column 2: the cell is empty"),
     ] {
