@@ -15,6 +15,8 @@ import pypdfium2
 from PIL import Image
 
 SWEEP = Path(__file__).resolve().parents[1] / "sweeps" / "rosenzweig_macarthur.toml"
+# On a busy machine the usual budget could run out, and change the curves.
+PLOT = ["plot", "run", "--curve-seconds=3600"]
 DOTS_PER_POINT = 300 / 72
 # The two smooth edges differently, so squares of this many pixels a side are compared.
 SQUARE = 8
@@ -45,9 +47,9 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
         grid = ["--set=K.points=30", "--set=m.points=30", "--quiet", "--no-plot"]
         subprocess.run([ecosweep, "run", SWEEP, "-o", "run", *grid], check=True)
-        compare(ecosweep, "plot", "run", "-o")
-        compare(ecosweep, "plot", "run", "--color=lyapunov", "-o")
-        compare(ecosweep, "plot", "run", "--where=m=0.3", "-o")
+        compare(ecosweep, *PLOT, "-o")
+        compare(ecosweep, *PLOT, "--color=lyapunov", "-o")
+        compare(ecosweep, *PLOT, "--where=m=0.3", "-o")
         compare(ecosweep, "inspect", SWEEP, "--set=K=6", "--set=m=0.3", "--plot")
     print("Each PDF shows what its PNG does, and its text can be searched.")
 

@@ -13,6 +13,7 @@ from PIL import Image
 
 ROOT = Path(__file__).resolve().parents[1]
 SMALL = ["--size", "1000x750"]
+UNHURRIED = ["--curve-seconds", "3600"]
 
 # Each sweep with its overrides, and the flags of each picture of it.
 GALLERY: list[tuple[str, list[str], dict[str, list[str]]]] = [
@@ -39,7 +40,9 @@ def main() -> None:
             subprocess.run([ecosweep, "run", spec, "-o", run, *flags], check=True)
             for name, options in pictures.items():
                 path = ROOT / "docs" / "images" / f"{name}.png"
-                subprocess.run([ecosweep, "plot", run, "-o", path, *options], check=True)
+                subprocess.run(
+                    [ecosweep, "plot", run, "-o", path, *UNHURRIED, *options], check=True
+                )
                 # ecosweep compresses for speed. What is kept in the repository should be small.
                 Image.open(path).copy().save(path, optimize=True)
 

@@ -4,7 +4,7 @@ use std::fs::{self, File};
 use std::io::BufReader;
 
 use crate::bifurcations::{ENRICHMENT, grid, spec};
-use crate::picture::{Picture, WHITE};
+use crate::picture::{Picture, UNHURRIED, WHITE};
 use crate::plots::{INDEPENDENT, draw, is_blue, quadrants, run};
 use crate::support::{Scratch, assert_contains};
 
@@ -168,7 +168,7 @@ fn the_counts_are_printed_before_the_picture_is_drawn() {
     let log = scratch.read("log");
     let places = ["56.25%", "the built-in font lacks `", "plot.png"].map(|text| log.find(text));
     assert!(places[0].is_some() && places.is_sorted(), "{log}");
-    assert_eq!(scratch.ok(&["plot", "results/s", "-o", "p.svg"]).stderr, "");
+    assert_eq!(scratch.ok(&["plot", "results/s", "-o", "p.svg", UNHURRIED]).stderr, "");
 }
 
 #[test]

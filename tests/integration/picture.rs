@@ -7,6 +7,9 @@ use resvg::usvg::{self, Font, FontData, FontKey, FontResolver, FontStyle, roxmlt
 
 use crate::support::Scratch;
 
+/// On a busy machine the usual budget could run out, and change the curves.
+pub const UNHURRIED: &str = "--curve-seconds=3600";
+
 pub type Rgb = [u8; 3];
 pub const WHITE: Rgb = [255; 3];
 
@@ -54,7 +57,7 @@ impl Picture {
     #[track_caller]
     pub fn draw(scratch: &Scratch, flags: &[&str]) -> Self {
         for file in ["p.png", "p.svg"] {
-            scratch.ok(&[&["plot", "out", "-o", file], flags].concat());
+            scratch.ok(&[&["plot", "out", "-o", file, UNHURRIED], flags].concat());
         }
         Self::read(scratch)
     }
