@@ -8,11 +8,11 @@ use std::sync::atomic::AtomicBool;
 
 use crate::Sweep;
 use crate::equilibria::{Roots, Search, SmallCommunity, Survey};
+use crate::integrate::FixedStep;
 use crate::kernel::{Arithmetic, Backend, Layout, Op, Program, Tape, Tile, Value};
 use crate::model::{Loader, Model, System};
 use crate::sampling::Inputs;
 use crate::store::{Encoder, PartFormat, Tally};
-use crate::trajectory::FixedStep;
 
 /// Enough runs of a tape to hide the cost of the call.
 const REPEATS: usize = 256;
@@ -99,14 +99,14 @@ pub fn steps(sweep: &Sweep) -> Workload {
     let mut tile = Tile::new(layout);
     let lanes = tile.lanes();
     for (lane, system) in systems(sweep, &model, &loader, lanes).into_iter().enumerate() {
-        tile.lane(lane).write(coefficients, system.coefficients);
-        tile.lane(lane).write(x, system.start);
+        tile.lane(lane).write(coefficients, system.coefficients.iter().copied());
+        tile.lane(lane).write(x, system.start.iter().copied());
     }
     Program::new(backend(), |tape| step.record_size(tape, &model, DT.into()))
         .run(&mut tile, lanes, 1);
     Workload::kernel(tile, |tape| {
         let now = tape.load_all(x);
-        let next = if model.is_flow() {
+        let next = if model.kind.is_flow() {
             step.record_step(tape, &model, &now, Value::ZERO)
         } else {
             model.record(&model.field, &tape.load_all(coefficients), &now, Value::ZERO)
@@ -121,7 +121,7 @@ fn systems<'m>(sweep: &Sweep, model: &'m Model, loader: &Loader, count: usize) -
     let system = |lane| {
         let lane = tile.lane(lane);
         let (coefficients, start) = (lane.read(loader.coefficients), lane.read(loader.start));
-        System { model, coefficients: coefficients.collect(), start: start.collect() }
+        System::new(model, coefficients.collect(), start.collect())
     };
     (0..count).map(system).collect()
 }
@@ -139,7 +139,7 @@ pub fn equilibria(sweep: &Sweep) -> Workload {
     // The systems borrow the model for as long as the benchmark lasts.
     let model: &Model = Box::leak(Box::new(model));
     let systems = systems(sweep, model, &loader, SAMPLES);
-    let search = model.lotka_volterra.is_none().then(|| Search::new(model, backend())).flatten();
+    let search = (!model.kind.is_lotka_volterra()).then(|| Search::new(model, backend())).flatten();
     Workload::new(SAMPLES, move || {
         let roots: Vec<Option<Roots>> = match &search {
             Some(search) => search.run(&systems).into_iter().map(Some).collect(),

@@ -33,6 +33,8 @@ pub mod cli;
 
 mod bifurcations;
 
+mod classify;
+
 mod engine;
 
 mod equilibria;
@@ -43,9 +45,15 @@ mod failure;
 
 mod inspect;
 
+mod integrate;
+
 mod kernel;
 
 mod model;
+
+mod observe;
+
+mod orbits;
 
 mod plot;
 
@@ -66,8 +74,6 @@ mod sweep;
 mod text;
 
 mod threads;
-
-mod trajectory;
 
 mod watcher;
 

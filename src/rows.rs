@@ -51,15 +51,17 @@ impl Reason {
     pub(crate) fn advice(self) -> &'static str {
         match self {
             Self::Slow => {
-                "still creeping when time ran out, as happens next to a bifurcation: \
-                 set solver.t_max well above their t_end"
+                "still creeping when time ran out: set solver.t_max well above their t_end, and if \
+                 that changes nothing they are on a bifurcation, so move a parameter a little"
             }
             Self::Unsettled => {
-                "still oscillating with no settled pattern when time ran out: \
-                 set solver.t_max well above their t_end"
+                "still oscillating with no settled pattern when time ran out: set solver.t_max well \
+                 above their t_end, and if that changes nothing they are on a bifurcation, so move a \
+                 parameter a little"
             }
             Self::Sensitive => {
-                "on a basin boundary, where rounding picks the fate: move [initial] a little"
+                "on a basin boundary, where the slightest change picks the fate: move [initial] a \
+                 little, or draw it at random and count the fates"
             }
             Self::Underflow => {
                 "with a population that fell further than numbers can follow and may \
@@ -98,6 +100,17 @@ labels!(Coexistence {
     Degenerate = "degenerate",
 });
 
+labels!(
+    /// The method that carried a flow. It is the stiff one if any of the way needed that.
+    Integrator { Rk4 = "rk4", Rosenbrock = "rosenbrock" }
+);
+
+impl Integrator {
+    pub(crate) fn of(was_stiff: bool) -> Self {
+        if was_stiff { Self::Rosenbrock } else { Self::Rk4 }
+    }
+}
+
 labels!(GlobalStability { Proven = "proven", Disproven = "disproven", Unknown = "unknown" });
 
 /// The columns of `samples`, less the inputs. Those with two levels are indexed by variable first.
@@ -112,8 +125,10 @@ pub(crate) struct Rows {
     pub(crate) mean: Vec<Vec<f64>>,
     pub(crate) period: Vec<f64>,
     pub(crate) lyapunov: Vec<f64>,
+    pub(crate) multiplier: Vec<f64>,
     pub(crate) t_end: Vec<f64>,
     pub(crate) dt: Vec<f64>,
+    pub(crate) method: Vec<Option<Integrator>>,
     pub(crate) n_feasible: Vec<Option<i32>>,
     /// An index into `state_sets`. The set's length is `n_stable`.
     pub(crate) stable_states: Vec<Option<u32>>,
@@ -171,6 +186,8 @@ impl Rows {
             lyapunov: unknown(),
             t_end: unknown(),
             dt: unknown(),
+            multiplier: unknown(),
+            method: vec![None; len],
             n_feasible: vec![None; len],
             stable_states: vec![None; len],
             coexistence: vec![None; len],
@@ -208,6 +225,8 @@ impl Rows {
             lyapunov: take_first(&mut self.lyapunov, len),
             t_end: take_first(&mut self.t_end, len),
             dt: take_first(&mut self.dt, len),
+            multiplier: take_first(&mut self.multiplier, len),
+            method: take_first(&mut self.method, len),
             n_feasible: take_first(&mut self.n_feasible, len),
             stable_states: take_first(&mut self.stable_states, len),
             state_sets: self.state_sets.clone(),

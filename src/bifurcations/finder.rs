@@ -36,7 +36,7 @@ impl<'a> Finder<'a> {
     ) -> Self {
         let signed = SpeciesSet::from_fn(spec.variables.len(), |i| spec.variables[i].signed);
         let is_lotka_volterra = (design.inputs(0..1))
-            .is_ok_and(|inputs| engine.system(&inputs.row(0)).model.lotka_volterra.is_some());
+            .is_ok_and(|inputs| engine.system(&inputs.row(0)).model.kind.is_lotka_volterra());
         Self { engine, design, spec, scope, signed, is_lotka_volterra }
     }
 

@@ -8,7 +8,6 @@
 mod branches;
 mod change;
 mod compare;
-mod conserved;
 mod curves;
 mod finder;
 mod follow;

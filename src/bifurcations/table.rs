@@ -6,12 +6,12 @@ use std::sync::Arc;
 use arrow::array::{ArrayRef, BooleanArray, DictionaryArray, Float64Array, RecordBatch};
 use arrow::datatypes::Int32Type;
 
-use super::conserved::conserved_total;
 use super::grid::{Grid, GridAxis};
 use super::search::{Found, search};
 use crate::engine::Engine;
 use crate::failure::Failure;
 use crate::kernel::Backend;
+use crate::model::conserved_sums;
 use crate::spec::Spec;
 use crate::species::SpeciesSet;
 use crate::store::{BIFURCATIONS_FILE, Run, write_parquet};
@@ -21,7 +21,7 @@ pub(crate) struct BifurcationTable<'r> {
     run: &'r Run,
     grid: Grid,
     found: Vec<Found>,
-    /// The variables of a total that the equations conserve. Empty if there is none.
+    /// The variables of a conserved total that the search cannot allow for. Empty if there is none.
     conserved: SpeciesSet,
 }
 
@@ -32,7 +32,7 @@ impl<'r> BifurcationTable<'r> {
         let engine = Engine::new(spec, Backend::Auto).map_err(Failure::Usage)?;
         ensure_searchable(spec, &engine, &grid)?;
         let found = search(spec, &engine, &grid, watcher).ok_or(Failure::Cancelled)?;
-        let mut table = Self { run, conserved: conserved_total(&engine, &grid), grid, found };
+        let mut table = Self { run, conserved: unhandled_total(&engine, &grid), grid, found };
         if table.only_axis().is_some() {
             table.found.sort_by(|a, b| a.point.at.total_cmp(&b.point.at));
         }
@@ -121,6 +121,17 @@ fn ensure_searchable(spec: &Spec, engine: &Engine, grid: &Grid) -> Result<(), Fa
         return Ok(());
     };
     Err(Failure::Usage(problem))
+}
+
+/// The variables in a total of a Lotka-Volterra model, whose exact equilibria ignore totals, if one is
+/// conserved at both ends of the sweep.
+fn unhandled_total(engine: &Engine, grid: &Grid) -> SpeciesSet {
+    let at = |sample: u64| {
+        let system = engine.system(&grid.design.inputs(sample..sample + 1).ok()?.row(0));
+        let weights = system.model.kind.is_lotka_volterra().then(|| conserved_sums(&system))?;
+        weights.first().map(|weights| SpeciesSet::support(weights))
+    };
+    at(0).and(at(grid.design.len() - 1)).unwrap_or_default()
 }
 
 fn not_isolated(spec: &Spec, conserved: SpeciesSet) -> String {

@@ -94,8 +94,12 @@ pub(super) fn execute(args: &RunArgs) -> Result<(), Failure> {
         ));
     };
     let title = sweep.spec.title.as_ref().map(|title| format!("{title}\n")).unwrap_or_default();
-    let counts =
-        [format!("{title}{work}.\n"), summary::fates(&summary), summary::unresolved(&summary)];
+    let counts = [
+        format!("{title}{work}.\n"),
+        summary::fates(&summary),
+        summary::unresolved(&summary),
+        summary::running_totals(&summary, &dir),
+    ];
     report(&(summary::paragraphs(&counts) + "\n"))?;
     if !args.no_plot {
         // The rows matter more than the picture, so it cannot fail the run.

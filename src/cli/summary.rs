@@ -1,11 +1,12 @@
 //! `ecosweep summary`, and the tables that `run` ends with.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use super::{notice, print};
+use crate::engine::unused_variables;
 use crate::failure::Failure;
 use crate::rows::Outcome;
-use crate::store::{Share, Summary};
+use crate::store::{Run, Share, Summary};
 use crate::text::{counted, grouped, percent, table};
 
 /// Rarer labels than this many are added up. The JSON has them all.
@@ -33,8 +34,14 @@ pub(super) fn execute(args: &SummaryArgs) -> Result<(), Failure> {
     summary.parts_without_checksums.and_then(only_decoded).into_iter().for_each(notice);
     let remarks =
         reduced_step(summary.reduced_step).map(|remark| remark + ".\n").unwrap_or_default();
-    let sections =
-        [state(&summary), fates(&summary), states(&summary), unresolved(&summary), remarks];
+    let sections = [
+        state(&summary),
+        fates(&summary),
+        states(&summary),
+        unresolved(&summary),
+        running_totals(&summary, &args.dir),
+        remarks,
+    ];
     print(&if args.json { summary.to_json() } else { paragraphs(&sections) })?;
     match &summary.damaged_parts[..] {
         damaged @ [_, ..] if args.verify => Err(Failure::Runtime(format!(
@@ -154,6 +161,22 @@ fn headed(labels: &[&str], mut rows: Vec<Vec<String>>) -> String {
     let headings = labels.iter().chain(&["samples", "share", "95% interval"]).take(width);
     rows.insert(0, headings.map(ToString::to_string).collect());
     table(&rows, labels.len())
+}
+
+/// Names the variables that no equation uses, if any sample is `unbounded`. They are the likely cause.
+pub(super) fn running_totals(summary: &Summary, dir: &Path) -> String {
+    let is_any = summary.fates.iter().any(|fate| fate.outcome == Outcome::Unbounded.label());
+    let run = is_any.then(|| Run::open(dir).ok()).flatten();
+    let names = run.map(|run| unused_variables(run.spec())).unwrap_or_default();
+    if names.is_empty() {
+        return String::new();
+    }
+    format!(
+        "No equation uses {}. A running total that keeps growing makes its sample `unbounded`, \
+         whatever the rest does: to leave it out of the outcome, write totals = {names:?} at the top \
+         of the spec.\n",
+        names.join(" or ")
+    )
 }
 
 /// How many samples are `undecided` or `failed`, why, and what to change.

@@ -4,52 +4,58 @@ use std::collections::HashMap;
 use std::ops::Range;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use super::Engine;
-use super::columns::StateSets;
+use super::columns::{StateSets, set_census, set_coexistence, set_fate, set_trapped};
+use super::compiled::Compiled;
+use crate::classify::{Classifier, Fate};
 use crate::equilibria::{Census, SmallCommunity, Survey, TRAPS_ON_LANES, Trap};
+use crate::integrate::{Cadence, Doubling, Driver, Work};
 use crate::kernel::{Tile, lanes_in};
 use crate::model::System;
 use crate::rows::{Coexistence, EquilibriumRow, GlobalStability, Outcome, Rows};
 use crate::sampling::Inputs;
-use crate::trajectory::{Fate, Follower, Judge, Settler, Work};
 
 pub(super) struct Batch<'a> {
-    engine: &'a Engine,
+    compiled: &'a Compiled,
     inputs: &'a Inputs,
     stop: &'a AtomicBool,
     rows: Rows,
     sets: StateSets,
     /// Each sample's rows of the table of equilibria, when that is asked for.
     equilibria: Vec<Vec<EquilibriumRow>>,
-    settler: Option<Settler<'a>>,
-    /// The surveys of samples on the settler's lanes, in case they come back unsettled.
+    doubling: Option<Doubling<'a>>,
+    /// The surveys of samples on the lanes of step doubling, in case they are passed on.
     surveys: HashMap<usize, Survey>,
-    judges: Follower<'a, Judge<'a>>,
+    driver: Driver<'a, Classifier>,
 }
 
 impl<'a> Batch<'a> {
-    pub(super) fn new(engine: &'a Engine, inputs: &'a Inputs, stop: &'a AtomicBool) -> Self {
+    pub(super) fn new(compiled: &'a Compiled, inputs: &'a Inputs, stop: &'a AtomicBool) -> Self {
         Self {
-            engine,
+            compiled,
             inputs,
             stop,
-            rows: Rows::blank(inputs.len, engine.model.n, engine.output.transients),
+            rows: Rows::blank(inputs.len, compiled.model.n, compiled.output.transients),
             sets: StateSets::new(),
-            equilibria: vec![Vec::new(); if engine.output.equilibria { inputs.len } else { 0 }],
-            settler: engine.twins.as_ref().map(Settler::new),
+            equilibria: vec![Vec::new(); if compiled.output.equilibria { inputs.len } else { 0 }],
+            doubling: compiled.doubling.as_ref().map(Doubling::new),
             surveys: HashMap::new(),
-            judges: Follower::new(&engine.stepper, Judge::block(&engine.model), stop),
+            driver: Driver::new(
+                &compiled.model,
+                &compiled.stepper,
+                Cadence::sparse(&compiled.model),
+                stop,
+            ),
         }
     }
 
     pub(super) fn run(mut self) -> Option<(Rows, Work)> {
-        let engine = self.engine;
+        let compiled = self.compiled;
         // The closed forms give no table of equilibria.
-        let small = engine.small.as_ref().filter(|_| !engine.output.equilibria);
-        let mut tile = Tile::new(small.map_or(engine.loader.layout, |small| small.layout));
+        let small = compiled.small.as_ref().filter(|_| !compiled.output.equilibria);
+        let mut tile = Tile::new(small.map_or(compiled.loader.layout, |small| small.layout));
         for first in (0..self.inputs.len).step_by(tile.lanes()) {
             let rows = first..self.inputs.len.min(first + tile.lanes());
-            engine.loader.load(&mut tile, self.inputs, rows.clone());
+            compiled.loader.load(&mut tile, self.inputs, rows.clone());
             match small {
                 Some(small) => self.survey_on_lanes(small, &mut tile, rows),
                 None => self.survey(&mut tile, first, rows),
@@ -58,23 +64,24 @@ impl<'a> Batch<'a> {
             (!self.stop.load(Ordering::Relaxed)).then_some(())?;
         }
         let mut work = Work::default();
-        if let Some(settler) = &mut self.settler {
-            settler.drain(self.stop, &mut |row, settled| self.rows.set_settled(row, &settled));
-            work += settler.work();
+        if let Some(doubling) = &mut self.doubling {
+            doubling
+                .drain(self.stop, &mut |row, trapped| set_trapped(&mut self.rows, row, &trapped));
+            work += doubling.work();
         }
         self.collect();
-        self.judges.drain();
+        self.driver.drain();
         self.collect();
-        work += self.judges.work();
+        work += self.driver.work();
         self.rows.equilibria = self.equilibria.into_iter().flatten().collect();
         (!self.stop.load(Ordering::Relaxed)).then_some((self.rows, work))
     }
 
     fn survey_on_lanes(&mut self, small: &SmallCommunity, tile: &mut Tile, rows: Range<usize>) {
         small.run(tile, rows.len());
-        let (loader, delicate) = (&self.engine.loader, tile.flagged(small.delicate, rows.len()));
-        let (all_present, traps) = (1 << self.engine.model.everyone().bits(), small.traps);
-        let Some(settler) = &mut self.settler else { return };
+        let (loader, delicate) = (&self.compiled.loader, tile.flagged(small.delicate, rows.len()));
+        let (all_present, traps) = (1 << self.compiled.model.everyone().bits(), small.traps);
+        let Some(doubling) = &mut self.doubling else { return };
         for (lane, row) in rows.clone().enumerate().filter(|&(lane, _)| delicate >> lane & 1 == 0) {
             let (lane, columns) = (tile.lane(lane), &mut self.rows);
             let (stable, re) = (lane[small.stable_faces] as u8, lane[small.coexistence[0]]);
@@ -93,14 +100,14 @@ impl<'a> Batch<'a> {
                 _ => GlobalStability::Disproven,
             });
             if stable == 0 {
-                settler.unsettled.push(row);
+                doubling.passed_on.push(row);
                 continue;
             }
-            let mut seat =
-                settler.admit(row, &mut |row, settled| columns.set_settled(row, &settled));
-            seat.copy(&lane, loader.coefficients.through(loader.start));
+            let mut new_lane =
+                doubling.admit(row, &mut |row, trapped| set_trapped(columns, row, &trapped));
+            new_lane.copy(&lane, loader.coefficients.through(loader.start));
             for trap in traps.iter().take(stable.count_ones() as usize) {
-                seat.copy(&lane, trap.centre.through(trap.shape));
+                new_lane.copy(&lane, trap.centre.through(trap.shape));
             }
         }
         if delicate != 0 {
@@ -111,54 +118,55 @@ impl<'a> Batch<'a> {
     /// The scalar survey of some `rows` of a tile that begins at the row `first`.
     fn survey(&mut self, tile: &mut Tile, first: usize, rows: impl Iterator<Item = usize> + Clone) {
         let systems: Vec<System> =
-            rows.clone().map(|row| self.engine.system_on(tile, row - first)).collect();
-        let roots = self.engine.roots(&systems, false);
+            rows.clone().map(|row| self.compiled.system_on(tile, row - first)).collect();
+        let roots = self.compiled.roots(&systems, false);
         for ((row, system), roots) in rows.zip(systems).zip(roots) {
             let is_finite = system.coefficients.iter().all(|c| c.is_finite());
             let survey = Survey::new(&system, roots.filter(|_| is_finite));
             if self.stop.load(Ordering::Relaxed) {
                 return;
             }
-            match (Judge::at_a_glance(&system, &survey), &mut self.settler) {
+            match (Classifier::at_a_glance(&system, &survey), &mut self.doubling) {
                 (Some(fate), _) => self.conclude(row, &system, survey, &fate),
-                (None, Some(settler)) if !survey.traps.is_empty() => {
+                (None, Some(doubling)) if !survey.traps.is_empty() => {
                     let traps = survey.traps.iter().take(TRAPS_ON_LANES).flat_map(Trap::numbers);
                     let numbers =
                         system.coefficients.iter().chain(&system.start).copied().chain(traps);
-                    let seat = settler.admit(row, &mut |row, settled| {
-                        self.rows.set_settled(row, &settled);
+                    let new_lane = doubling.admit(row, &mut |row, trapped| {
+                        set_trapped(&mut self.rows, row, &trapped);
                         self.surveys.remove(&row);
                     });
-                    seat.write(numbers);
+                    new_lane.write(numbers);
                     self.record_survey(row, &system, &survey);
                     self.surveys.insert(row, survey);
                 }
-                _ => self.judge(row, system, survey),
+                _ => self.classify(row, system, survey),
             }
         }
     }
 
-    fn judge(&mut self, row: usize, system: System<'a>, survey: Survey) {
-        self.judges
-            .admit(row, Judge::new(&self.engine.stepper, system, survey, self.engine.solver));
+    fn classify(&mut self, row: usize, system: System<'a>, survey: Survey) {
+        let (start, sizes) = (system.start.clone(), survey.sizes.clone());
+        let classifier = Classifier::new(&system, survey, self.compiled.solver);
+        self.driver.admit(row, system, (&start, 0.0, &sizes), classifier.settings(), classifier);
     }
 
-    /// Passes on what the settler could not settle, and writes the fates that have been decided.
+    /// Passes on what step doubling could not trap, and writes the fates that have been decided.
     fn collect(&mut self) {
-        while let Some(row) = self.settler.as_mut().and_then(|settler| settler.unsettled.pop()) {
-            let system = [self.engine.system_at(self.inputs, row)];
+        while let Some(row) = self.doubling.as_mut().and_then(|doubling| doubling.passed_on.pop()) {
+            let system = [self.compiled.system_at(self.inputs, row)];
             let survey = self.surveys.remove(&row);
             let survey = survey.unwrap_or_else(|| {
-                Survey::new(&system[0], self.engine.roots(&system, false).remove(0))
+                Survey::new(&system[0], self.compiled.roots(&system, false).remove(0))
             });
             let [system] = system;
-            match Judge::at_a_glance(&system, &survey) {
+            match Classifier::at_a_glance(&system, &survey) {
                 Some(fate) => self.conclude(row, &system, survey, &fate),
-                None => self.judge(row, system, survey),
+                None => self.classify(row, system, survey),
             }
         }
-        while let Some((row, judge)) = self.judges.finished.pop() {
-            let (system, survey, fate) = judge.verdict();
+        while let Some((row, system, classifier)) = self.driver.finished.pop() {
+            let (survey, fate) = classifier.finish();
             self.conclude(row, &system, survey, &fate);
         }
     }
@@ -169,21 +177,21 @@ impl<'a> Batch<'a> {
             survey.add(system, &extent.mean, reached.is_some());
         }
         self.record_survey(row, system, &survey);
-        if !self.engine.lists_equilibria
+        if !self.compiled.lists_equilibria
             && let Some(census) = Census::partial(system, reached)
         {
-            self.rows.set_coexistence(row, &census);
+            set_coexistence(&mut self.rows, row, &census);
         }
         let model = system.model;
         let from_inside = (model.everyone() - model.signed).iter().all(|i| system.start[i] > 0.0);
-        self.rows.set_fate(row, fate, from_inside);
+        set_fate(&mut self.rows, row, fate, from_inside);
     }
 
     fn record_survey(&mut self, row: usize, system: &System, survey: &Survey) {
         let Some((roots, census)) = &survey.listing else { return };
-        self.rows.set_census(row, census, &mut self.sets);
+        set_census(&mut self.rows, row, census, &mut self.sets);
         let listed =
-            if self.engine.output.equilibria { roots.classified(system) } else { Vec::new() };
+            if self.compiled.output.equilibria { roots.classified(system) } else { Vec::new() };
         let table = listed.into_iter().map(|it| EquilibriumRow {
             row,
             survivors: it.survivors,

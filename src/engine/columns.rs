@@ -2,10 +2,11 @@
 
 use std::collections::HashMap;
 
+use crate::classify::{Extent, Fate};
 use crate::equilibria::Census;
-use crate::rows::{GlobalStability, Outcome, Rows};
+use crate::integrate::Trapped;
+use crate::rows::{GlobalStability, Integrator, Outcome, Rows};
 use crate::species::SpeciesSet;
-use crate::trajectory::{Fate, Settled};
 
 /// Finds each list of stable states its place in [`Rows::state_sets`].
 pub(super) struct StateSets {
@@ -37,73 +38,70 @@ impl StateSets {
     }
 }
 
-impl Rows {
-    /// The columns of a census that do not rest on a full list of equilibria.
-    pub(super) fn set_coexistence(&mut self, row: usize, census: &Census) {
-        self.coexistence[row] = Some(census.coexistence);
-        (self.coexistence_re[row], self.coexistence_im[row]) =
-            (census.leading.re, census.leading.im);
-        self.global_stability[row] = Some(census.global_stability);
-    }
+/// The columns of a census that do not rest on a full list of equilibria.
+pub(super) fn set_coexistence(rows: &mut Rows, row: usize, census: &Census) {
+    rows.coexistence[row] = Some(census.coexistence);
+    (rows.coexistence_re[row], rows.coexistence_im[row]) = (census.leading.re, census.leading.im);
+    rows.global_stability[row] = Some(census.global_stability);
+}
 
-    pub(super) fn set_census(&mut self, row: usize, census: &Census, sets: &mut StateSets) {
-        self.n_feasible[row] = Some(census.n_feasible as i32);
-        self.stable_states[row] = Some(sets.place(self, &census.stable));
-        self.set_coexistence(row, census);
-    }
+pub(super) fn set_census(rows: &mut Rows, row: usize, census: &Census, sets: &mut StateSets) {
+    rows.n_feasible[row] = Some(census.n_feasible as i32);
+    rows.stable_states[row] = Some(sets.place(rows, &census.stable));
+    set_coexistence(rows, row, census);
+}
 
-    #[inline]
-    pub(super) fn set_settled(&mut self, row: usize, settled: &Settled) {
-        let mut survivors = SpeciesSet::NONE;
-        for (i, x) in settled.state().enumerate() {
-            (self.last[i][row], self.min[i][row], self.max[i][row], self.mean[i][row]) =
-                (x, x, x, x);
-            if x != 0.0 {
-                survivors = survivors.with(i);
-            }
-        }
-        (self.outcome[row], self.survivors[row]) = (Outcome::Equilibrium, Some(survivors));
-        (self.lyapunov[row], self.t_end[row], self.dt[row]) =
-            (settled.lyapunov(), settled.t_end, settled.dt);
-    }
-
-    /// `from_inside` says that every population started above zero.
-    pub(super) fn set_fate(&mut self, row: usize, fate: &Fate, from_inside: bool) {
-        (self.outcome[row], self.reason[row], self.survivors[row]) =
-            (fate.outcome, fate.reason, fate.survivors);
-        (self.period[row], self.lyapunov[row]) = (fate.period, fate.lyapunov);
-        (self.t_end[row], self.dt[row]) = (fate.t_end, fate.dt);
-        for (i, &x) in fate.last.iter().enumerate() {
-            self.last[i][row] = x;
-            (self.min[i][row], self.max[i][row], self.mean[i][row]) = match &fate.extent {
-                Some(extent) => (extent.min[i], extent.max[i], extent.mean[i]),
-                None => (f64::NAN, f64::NAN, f64::NAN),
-            };
-        }
-        let is_counterexample =
-            !matches!(fate.outcome, Outcome::Equilibrium | Outcome::Undecided | Outcome::Failed);
-        if from_inside && is_counterexample && self.global_stability[row].is_some() {
-            self.global_stability[row] = Some(GlobalStability::Disproven);
+#[inline]
+pub(super) fn set_trapped(rows: &mut Rows, row: usize, trapped: &Trapped) {
+    let mut survivors = SpeciesSet::NONE;
+    for (i, x) in trapped.state().enumerate() {
+        (rows.last[i][row], rows.min[i][row], rows.max[i][row], rows.mean[i][row]) = (x, x, x, x);
+        if x != 0.0 {
+            survivors = survivors.with(i);
         }
     }
+    (rows.outcome[row], rows.survivors[row]) = (Outcome::Equilibrium, Some(survivors));
+    (rows.lyapunov[row], rows.t_end[row], rows.dt[row]) =
+        (trapped.lyapunov(), trapped.t_end, trapped.dt);
+    rows.method[row] = Some(Integrator::Rk4);
+}
 
-    pub(super) fn fate(&self, row: usize) -> Fate {
-        let across = |columns: &[Vec<f64>]| columns.iter().map(|column| column[row]).collect();
-        let extent = || crate::trajectory::Extent {
-            min: across(&self.min),
-            max: across(&self.max),
-            mean: across(&self.mean),
+/// `from_inside` says that every population started above zero.
+pub(super) fn set_fate(rows: &mut Rows, row: usize, fate: &Fate, from_inside: bool) {
+    (rows.outcome[row], rows.reason[row], rows.survivors[row]) =
+        (fate.outcome, fate.reason, fate.survivors);
+    (rows.period[row], rows.lyapunov[row]) = (fate.period, fate.lyapunov);
+    (rows.t_end[row], rows.dt[row]) = (fate.t_end, fate.dt);
+    (rows.multiplier[row], rows.method[row]) = (fate.multiplier, fate.method);
+    for (i, &x) in fate.last.iter().enumerate() {
+        rows.last[i][row] = x;
+        (rows.min[i][row], rows.max[i][row], rows.mean[i][row]) = match &fate.extent {
+            Some(extent) => (extent.min[i], extent.max[i], extent.mean[i]),
+            None => (f64::NAN, f64::NAN, f64::NAN),
         };
-        Fate {
-            outcome: self.outcome[row],
-            reason: self.reason[row],
-            survivors: self.survivors[row],
-            last: across(&self.last),
-            extent: self.survivors[row].map(|_| extent()),
-            period: self.period[row],
-            lyapunov: self.lyapunov[row],
-            t_end: self.t_end[row],
-            dt: self.dt[row],
-        }
+    }
+    let is_counterexample =
+        !matches!(fate.outcome, Outcome::Equilibrium | Outcome::Undecided | Outcome::Failed);
+    if from_inside && is_counterexample && rows.global_stability[row].is_some() {
+        rows.global_stability[row] = Some(GlobalStability::Disproven);
+    }
+}
+
+pub(super) fn fate(rows: &Rows, row: usize) -> Fate {
+    let across = |columns: &[Vec<f64>]| columns.iter().map(|column| column[row]).collect();
+    let extent =
+        || Extent { min: across(&rows.min), max: across(&rows.max), mean: across(&rows.mean) };
+    Fate {
+        outcome: rows.outcome[row],
+        reason: rows.reason[row],
+        survivors: rows.survivors[row],
+        last: across(&rows.last),
+        extent: rows.survivors[row].map(|_| extent()),
+        period: rows.period[row],
+        lyapunov: rows.lyapunov[row],
+        t_end: rows.t_end[row],
+        dt: rows.dt[row],
+        multiplier: rows.multiplier[row],
+        method: rows.method[row],
     }
 }

@@ -2,112 +2,73 @@
 
 mod batch;
 mod columns;
-mod second_look;
+mod compiled;
+mod output_pass;
 #[cfg(test)]
 mod tests;
 
 use std::sync::atomic::AtomicBool;
 
-use crate::equilibria::{
-    Certificate, Equilibrium, MOST_ENUMERATED, Roots, Search, SmallCommunity, certify, classify,
-    polish,
-};
-use crate::kernel::{Backend, Tile};
-use crate::model::{Loader, Model, System};
+use crate::classify::Fate;
+use crate::equilibria::{Certificate, Equilibrium, MOST_ENUMERATED, certify, classify, polish};
+use crate::integrate::{Driver, Work};
+use crate::kernel::Backend;
+use crate::model::{Model, System};
+use crate::observe::{Purpose, Trace, Tracer};
 use crate::rows::Rows;
 use crate::sampling::{Column, Inputs};
-use crate::spec::{Output, Solver, Spec};
-use crate::threads::aside;
-use crate::trajectory::{Follower, March, Purpose, Stepper, Trace, Tracer, Twins, Work};
+use crate::spec::Spec;
 use batch::Batch;
+use compiled::Compiled;
+use output_pass::OutputPass;
 
 /// Raised whenever a change can alter a row, so that a resumed run never mixes two kinds of rows.
 pub(crate) const NUMERICS_VERSION: u32 = 2;
 
-/// A spec's model, compiled. Threads share one.
+/// A spec's model, ready to run. Threads share one.
 pub(crate) struct Engine {
-    model: Model,
-    backend: Backend,
-    solver: Solver,
-    output: Output,
-    keeps_orbits: bool,
-    lists_equilibria: bool,
-    loader: Loader,
-    small: Option<SmallCommunity>,
-    search: Option<Search>,
-    twins: Option<Twins>,
-    stepper: Stepper,
-    march: Option<March>,
+    compiled: Compiled,
 }
 
 impl Engine {
     /// Fails, with a message for the user, when this machine lacks `backend`.
     pub(crate) fn new(spec: &Spec, backend: Backend) -> Result<Self, String> {
-        let (backend, model, solver) = (backend.resolve()?, Model::new(spec), spec.solver);
-        let starts = spec.parameter_count()..spec.inputs.len();
-        let loader = model.coefficients.compile(&model.graph, starts, backend);
-        let is_general = model.lotka_volterra.is_none() && model.clocks.is_none();
-        let dt = solver.dt.filter(|_| model.is_flow());
-        let is_enumerated = model.lotka_volterra.is_some() && model.n <= MOST_ENUMERATED;
-        let search = is_general.then(|| Search::new(&model, backend)).flatten();
-        let lists_equilibria = is_enumerated || search.is_some();
-        // Nothing else can start before the programs are compiled, so that is done side by side.
-        let (small, twins, stepper) = std::thread::scope(|scope| {
-            let small = aside(scope, || SmallCommunity::new(&model, &loader, backend));
-            let stepper = aside(scope, || Stepper::new(&model, dt, backend));
-            let t_max = solver.t_max.unwrap_or(f64::MAX);
-            let twins = lists_equilibria.then(|| Twins::new(&model, t_max, backend)).flatten();
-            (small(), twins, stepper())
-        });
-        Ok(Self {
-            lists_equilibria,
-            backend,
-            solver,
-            output: spec.output,
-            keeps_orbits: spec.keeps_orbits(),
-            small,
-            search,
-            twins,
-            stepper,
-            march: dt.map(|_| March::new(&model, backend)),
-            loader,
-            model,
-        })
+        Ok(Self { compiled: Compiled::new(spec, backend.resolve()?) })
     }
 
     /// The name of the back end in use.
     pub(crate) fn backend(&self) -> &'static str {
-        self.backend.name()
+        self.compiled.backend.name()
     }
 
     /// How the model was read.
     pub(crate) fn description(&self) -> String {
-        let kind = if self.model.is_flow() { "flow" } else { "map" };
-        match (&self.model.lotka_volterra, self.lists_equilibria) {
-            (Some(_), true) => format!(
+        let Compiled { model, lists_equilibria, .. } = &self.compiled;
+        let kind = if model.kind.is_flow() { "flow" } else { "map" };
+        match (model.kind.is_lotka_volterra(), lists_equilibria) {
+            (true, true) => format!(
                 "Lotka-Volterra {kind}: all {} sets of survivors are solved exactly",
-                1 << self.model.n
+                1 << model.n
             ),
-            (Some(_), false) => format!("Lotka-Volterra {kind}"),
-            (None, true) => format!(
+            (true, false) => format!("Lotka-Volterra {kind}"),
+            (false, true) => format!(
                 "general {kind}: equilibria are sought by Newton's method, which can miss some"
             ),
-            (None, false) if self.model.clocks.is_some() => format!("{kind} that depends on t"),
-            (None, false) => format!("general {kind}"),
+            (false, false) if model.kind.is_autonomous() => format!("general {kind}"),
+            (false, false) => format!("{kind} that depends on t"),
         }
     }
 
     /// What the user should know before the run, such as columns that will be null.
     pub(crate) fn notices(&self) -> Vec<String> {
-        let notice = match &self.model.lotka_volterra {
-            _ if self.lists_equilibria => return Vec::new(),
-            Some(_) => format!(
+        let kind = self.compiled.model.kind;
+        let notice = match () {
+            () if self.compiled.lists_equilibria => return Vec::new(),
+            () if kind.is_lotka_volterra() => format!(
                 "with more than {MOST_ENUMERATED} species the equilibria are not enumerated, so n_feasible, n_stable and stable_states are null"
             ),
-            None if self.model.clocks.is_some() => {
-                "the equations contain t, so the columns from n_feasible to global_stability are null".into()
-            }
-            None => "the model is too large to search for equilibria, so the columns from n_feasible to global_stability are null".into(),
+            () if kind.is_autonomous() => "the model is too large to search for equilibria, so the columns from n_feasible to global_stability are null".into(),
+            () => "the equations contain t, so the columns from n_feasible to global_stability are null".into(),
         };
         vec![notice]
     }
@@ -120,43 +81,20 @@ impl Engine {
 
     /// The same, with the steps that it took to find the fates.
     pub(crate) fn run_counted(&self, inputs: &Inputs, stop: &AtomicBool) -> Option<(Rows, Work)> {
-        let (mut rows, work) = Batch::new(self, inputs, stop).run()?;
-        self.second_look(inputs, &mut rows, stop)?;
+        let (mut rows, work) = Batch::new(&self.compiled, inputs, stop).run()?;
+        OutputPass { compiled: &self.compiled, inputs, stop }.run(&mut rows)?;
         Some((rows, work))
-    }
-
-    /// The system that the loader has put on a lane.
-    fn system_on(&self, tile: &mut Tile, lane: usize) -> System<'_> {
-        let lane = tile.lane(lane);
-        let (coefficients, start) =
-            (lane.read(self.loader.coefficients), lane.read(self.loader.start));
-        System { model: &self.model, coefficients: coefficients.collect(), start: start.collect() }
-    }
-
-    fn system_at(&self, inputs: &Inputs, row: usize) -> System<'_> {
-        let mut tile = Tile::with_lanes(self.loader.layout, 1);
-        self.loader.load(&mut tile, inputs, row..row + 1);
-        self.system_on(&mut tile, 0)
     }
 
     /// The equations of one sample, given all its inputs.
     pub(crate) fn system(&self, inputs: &[f64]) -> System<'_> {
-        self.system_at(&single(inputs), 0)
-    }
-
-    /// The isolated equilibria of up to 64 systems, where they can be listed. Only a Lotka-Volterra
-    /// model has `infeasible` ones to give.
-    fn roots(&self, systems: &[System], infeasible: bool) -> Vec<Option<Roots>> {
-        match &self.search {
-            Some(search) => search.run(systems).into_iter().map(Some).collect(),
-            None => systems.iter().map(|system| Roots::exact(system, infeasible)).collect(),
-        }
+        self.compiled.system_at(&single(inputs), 0)
     }
 
     /// The isolated equilibria of one sample, in order of survivors, where they can be listed.
     pub(crate) fn equilibria(&self, inputs: &[f64]) -> Option<Vec<Equilibrium>> {
         let system = [self.system(inputs)];
-        Some(self.roots(&system, true).pop()??.classified(&system[0]))
+        Some(self.compiled.roots(&system, true).pop()??.classified(&system[0]))
     }
 
     /// The equilibrium of these inputs that continues `from`, feasible or not.
@@ -166,8 +104,8 @@ impl Engine {
         from: &Equilibrium,
     ) -> Option<Equilibrium> {
         let system = self.system(inputs);
-        let state = polish(&system, from.survivors | self.model.signed, &from.state)?;
-        Some(classify(&system, state, self.model.everyone(), 0.0))
+        let state = polish(&system, from.survivors | system.model.signed, &from.state)?;
+        Some(classify(&system, state, system.model.everyone(), 0.0))
     }
 
     /// The weights that prove `equilibrium` to attract every positive start.
@@ -176,30 +114,31 @@ impl Engine {
         inputs: &[f64],
         equilibrium: &Equilibrium,
     ) -> Option<Certificate> {
-        equilibrium
-            .feasible
-            .then(|| certify(&self.system(inputs), equilibrium, self.model.everyone()))?
+        let system = equilibrium.feasible.then(|| self.system(inputs))?;
+        certify(&system, equilibrium, system.model.everyone())
     }
 
     /// One sample's trajectory, until there is no more to see.
     pub(crate) fn trace(&self, inputs: &[f64]) -> Trace {
-        let (inputs, never) = (single(inputs), AtomicBool::new(false));
-        let Some(fate) = Batch::new(self, &inputs, &never).run().map(|(rows, _)| rows.fate(0))
-        else {
+        let (compiled, inputs, never) = (&self.compiled, single(inputs), AtomicBool::new(false));
+        let Some((rows, _)) = Batch::new(compiled, &inputs, &never).run() else {
             return Trace::default();
         };
-        let system = self.system_at(&inputs, 0);
-        let t_end = if self.solver.stop_early || !fate.lasts() {
-            fate.t_end
-        } else {
-            self.horizon(&system)
-        };
-        let fate = crate::trajectory::Fate { t_end, ..fate };
-        let mut follower = Follower::new(&self.stepper, Purpose::Picture.block(), &never);
-        follower.admit(0, Tracer::new(&self.stepper, system, fate, self.solver, Purpose::Picture));
-        follower.drain();
-        follower.finished.pop().map(|(_, tracer)| tracer.trace).unwrap_or_default()
+        let (system, fate) = (compiled.system_at(&inputs, 0), columns::fate(&rows, 0));
+        let runs_on = !compiled.solver.stop_early && fate.lasts();
+        let fate =
+            Fate { t_end: if runs_on { compiled.horizon(&system) } else { fate.t_end }, ..fate };
+        let (model, purpose) = (&compiled.model, Purpose::Picture);
+        let mut driver = Driver::new(model, &compiled.stepper, purpose.cadence(model), &never);
+        Tracer::launch(&mut driver, (0, system), fate, compiled.solver, purpose);
+        driver.drain();
+        driver.finished.pop().map(|(_, _, tracer)| tracer.trace).unwrap_or_default()
     }
+}
+
+/// The names of the variables that no rate depends on.
+pub(crate) fn unused_variables(spec: &Spec) -> Vec<String> {
+    Model::new(spec).accumulators.iter().map(|i| spec.variables[i].name.clone()).collect()
 }
 
 fn single(inputs: &[f64]) -> Inputs {

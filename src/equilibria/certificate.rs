@@ -39,7 +39,7 @@ pub(crate) fn certify(
     equilibrium: &Equilibrium,
     live: SpeciesSet,
 ) -> Option<Certificate> {
-    if !system.model.is_flow() || equilibrium.stability != Stability::Stable {
+    if !system.model.kind.is_flow() || equilibrium.stability != Stability::Stable {
         return None;
     }
     let (_, a) = system.community()?;

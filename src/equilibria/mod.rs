@@ -1,5 +1,6 @@
 //! Finds equilibria, judges their stability, and proves what they attract.
 
+mod branches;
 mod certificate;
 mod linear;
 mod lotka_volterra;
@@ -20,7 +21,7 @@ pub(crate) use lotka_volterra::MOST_ENUMERATED;
 pub(crate) use newton::polish;
 pub(crate) use search::Search;
 pub(crate) use small::SmallCommunity;
-pub(crate) use spectrum::{classify, eigenvalues, growth_rate, jacobian};
+pub(crate) use spectrum::{NEUTRAL, classify, eigenvalues, growth_rate, jacobian};
 pub(crate) use survey::{Census, Roots, Survey};
 pub(crate) use trap::{TRAPS_ON_LANES, Trap, TrapSlots};
 

@@ -21,7 +21,7 @@ pub(crate) fn polish(system: &System, face: SpeciesSet, guess: &[f64]) -> Option
     let mut elimination = Elimination::default();
     let mut present: Vec<usize> = face.iter().collect();
     for _ in 0..ITERATIONS {
-        let local: Vec<Balance> = system.linearisation(&x, 0.0);
+        let local = within_totals(system, &x);
         let entry = |i: usize, j: usize| match present.get(j) {
             Some(&j) => local[n + present[i] * n + j].value,
             None => -local[present[i]].value,
@@ -40,10 +40,21 @@ pub(crate) fn polish(system: &System, face: SpeciesSet, guess: &[f64]) -> Option
     None
 }
 
+/// The residual and its Jacobian. One equation of each total follows from the others, so the total
+/// itself takes its place.
+fn within_totals(system: &System, x: &[f64]) -> Vec<Balance> {
+    let (n, mut local) = (x.len(), system.linearisation(x, 0.0));
+    for (pivot, total) in system.totals().solved_at(x) {
+        local[pivot] = total.excess(x);
+        local[n + pivot * n..].iter_mut().zip(total.weights).for_each(|(to, w)| *to = w.into());
+    }
+    local
+}
+
 /// Whether rounding the equations moves the root `x` by little. At a double root, or where a small
 /// term is lost in a sum, it does not, and the root's eigenvalues mean nothing.
 pub(super) fn is_isolated(system: &System, x: &[f64]) -> bool {
-    let (n, local): (_, Vec<Balance>) = (x.len(), system.linearisation(x, 0.0));
+    let (n, local) = (x.len(), within_totals(system, x));
     // A signed variable is not held by a face when it happens to be zero.
     let present: Vec<usize> = (SpeciesSet::support(x) | system.model.signed).iter().collect();
     let entry = |i: usize, j: usize| match present.get(j) {
@@ -57,12 +68,13 @@ pub(super) fn is_isolated(system: &System, x: &[f64]) -> bool {
     })
 }
 
-/// Whether the variables that are zero at `x` are at rest there.
+/// Whether the variables that are zero at `x` are at rest there, and the totals have their values.
 pub(super) fn stays_on_face(system: &System, x: &[f64]) -> bool {
     let others = system.model.everyone() - system.model.multiplicative;
     let mut zero = others.iter().filter(|&i| x[i] == 0.0).peekable();
-    zero.peek().is_none() || {
+    let is_at_rest = zero.peek().is_none() || {
         let residual: Vec<Balance> = system.residual(x, 0.0);
         zero.all(|i| residual[i].cancels(SOLVED))
-    }
+    };
+    is_at_rest && system.totals().hold_at(x)
 }

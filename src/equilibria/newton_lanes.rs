@@ -1,8 +1,10 @@
 //! Newton's method on the lanes, from starts that may be far from any root.
 
+use super::branches::Branches;
 use super::linear::ROUNDING;
-use crate::kernel::{Layout, Mask, Slot, Slots, Tape, Tile, Value};
-use crate::model::Model;
+use crate::expr::Node;
+use crate::kernel::{Lane, Layout, Mask, Slot, Slots, Tape, Tile, Value, dot, lower};
+use crate::model::{Model, System};
 
 /// One step changes a population by at most this factor, which keeps it positive.
 const STRIDE: f64 = 6.0;
@@ -33,15 +35,36 @@ pub(super) struct NewtonSlots {
     /// 1 to solve for every population's per-capita rate, or else 0. Each way finds other roots.
     pub(super) per_capita: Slot,
     pub(super) status: Slot,
+    /// For each equation, the weights and then the value of a total that takes its place. The weight
+    /// of its own variable is 1 if there is one, and 0 if not.
+    totals: Slots,
+    /// The bias of each kink, which is zero unless it is held on one side.
+    pub(super) biases: Slots,
 }
 
 impl NewtonSlots {
-    pub(super) fn new(layout: &mut Layout, model: &Model) -> Self {
+    pub(super) fn new(layout: &mut Layout, model: &Model, kinks: usize) -> Self {
         let [low, spread, place, sign, size, x, stride, excess] =
             [(); 8].map(|()| layout.slots(model.n));
         let [per_capita, status] = [(); 2].map(|()| layout.slot());
         let coefficients = layout.slots(model.coefficients.len());
-        Self { coefficients, low, spread, place, sign, size, x, stride, excess, per_capita, status }
+        let totals = layout.slots(model.n * (model.n + 1));
+        #[rustfmt::skip]
+        return Self {
+            coefficients, low, spread, place, sign, size, x, stride, excess, per_capita, status, totals,
+            biases: layout.slots(kinks),
+        };
+    }
+
+    /// Solves the system's totals for variables of the lane's face.
+    pub(super) fn set_totals(self, lane: &mut Lane, system: &System) {
+        let (n, x) = (system.model.n, lane.read(self.x).collect::<Vec<_>>());
+        lane.fill(self.totals, 0.0);
+        for (pivot, total) in system.totals().solved_at(&x) {
+            for (j, number) in total.weights.into_iter().chain([total.value]).enumerate() {
+                lane[self.totals.at(pivot * (n + 1) + j)] = number;
+            }
+        }
     }
 
     /// Gives every lane its full stride again.
@@ -75,10 +98,14 @@ impl NewtonSlots {
     }
 
     /// One Newton step. A lane that has finished stays as it is, whatever its neighbours need.
-    pub(super) fn iterate(self, tape: &Tape, model: &Model) {
+    pub(super) fn iterate(self, tape: &Tape, model: &Model, branches: &Branches, has_totals: bool) {
         let (n, x, size) = (model.n, tape.load_all(self.x), tape.load_all(self.size));
-        let local =
-            model.record(&model.residual, &tape.load_all(self.coefficients), &x, Value::ZERO);
+        let variables = [&x[..], &tape.load_all(self.biases)].concat();
+        let local = lower(&branches.graph, &branches.residual, |leaf| match leaf {
+            Node::Variable(i) => variables[i],
+            Node::Parameter(k) => tape.load(self.coefficients.at(k)),
+            _ => Value::ZERO,
+        });
         let absent: Vec<Mask> = self.sign.iter().map(|sign| tape.load(sign).equals(0.0)).collect();
         let row = |i: usize| {
             // Dividing a rate by its population keeps Newton's method from being drawn to zero.
@@ -89,8 +116,15 @@ impl NewtonSlots {
                 }
                 slope => slope,
             };
-            let entry = |j: usize| (absent[i] | absent[j]).select(f64::from(i == j), slope(j));
-            (0..n).map(entry).chain([absent[i].select(0.0, -local[i])]).collect()
+            let total: Vec<Value> =
+                (0..=n).map(|j| tape.load(self.totals.at(i * (n + 1) + j))).collect();
+            let is_total = if has_totals { total[i].gt(0.0) } else { Mask::FALSE };
+            let entry = |j: usize| {
+                (absent[i] | absent[j])
+                    .select(f64::from(i == j), is_total.select(total[j], slope(j)))
+            };
+            let residual = is_total.select(dot(-total[n], &total, &x), local[i]);
+            (0..n).map(entry).chain([absent[i].select(0.0, -residual)]).collect()
         };
         let (step, regular) = solve((0..n).map(row).collect());
         let searching = tape.load(self.status).equals(SEARCHING);

@@ -1,10 +1,13 @@
 //! Equilibria of general models: Newton's method from many starts on every face, a sample a lane.
 
+use std::sync::OnceLock;
+
+use super::branches::Branches;
 use super::newton::{VANISHED, is_isolated, stays_on_face};
 use super::newton_lanes::{FOUND, LOST, NewtonSlots, SEARCHING};
 use super::{Roots, is_same_state};
 use crate::expr::Id;
-use crate::kernel::{Backend, Layout, Program, Tile};
+use crate::kernel::{Backend, Layout, Program, Slot, Tile};
 use crate::model::{Model, System};
 use crate::species::SpeciesSet;
 
@@ -45,6 +48,10 @@ pub(crate) struct Search {
     faces: Vec<Face>,
     begin: Program,
     iterate: Program,
+    /// The same, for systems with totals. It gives the others the same bits.
+    within_totals: OnceLock<Program>,
+    backend: Backend,
+    branches: Branches,
 }
 
 impl Search {
@@ -55,7 +62,8 @@ impl Search {
             return None;
         }
         let mut layout = Layout::default();
-        let lanes = NewtonSlots::new(&mut layout, model);
+        let branches = Branches::new(model);
+        let lanes = NewtonSlots::new(&mut layout, model, branches.kinks);
         let mut graph = model.graph.clone();
         let faces = model.everyone().subsets().filter(|&face| model.signed.is_subset(face)).map(
             |present| {
@@ -71,7 +79,10 @@ impl Search {
             lanes,
             faces: faces.collect(),
             begin: Program::new(backend, |tape| lanes.begin(tape, n)),
-            iterate: Program::new(backend, |tape| lanes.iterate(tape, model)),
+            iterate: Program::new(backend, |tape| lanes.iterate(tape, model, &branches, false)),
+            within_totals: OnceLock::new(),
+            backend,
+            branches,
         })
     }
 
@@ -88,15 +99,55 @@ impl Search {
                 for start in 0..starts {
                     self.place_start(&mut tile, systems[0].model, face, start);
                     self.begin.run(&mut tile, systems.len(), 1);
-                    self.converge(&mut tile, systems.len());
+                    self.converge(&mut tile, systems);
                     self.collect(&mut tile, systems, &mut found);
                 }
             }
+        }
+        for bias in self.lanes.biases.iter().flat_map(|slot| [(slot, -f64::MAX), (slot, f64::MAX)])
+        {
+            self.search_branch(&mut tile, systems, &mut found, bias);
         }
         for blend in BLENDS {
             self.search_between(&mut tile, systems, &mut found, blend);
         }
         found
+    }
+
+    /// Starts from each root with a kink held on one side, and lets it go where that ends.
+    fn search_branch(
+        &self,
+        tile: &mut Tile,
+        systems: &[System],
+        found: &mut [Roots],
+        (slot, bias): (Slot, f64),
+    ) {
+        tile.splat(self.lanes.per_capita, 0.0);
+        let counts: Vec<usize> = found.iter().map(|roots| roots.states.len()).collect();
+        for root in 0..counts.iter().copied().max().unwrap_or(0) {
+            for (lane, (system, roots)) in systems.iter().zip(&*found).enumerate() {
+                let state = roots.states[..counts[lane]].get(root);
+                let mut lane = tile.lane(lane);
+                lane[self.lanes.status] = if state.is_some() { SEARCHING } else { LOST };
+                for (i, (&x, typical)) in
+                    state.into_iter().flatten().zip(system.typical_sizes()).enumerate()
+                {
+                    lane[self.lanes.x.at(i)] = x;
+                    lane[self.lanes.sign.at(i)] =
+                        f64::from(x != 0.0 || system.model.signed.contains(i));
+                    lane[self.lanes.size.at(i)] = if x == 0.0 { typical } else { x.abs() };
+                }
+            }
+            tile.splat(slot, bias);
+            self.converge(tile, systems);
+            tile.splat(slot, 0.0);
+            for lane in 0..systems.len() {
+                let status = &mut tile.lane(lane)[self.lanes.status];
+                *status = if *status == FOUND { SEARCHING } else { LOST };
+            }
+            self.converge(tile, systems);
+            self.collect(tile, systems, found);
+        }
     }
 
     /// Starts between each pair of roots, new ones included.
@@ -137,7 +188,7 @@ impl Search {
             if !is_any_left {
                 return;
             }
-            self.converge(tile, systems.len());
+            self.converge(tile, systems);
             self.collect(tile, systems, found);
         }
     }
@@ -181,10 +232,19 @@ impl Search {
         }
     }
 
-    fn converge(&self, tile: &mut Tile, lanes: usize) {
+    fn converge(&self, tile: &mut Tile, systems: &[System]) {
+        let (lanes, mut iterate) = (systems.len(), &self.iterate);
+        for (lane, system) in systems.iter().enumerate().filter(|(_, it)| !it.totals().is_empty()) {
+            self.lanes.set_totals(&mut tile.lane(lane), system);
+            iterate = self.within_totals.get_or_init(|| {
+                Program::new(self.backend, |tape| {
+                    self.lanes.iterate(tape, system.model, &self.branches, true)
+                })
+            });
+        }
         self.lanes.reset_strides(tile);
         for _ in 0..ITERATIONS / BURST {
-            self.iterate.run(tile, lanes, BURST);
+            iterate.run(tile, lanes, BURST);
             if tile.flagged(self.lanes.status, lanes).count_ones() as usize == lanes {
                 break;
             }

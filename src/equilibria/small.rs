@@ -77,8 +77,10 @@ fn minor<'t>(matrix: &[Vec<Value<'t>>], rows: &[usize], columns: &[usize]) -> Ch
 
 impl SmallCommunity {
     pub(crate) fn new(model: &Model, loader: &Loader, backend: Backend) -> Option<Self> {
-        let community =
-            model.lotka_volterra.as_ref().filter(|_| model.is_flow() && model.n <= MOST_SPECIES)?;
+        let community = model
+            .lotka_volterra
+            .as_ref()
+            .filter(|_| model.kind.is_flow() && model.n <= MOST_SPECIES)?;
         let (n, mut layout) = (model.n, loader.layout);
         let [delicate, n_feasible, stable_faces, proven, has_coexistence] =
             [(); 5].map(|()| layout.slot());

@@ -1,21 +1,23 @@
 //! The eigenvalues of an equilibrium, and what they say about its stability.
 
-use nalgebra::{DMatrix, Schur, linalg::balancing::balance_parlett_reinsch};
+use nalgebra::{DMatrix, Schur};
 use num_complex::Complex64;
 
 use super::Equilibrium;
-use crate::expr::Balance;
-use crate::model::{System, generic};
+use crate::expr::{Balance, Binary, Number};
+use crate::model::{System, Total, generic};
 use crate::rows::Stability;
 use crate::spec::Dynamics;
 use crate::species::SpeciesSet;
 
 /// A growth rate below this share of the rates that make it up is zero but for rounding.
-pub(super) const NEUTRAL: f64 = 1e-12;
+pub(crate) const NEUTRAL: f64 = 1e-12;
 /// QR sweeps for each row before a new start is tried. Three or four are usual.
 const SWEEPS: usize = 60;
 /// New starts, for the symmetric cycles on which the QR algorithm's shifts stall.
 const RESTARTS: usize = 4;
+/// Passes that balance a matrix. Each takes a row all the way, so a few are usual.
+const BALANCING_PASSES: usize = 32;
 
 /// The rate at which a mode grows: the real part for a flow, the log modulus for a map.
 pub(crate) fn growth_rate(dynamics: Dynamics, eigenvalue: Complex64) -> f64 {
@@ -47,6 +49,20 @@ pub(crate) fn jacobian(system: &System, x: &[f64], t: f64) -> Vec<Balance> {
     entries
 }
 
+/// Makes a Jacobian that of the plane of the `solved` totals, in which the variables that they were
+/// solved for follow the others. Gives those variables.
+pub(super) fn eliminate<N: Number>(solved: &[(usize, Total)], entries: &mut [N]) -> SpeciesSet {
+    for (pivot, total) in solved {
+        for row in entries.chunks_mut(total.weights.len()) {
+            for j in SpeciesSet::support(&total.weights).without(*pivot) {
+                let passed_on = N::binary(Binary::Mul, row[*pivot], total.weights[j].into());
+                row[j] = N::binary(Binary::Sub, row[j], passed_on);
+            }
+        }
+    }
+    solved.iter().map(|(pivot, _)| *pivot).collect()
+}
+
 /// The slope of a residual where its formula gives no number, as it may behind a `max` that guards a
 /// division. NaN if there truly is none.
 fn difference_quotient(system: &System, x: &[f64], t: f64, (i, j): (usize, usize)) -> f64 {
@@ -63,10 +79,11 @@ fn difference_quotient(system: &System, x: &[f64], t: f64, (i, j): (usize, usize
     if (near - far).abs() <= AGREEMENT * near.abs() { near } else { f64::NAN }
 }
 
-/// Judges the equilibrium `state` against disturbances of the variables `among`.
+/// Judges the equilibrium `state` against disturbances of the variables `among` that keep the totals.
 pub(crate) fn classify(system: &System, state: Vec<f64>, among: SpeciesSet, t: f64) -> Equilibrium {
-    let (n, dynamics) = (state.len(), system.model.dynamics);
-    let entries = jacobian(system, &state, t);
+    let (n, dynamics) = (state.len(), system.model.kind.dynamics);
+    let mut entries = jacobian(system, &state, t);
+    let among = among - eliminate(&system.totals().solved_at(&state), &mut entries);
     let mut modes: Vec<(f64, Stability, Complex64)> = Vec::with_capacity(n);
     for block in irreducible_blocks(n, among, |i, j| entries[i * n + j].value != 0.0) {
         let values = eigenvalues(block, |i, j| entries[i * n + j].value);
@@ -162,16 +179,50 @@ fn by_schur(mut matrix: DMatrix<f64>) -> Option<Vec<Complex64>> {
     if !matrix.iter().all(|entry| entry.is_finite()) {
         return None;
     }
-    balance_parlett_reinsch(&mut matrix);
+    let unit = balance(&mut matrix);
     for restart in 0..RESTARTS {
         if let Some(schur) = Schur::try_new(matrix.clone(), f64::EPSILON, SWEEPS * k) {
-            return Some(diagonal_blocks(&schur.unpack().1));
+            return Some(
+                diagonal_blocks(&schur.unpack().1).into_iter().map(|it| it * unit).collect(),
+            );
         }
         let mirror = DMatrix::from_fn(k, 1, |i, _| generic(i + restart)).normalize();
         let reflection = DMatrix::identity(k, k) - 2.0 * &mirror * mirror.transpose();
         matrix = &reflection * matrix * &reflection;
     }
     None
+}
+
+/// Gives each row the size of its column, and the largest entry a size near one, by powers of two.
+/// The eigenvalues are then to be multiplied by the result. nalgebra's own balancing never ends once
+/// the square of an entry overflows.
+fn balance(matrix: &mut DMatrix<f64>) -> f64 {
+    let k = matrix.nrows();
+    for _ in 0..BALANCING_PASSES {
+        let mut is_balanced = true;
+        for i in 0..k {
+            let largest = |entry: &dyn Fn(usize) -> f64| {
+                (0..k).filter(|&j| j != i).map(|j| entry(j).abs()).fold(0.0, f64::max)
+            };
+            let (row, column) = (largest(&|j| matrix[(i, j)]), largest(&|j| matrix[(j, i)]));
+            let bits = if row > 0.0 && column > 0.0 {
+                (libm::ilogb(row) - libm::ilogb(column)) / 2
+            } else {
+                0
+            };
+            for j in (0..k).filter(|&j| j != i && bits != 0) {
+                matrix[(i, j)] = libm::ldexp(matrix[(i, j)], -bits);
+                matrix[(j, i)] = libm::ldexp(matrix[(j, i)], bits);
+                is_balanced = false;
+            }
+        }
+        if is_balanced {
+            break;
+        }
+    }
+    let unit = libm::ldexp(1.0, libm::ilogb(matrix.amax().max(f64::MIN_POSITIVE)));
+    *matrix /= unit;
+    unit
 }
 
 fn diagonal_blocks(triangle: &DMatrix<f64>) -> Vec<Complex64> {

@@ -89,7 +89,7 @@ impl Survey {
             survey.has_neutral =
                 roots.continuum || reachable.iter().any(|it| it.stability == Stability::Neutral);
             for equilibrium in &reachable {
-                let rate = equilibrium.lyapunov(model.dynamics).abs();
+                let rate = equilibrium.lyapunov(model.kind.dynamics).abs();
                 if equilibrium.leading().im != 0.0 && equilibrium.stability != Stability::Neutral {
                     survey.weakest_focus = survey.weakest_focus.min(rate);
                 }
@@ -119,7 +119,7 @@ impl Survey {
         let is_known = |state: &[f64]| roots.states.iter().any(|known| is_same_state(known, state));
         let has_centre =
             !is_at_rest && roots.states.iter().any(|known| SpeciesSet::support(known) == face);
-        if system.model.lotka_volterra.is_some() || has_centre || is_known(mean) {
+        if system.model.kind.is_lotka_volterra() || has_centre || is_known(mean) {
             return;
         }
         let is_feasible =
@@ -129,6 +129,12 @@ impl Survey {
         {
             Some(state) if is_feasible(&state) && !is_known(&state) => roots.states.push(state),
             Some(_) => return,
+            // Where the equations have no value, only the trajectory can show an equilibrium.
+            None if is_at_rest
+                && system.residual::<f64>(mean, 0.0).iter().any(|it| it.is_nan()) =>
+            {
+                roots.states.push(mean.to_vec());
+            }
             None => roots.continuum |= is_at_rest && face == everyone,
         }
         *census = Census::new(system, roots, &uninvaded(system, roots, everyone));
@@ -179,8 +185,9 @@ impl Census {
         let mut stable: Vec<SpeciesSet> = with(Stability::Stable).map(|it| it.survivors).collect();
         stable.sort_unstable();
         let interior = candidates.iter().filter(|it| it.survivors == model.everyone());
-        let best = interior
-            .min_by(|a, b| a.lyapunov(model.dynamics).total_cmp(&b.lyapunov(model.dynamics)));
+        let best = interior.min_by(|a, b| {
+            a.lyapunov(model.kind.dynamics).total_cmp(&b.lyapunov(model.kind.dynamics))
+        });
         let coexistence = match best.map(|it| it.stability) {
             Some(Stability::Stable) => Coexistence::Stable,
             _ if roots.continuum => Coexistence::Degenerate,
@@ -190,9 +197,9 @@ impl Census {
         };
         // A search may have missed the stable state, and a neutral one may yet attract everything.
         let none_can_attract =
-            model.lotka_volterra.is_some() && with(Stability::Neutral).next().is_none();
+            model.kind.is_lotka_volterra() && with(Stability::Neutral).next().is_none();
         let global_stability = match with(Stability::Stable).next() {
-            _ if stable.len() > 1 || (roots.continuum && model.lotka_volterra.is_some()) => {
+            _ if stable.len() > 1 || (roots.continuum && model.kind.is_lotka_volterra()) => {
                 GlobalStability::Disproven
             }
             None if none_can_attract => GlobalStability::Disproven,

@@ -55,7 +55,7 @@ impl Community {
     }
 
     fn system<'m>(&self, model: &'m Model) -> System<'m> {
-        System { model, coefficients: Vec::new(), start: vec![0.5; self.r.len()] }
+        System::new(model, Vec::new(), vec![0.5; self.r.len()])
     }
 
     fn inputs(&self) -> Inputs {

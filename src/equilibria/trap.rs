@@ -9,10 +9,11 @@
 
 use nalgebra::{DMatrix, DVector};
 
+use super::spectrum::eliminate;
 use super::{Equilibrium, jacobian};
-use crate::expr::Interval;
+use crate::expr::{Binary, Interval, Number};
 use crate::kernel::{Layout, Slot, Slots, Tape, Value, dot};
-use crate::model::System;
+use crate::model::{System, Total};
 use crate::rows::Stability;
 use crate::spec::Dynamics;
 use crate::species::SpeciesSet;
@@ -30,6 +31,8 @@ const CUT: f64 = 0.8;
 /// The cut when the bounds are infinite or give no hint.
 const BLIND_CUT: f64 = 0.1;
 const ATTEMPTS: usize = 16;
+/// The proof holds on the plane of the totals, so the trap is only this share thick across it.
+const THICKNESS: f64 = 1e-6;
 /// The sign iteration converges quadratically once scaled; more steps mean a singular problem.
 const SIGN_ITERATIONS: usize = 60;
 const SIGN_CONVERGED: f64 = 1e-7;
@@ -117,7 +120,7 @@ impl Trap {
         for _ in 0..ATTEMPTS {
             let [residents, dying] = proof.strain(width, ceiling);
             if residents <= 1.0 && dying <= 1.0 {
-                let lyapunov = equilibrium.lyapunov(system.model.dynamics);
+                let lyapunov = equilibrium.lyapunov(system.model.kind.dynamics);
                 return Some(Self {
                     centre: equilibrium.state.clone(),
                     lyapunov,
@@ -141,6 +144,8 @@ struct Proof<'a> {
     centre: &'a [f64],
     residents: Vec<usize>,
     dying: SpeciesSet,
+    /// The totals, solved for variables that are then neither residents nor dying.
+    solved: Vec<(usize, Total)>,
     /// The unit of each variable.
     scale: Vec<f64>,
     /// Each dying species' residual at the equilibrium.
@@ -167,17 +172,20 @@ impl<'a> Proof<'a> {
     ) -> Option<Self> {
         let (model, centre) = (system.model, &equilibrium.state[..]);
         let (n, dying) = (model.n, (live & model.multiplicative) - equilibrium.survivors);
-        let residents: Vec<usize> = (live - dying).iter().collect();
+        let (solved, mut entries) =
+            (system.totals().solved_at(centre), jacobian(system, centre, 0.0));
+        let residents: Vec<usize> =
+            (live - dying - eliminate(&solved, &mut entries)).iter().collect();
         let own_scale = equilibrium.survivors - model.signed;
         let scale: Vec<f64> =
             (0..n).map(|i| if own_scale.contains(i) { centre[i] } else { sizes[i] }).collect();
-        let (k, entries) = (residents.len(), jacobian(system, centre, 0.0));
+        let k = residents.len();
         let b = DMatrix::from_fn(k, k, |i, j| {
             let (i, j) = (residents[i], residents[j]);
             entries[i * n + j].value * scale[j] / scale[i]
         });
         let inverse = b.clone().try_inverse()?;
-        let shift = DMatrix::identity(k, k) * if model.is_flow() { 0.0 } else { 0.5 };
+        let shift = DMatrix::identity(k, k) * if model.kind.is_flow() { 0.0 } else { 0.5 };
         let p = solve_lyapunov(&inverse + &shift)?;
         let reach = p.clone().cholesky()?.inverse().diagonal().map(f64::sqrt);
         let widest = reach.iter().fold(0.0, |widest, &reach| reach.max(widest));
@@ -192,6 +200,7 @@ impl<'a> Proof<'a> {
             centre,
             residents,
             dying,
+            solved,
             scale,
             b,
             p,
@@ -208,6 +217,13 @@ impl<'a> Proof<'a> {
             region[i] = Interval::new((self.centre[i] - half).max(floor), self.centre[i] + half);
         }
         self.dying.iter().for_each(|i| region[i].high = ceiling * self.scale[i]);
+        for (pivot, total) in &self.solved {
+            for j in SpeciesSet::support(&total.weights).without(*pivot) {
+                let offset = Interval::binary(Binary::Sub, region[j], self.centre[j].into());
+                let moved = offset.times(total.weights[j].into());
+                region[*pivot] = Interval::binary(Binary::Sub, region[*pivot], moved);
+            }
+        }
         region
     }
 
@@ -216,7 +232,8 @@ impl<'a> Proof<'a> {
     fn strain(&self, width: f64, ceiling: f64) -> [f64; 2] {
         let (model, region) = (self.system.model, self.enclosure(width, ceiling));
         let (n, k) = (model.n, self.residents.len());
-        let local: Vec<Interval> = self.system.linearisation(&region, 0.0);
+        let mut local: Vec<Interval> = self.system.linearisation(&region, 0.0);
+        eliminate(&self.solved, &mut local[n..]);
         let slope = |i: usize, j: usize| {
             let factor = if model.multiplicative.contains(i) { region[i] } else { 1.0.into() };
             local[n + i * n + j].times(factor).times((self.scale[j] / self.scale[i]).into())
@@ -231,7 +248,7 @@ impl<'a> Proof<'a> {
             total * ceiling / (self.slowest * width)
         });
         let second_order = |e: &DMatrix<f64>| {
-            if model.is_flow() { 0.0 } else { e.dot(&(self.p.abs() * e)).sqrt() }
+            if model.kind.is_flow() { 0.0 } else { e.dot(&(self.p.abs() * e)).sqrt() }
         };
         let (bend, tug) = (second_order(&drift), second_order(&pull));
         let mut residents = (2.0 * (&self.m * drift).norm() + bend * bend) / NONLINEAR_SHARE;
@@ -241,11 +258,13 @@ impl<'a> Proof<'a> {
         };
         for i in self.dying {
             worsen((local[i].high - self.decline[i]) / (-DECLINE_SHARE * self.decline[i]));
-            if !model.is_flow() && local[i].low < -1.0 {
+            if !model.kind.is_flow() && local[i].low < -1.0 {
                 worsen(f64::INFINITY);
             }
         }
-        if !self.keeps_populations_positive(&region) {
+        let is_used_up =
+            |&(i, _): &(usize, Total)| region[i].low <= 0.0 && !model.signed.contains(i);
+        if !self.keeps_populations_positive(&region) || self.solved.iter().any(is_used_up) {
             worsen(f64::INFINITY);
         }
         [residents, dying]
@@ -257,7 +276,7 @@ impl<'a> Proof<'a> {
         let at_risk = |&&i: &&usize| self.centre[i] == 0.0 && !model.signed.contains(i);
         self.residents.iter().filter(at_risk).all(|&i| {
             let mut region = region.to_vec();
-            if model.is_flow() {
+            if model.kind.is_flow() {
                 region[i] = 0.0.into();
             }
             self.system.field::<Interval>(&region, 0.0)[i].low >= 0.0
@@ -277,6 +296,14 @@ impl<'a> Proof<'a> {
         for i in self.dying {
             let highest = ceiling * self.scale[i];
             shape[triangle(i, i)] = 1.0 / (highest * highest);
+        }
+        for (_, total) in &self.solved {
+            let thickness = THICKNESS * total.excess(self.centre).terms;
+            for (i, j) in (0..self.centre.len()).flat_map(|i| (0..=i).map(move |j| (i, j))) {
+                let count = if i == j { 1.0 } else { 2.0 };
+                shape[triangle(i, j)] +=
+                    count * (total.weights[i] / thickness) * (total.weights[j] / thickness);
+            }
         }
         shape
     }

@@ -6,6 +6,9 @@ use std::f64::consts::LOG10_E;
 use super::Binary::{Add, Div, Max, Min, Mul, Pow, Sub};
 use super::{Graph, Id, Node, Unary};
 
+/// Where a function's slope is below this, an exponential inside it is about to overflow.
+const FLAT: f64 = 1e-290;
+
 impl Graph {
     /// Rebuilds `roots`, operands first. `replace` sees each old node with its rebuilt form, and
     /// returns what is to stand for it.
@@ -65,8 +68,11 @@ impl Graph {
     ) -> Vec<Id> {
         let zero = self.constant(0.0);
         let mut d = vec![zero; self.len()];
+        let mut may_overflow = vec![false; self.len()];
         for id in self.reachable(roots) {
             let node = self.node(id);
+            may_overflow[id.index()] = matches!(node, Node::Unary(Unary::Exp | Unary::ExpM1, _))
+                || node.operands().any(|operand| may_overflow[operand.index()]);
             d[id.index()] = match node {
                 Node::Constant(_) | Node::Variable(_) | Node::Parameter(_) | Node::Time => {
                     seed(node).unwrap_or(zero)
@@ -74,7 +80,10 @@ impl Graph {
                 _ if node.operands().all(|operand| d[operand.index()] == zero) => zero,
                 Node::Unary(op, a) => {
                     let slope = self.slope(op, a, id);
-                    self.binary(Mul, slope, d[a.index()])
+                    let change = self.binary(Mul, slope, d[a.index()]);
+                    let can_flatten =
+                        may_overflow[a.index()] && !matches!(op, Unary::Neg | Unary::Abs);
+                    if can_flatten { self.unless_flat(slope, change) } else { change }
                 }
                 Node::IfNegative(test, a, b) => self.if_negative(test, d[a.index()], d[b.index()]),
                 Node::Binary(op, a, b) => {
@@ -82,7 +91,21 @@ impl Graph {
                     match op {
                         Add | Sub => self.binary(op, da, db),
                         Mul => self.sum_of_products([da, b], [a, db]),
+                        Div if may_overflow[b.index()] => {
+                            let (one, change) =
+                                (self.constant(1.0), self.quotient_rule(id, b, da, db));
+                            let reciprocal = self.binary(Div, one, b);
+                            self.unless_flat(reciprocal, change)
+                        }
                         Div => self.quotient_rule(id, b, da, db),
+                        Pow if may_overflow[a.index()]
+                            && self.as_constant(b).is_none_or(|b| b < 0.0) =>
+                        {
+                            let (one, change) =
+                                (self.constant(1.0), self.power_rule(id, [a, b], da, db));
+                            let reciprocal = self.binary(Div, one, a);
+                            self.unless_flat(reciprocal, change)
+                        }
                         Pow => self.power_rule(id, [a, b], da, db),
                         Min | Max => {
                             let lead = if op == Min { [a, b] } else { [b, a] };
@@ -94,6 +117,15 @@ impl Graph {
             };
         }
         roots.iter().map(|root| d[root.index()]).collect()
+    }
+
+    /// `change`, or zero where `slope` vanishes. A switch such as `1/(1 + exp(x))` is flat far from
+    /// its threshold, where the chain rule would give zero times infinity.
+    fn unless_flat(&mut self, slope: Id, change: Id) -> Id {
+        let ([flat, zero], size) =
+            ([FLAT, 0.0].map(|c| self.constant(c)), self.unary(Unary::Abs, slope));
+        let excess = self.binary(Sub, size, flat);
+        self.if_negative(excess, zero, change)
     }
 
     fn sum_of_products(&mut self, first: [Id; 2], second: [Id; 2]) -> Id {

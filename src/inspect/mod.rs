@@ -18,13 +18,13 @@ pub(crate) use series::{SeriesFormat, write_series};
 
 use crate::equilibria::{Certificate, Equilibrium, classify, is_same_state, jacobian};
 use crate::failure::Failure;
+use crate::observe::Trace;
 use crate::plot::{self, ImageFormat};
 use crate::rows::{Outcome, Rows, Stability};
 use crate::spec::{Dynamics, Spec, SpecError};
 use crate::species::SpeciesSet;
 use crate::sweep::Sweep;
 use crate::text::counted;
-use crate::trajectory::Trace;
 use kind::EquilibriumKind;
 
 /// Everything that is known about one sample.
@@ -111,10 +111,10 @@ impl<'s> Inspection<'s> {
         let stored = sweep.tables.samples(sample, batch, row.clone());
 
         let model = engine.system(&inputs).model;
-        let has_equilibria = model.clocks.is_none() && inputs.iter().all(|x| x.is_finite());
+        let has_equilibria = model.kind.is_autonomous() && inputs.iter().all(|x| x.is_finite());
         let listed = has_equilibria.then(|| engine.equilibria(&inputs)).flatten();
         let listing = match listed {
-            Some(_) if model.lotka_volterra.is_some() => Coverage::Exact,
+            Some(_) if model.kind.is_lotka_volterra() => Coverage::Exact,
             Some(_) => Coverage::Searched,
             None if has_equilibria => Coverage::Partial,
             None => Coverage::Empty,

@@ -1,9 +1,9 @@
 //! One sample's periodic forcing: when it repeats, and how short its shortest season is.
 
-use std::f64::consts::TAU;
-
-use super::forcing::UNCHANGED;
-use super::{GOLDEN_FRACTION, System, generic};
+use super::clocks::{Clock, UNCHANGED};
+use super::equations::Equations;
+use super::generic::GOLDEN_FRACTION;
+use super::pulses::sharpness;
 use crate::expr::{Balance, Interval};
 
 /// Two seasons that do not line up within this many of the longer are taken as incommensurate.
@@ -41,74 +41,52 @@ fn is_whole(number: f64) -> bool {
     (number - libm::round(number)).abs() <= UNCHANGED
 }
 
-/// A sine or cosine of `frequency * t + phase`.
-pub(super) struct Clock {
-    pub(super) frequency: f64,
-    pub(super) phase: f64,
-}
-
-impl Clock {
-    pub(super) fn period(&self) -> f64 {
-        TAU / self.frequency.abs()
-    }
-}
-
-impl System<'_> {
-    /// Nothing if no clock has any effect in this sample.
-    pub(crate) fn forcing(&self) -> Option<Forcing> {
-        let clocks = self.running_clocks()?;
-        let slowest = clocks.iter().map(Clock::period).reduce(f64::max)?;
-        let is_common =
-            |&period: &f64| clocks.iter().all(|clock| is_whole(period / clock.period()));
-        let common = multiples(slowest).find(is_common);
-        let sharpness = self.sharpness(&clocks, common.unwrap_or(LAPS_TO_MEET * slowest));
-        let fastest = clocks.iter().map(|clock| clock.frequency.abs()).fold(sharpness, f64::max);
-        let Some(mut period) = common else {
-            return Some(Forcing { period: slowest, repeats: false, fastest });
-        };
-        for _ in 0..MOST_HARMONICS {
-            match HARMONICS.iter().find(|&&factor| self.repeats_within(period, factor)) {
-                Some(factor) => period /= factor,
-                None => break,
-            }
+/// Nothing if no clock has any effect in this sample.
+pub(super) fn forcing(equations: &Equations) -> Option<Forcing> {
+    let clocks = running_clocks(equations)?;
+    let slowest = clocks.iter().map(Clock::period).reduce(f64::max)?;
+    let is_common = |&period: &f64| clocks.iter().all(|clock| is_whole(period / clock.period()));
+    let common = multiples(slowest).find(is_common);
+    let sharpness = sharpness(equations, &clocks, common.unwrap_or(LAPS_TO_MEET * slowest));
+    let fastest = clocks.iter().map(|clock| clock.frequency.abs()).fold(sharpness, f64::max);
+    let Some(mut period) = common else {
+        return Some(Forcing { period: slowest, repeats: false, fastest });
+    };
+    for _ in 0..MOST_HARMONICS {
+        match HARMONICS.iter().find(|&&factor| repeats_within(equations, period, factor)) {
+            Some(factor) => period /= factor,
+            None => break,
         }
-        Some(Forcing { period, repeats: true, fastest })
     }
+    Some(Forcing { period, repeats: true, fastest })
+}
 
-    /// Leaves out those with no frequency or no amplitude.
-    fn running_clocks(&self) -> Option<Vec<Clock>> {
-        let (model, clocks) = (self.model, self.model.clocks.as_ref()?);
-        let angles: Vec<f64> = clocks.angles.evaluate(&self.coefficients, &self.start, 0.0);
-        let mut region: Vec<Interval> = (0..model.n).map(|i| model.range(i)).collect();
-        region.resize(model.n + angles.len() / 2, Interval::new(-1.0, 1.0));
-        let effects: Vec<Interval> =
-            clocks.effects.evaluate(&self.coefficients, &region, Interval::NOT_NEGATIVE);
-        let running =
-            angles.chunks(2).zip(effects.chunks(model.n)).filter_map(|(angle, effects)| {
-                let clock = Clock { frequency: angle[0], phase: angle[1] };
-                let has_effect = effects.iter().any(|effect| effect.magnitude() != 0.0);
-                (has_effect && clock.period().is_normal()).then_some(clock)
-            });
-        Some(running.collect())
-    }
+/// Leaves out those with no frequency or no amplitude.
+fn running_clocks(equations: &Equations) -> Option<Vec<Clock>> {
+    let (model, clocks) = (equations.model, equations.model.clocks.as_ref()?);
+    let angles: Vec<f64> = clocks.angles.evaluate(&equations.coefficients, &equations.start, 0.0);
+    let mut region: Vec<Interval> = (0..model.n).map(|i| model.range(i)).collect();
+    region.resize(model.n + angles.len() / 2, Interval::new(-1.0, 1.0));
+    let effects: Vec<Interval> =
+        clocks.effects.evaluate(&equations.coefficients, &region, Interval::NOT_NEGATIVE);
+    let running = angles.chunks(2).zip(effects.chunks(model.n)).filter_map(|(angle, effects)| {
+        let clock = Clock { frequency: angle[0], phase: angle[1] };
+        let has_effect = effects.iter().any(|effect| effect.magnitude() != 0.0);
+        (has_effect && clock.period().is_normal()).then_some(clock)
+    });
+    Some(running.collect())
+}
 
-    /// A state near the start that no symmetry of the equations singles out.
-    pub(super) fn generic_state(&self) -> Vec<f64> {
-        let sizes = self.typical_sizes().into_iter().enumerate();
-        sizes.map(|(i, size)| size * generic(i)).collect()
-    }
-
-    /// Whether equations that repeat after `period` also do so `factor` times as often.
-    fn repeats_within(&self, period: f64, factor: f64) -> bool {
-        /// Enough to meet a season of a few hours in a year. The first few nearly always say no.
-        const PHASES: u32 = 2048;
-        let x = self.generic_state();
-        (0..PHASES).all(|phase| {
-            let t = period * (LATER + (f64::from(phase) * GOLDEN_FRACTION).fract());
-            let (now, later): (Vec<Balance>, Vec<f64>) =
-                (self.field(&x, t), self.field(&x, t + period / factor));
-            let mut pairs = now.iter().zip(later);
-            pairs.all(|(now, later)| (now.value - later).abs() <= UNCHANGED * now.terms)
-        })
-    }
+/// Whether equations that repeat after `period` also do so `factor` times as often.
+fn repeats_within(equations: &Equations, period: f64, factor: f64) -> bool {
+    /// Enough to meet a season of a few hours in a year. The first few nearly always say no.
+    const PHASES: u32 = 2048;
+    let x = equations.generic_state();
+    (0..PHASES).all(|phase| {
+        let t = period * (LATER + (f64::from(phase) * GOLDEN_FRACTION).fract());
+        let (now, later): (Vec<Balance>, Vec<f64>) =
+            (equations.field(&x, t), equations.field(&x, t + period / factor));
+        let mut pairs = now.iter().zip(later);
+        pairs.all(|(now, later)| (now.value - later).abs() <= UNCHANGED * now.terms)
+    })
 }

@@ -1,132 +1,106 @@
-//! One sample's equations, for the scalar work between blocks of steps.
+//! One sample's equations, with what has been found out about them. Each fact is worked out for the
+//! sample's own coefficients when it is first asked for, so none depends on which are swept.
 
-use nalgebra::{DMatrix, DVector};
+use std::cell::OnceCell;
+use std::ops::Deref;
 
-use super::Model;
-use crate::expr::{Balance, Interval, Number};
+use super::clocks::UNCHANGED;
+use super::definition::Model;
+use super::equations::Equations;
+use super::remainders::{self, Remainder};
+use super::seasons::{self, Forcing};
+use super::separable::{self, rarity_scales};
+use super::totals::Totals;
+use crate::expr::{Balance, Interval};
 use crate::species::SpeciesSet;
 
-/// Populations are negligible when making them far rarer changes no rate by more than this share
-/// of its terms. It is small enough that a growth rate has reached its value at zero density.
-const NEGLIGIBLE_EFFECT: f64 = 1e-7;
-/// "Far rarer": enough to reach any low-density regime, such as an Allee effect or immigration.
-const FAR_RARER: f64 = 1e-40;
-/// Stands in for a population that is rarer still, so that its per-capita rate can be computed.
-const RAREST: f64 = 1e-120;
+/// "From now on" ends at this multiple of the present time. A true infinity would leave
+/// `t * exp(-t)` unbounded.
+const FORESIGHT: f64 = 1e12;
 
 #[derive(Clone)]
 pub(crate) struct System<'m> {
-    pub(crate) model: &'m Model,
-    pub(crate) coefficients: Vec<f64>,
-    pub(crate) start: Vec<f64>,
+    equations: Equations<'m>,
+    facts: Facts,
 }
 
-impl System<'_> {
-    /// The rates of a flow, or the next state of a map.
-    pub(crate) fn field<N: Number>(&self, x: &[impl Into<N> + Copy], t: impl Into<N>) -> Vec<N> {
-        self.model.field_formula.evaluate(&self.coefficients, x, t)
+#[derive(Clone, Default)]
+struct Facts {
+    initial_rate: OnceCell<f64>,
+    forcing: OnceCell<Option<Forcing>>,
+    totals: OnceCell<Totals>,
+    remainders: OnceCell<Vec<Remainder>>,
+    rarity_scales: OnceCell<Vec<f64>>,
+    separable: OnceCell<SpeciesSet>,
+}
+
+impl<'m> Deref for System<'m> {
+    type Target = Equations<'m>;
+
+    fn deref(&self) -> &Equations<'m> {
+        &self.equations
+    }
+}
+
+impl<'m> System<'m> {
+    pub(crate) fn new(model: &'m Model, coefficients: Vec<f64>, start: Vec<f64>) -> Self {
+        Self { equations: Equations { model, coefficients, start }, facts: Facts::default() }
     }
 
-    /// See [`Model::residual`].
-    pub(crate) fn residual<N: Number>(&self, x: &[impl Into<N> + Copy], t: impl Into<N>) -> Vec<N> {
-        self.model.residual_formula.evaluate(&self.coefficients, x, t)
+    /// The sample's own unit of time, as a rate.
+    pub(crate) fn initial_rate(&self) -> f64 {
+        *self.facts.initial_rate.get_or_init(|| self.find_initial_rate())
     }
 
-    /// The residual, then its Jacobian row by row.
-    pub(crate) fn linearisation<N: Number>(
-        &self,
-        x: &[impl Into<N> + Copy],
-        t: impl Into<N>,
-    ) -> Vec<N> {
-        self.model.linearisation_formula.evaluate(&self.coefficients, x, t)
+    /// Nothing if no clock has any effect in this sample.
+    pub(crate) fn forcing(&self) -> Option<Forcing> {
+        *self.facts.forcing.get_or_init(|| seasons::forcing(self))
     }
 
-    /// `r` and `A`, for a model of Lotka-Volterra form.
-    pub(crate) fn community(&self) -> Option<(DVector<f64>, DMatrix<f64>)> {
-        let n = self.model.n;
-        let formula = &self.model.lotka_volterra.as_ref()?.formula;
-        let rows: Vec<f64> = formula.evaluate(&self.coefficients, &self.start, 0.0);
-        let growth = DVector::from_fn(n, |i, _| rows[i * (n + 1)]);
-        Some((growth, DMatrix::from_fn(n, n, |i, j| rows[i * (n + 1) + 1 + j])))
+    pub(crate) fn totals(&self) -> &Totals {
+        self.facts.totals.get_or_init(|| Totals::find(self))
     }
 
-    pub(crate) fn has_valid_start(&self) -> bool {
-        let allowed =
-            |(i, &x): (usize, &f64)| x.is_finite() && (x >= 0.0 || self.model.signed.contains(i));
-        self.start.iter().enumerate().all(allowed)
+    pub(crate) fn remainders(&self) -> &[Remainder] {
+        self.facts.remainders.get_or_init(|| remainders::find(self))
     }
 
-    /// The size of what flows into or out of the variable `i`, however small it is itself.
-    pub(crate) fn exchange(&self, i: usize, x: &[f64], t: f64) -> f64 {
-        self.model.exchange_formulas[i].evaluate::<Balance>(&self.coefficients, x, t)[0].terms
+    /// For each variable, the size that its rarity is measured against.
+    pub(crate) fn rarity_scales(&self) -> &[f64] {
+        self.facts.rarity_scales.get_or_init(|| rarity_scales(self))
     }
 
-    /// Everyone but the variables that are zero in `x` and stay so.
-    pub(crate) fn live(&self, x: &[f64]) -> SpeciesSet {
-        let everyone = self.model.everyone();
-        everyone - self.stay_zero(everyone - SpeciesSet::support(x), everyone)
+    /// The populations that can each be followed to any rarity on their own.
+    pub(crate) fn separable(&self) -> SpeciesSet {
+        *self.facts.separable.get_or_init(|| separable::find(self, self.totals()))
     }
 
-    /// The largest part of `set` that stays at zero once it is all there, whatever the rest of
-    /// `live` does, and whenever.
-    pub(crate) fn stay_zero(&self, mut set: SpeciesSet, live: SpeciesSet) -> SpeciesSet {
-        let model = self.model;
-        while !set.is_subset(model.multiplicative) {
-            let range =
-                |i: usize| if (live - set).contains(i) { model.range(i) } else { 0.0.into() };
-            let region: Vec<Interval> = (0..model.n).map(range).collect();
-            let bounds: Vec<Interval> = self.field(&region, Interval::NOT_NEGATIVE);
-            let fed = (set - model.multiplicative)
-                & SpeciesSet::from_fn(model.n, |i| bounds[i].magnitude() != 0.0);
-            if fed.is_empty() {
-                break;
-            }
-            set ^= fed;
-        }
-        set
+    /// Whether time still moves the field at `x`.
+    pub(crate) fn is_forced(&self, x: &[f64], t: f64) -> bool {
+        !self.model.kind.is_autonomous()
+            && !is_constant(&self.field(x, from_now_on(t)), &self.field(x, t))
     }
 
-    /// Whether the populations `rare` are too small at `x` to affect any rate, their own too.
-    pub(crate) fn is_negligible(&self, rare: SpeciesSet, x: &[f64], t: f64) -> bool {
-        if rare.is_empty() {
-            return true;
-        }
-        let rates = |shrink: f64| {
-            let mut x = x.to_vec();
-            for i in rare {
-                x[i] = shrink * x[i].abs().max(RAREST).copysign(x[i]);
-            }
-            let mut rates: Vec<Balance> = self.residual(&x, t);
-            for i in rare - self.model.multiplicative {
-                rates[i] =
-                    Balance { value: rates[i].value / x[i], terms: rates[i].terms / x[i].abs() };
-            }
-            rates
-        };
-        let (now, rarer) = (rates(1.0), rates(FAR_RARER));
-        // A rate made of rare terms alone, as an epidemic's is, counts by how far it can still move
-        // its variable while they last.
-        let pace = rare.iter().map(|i| now[i].terms).fold(f64::INFINITY, f64::min);
-        (0..x.len()).all(|i| {
-            let size = if self.model.multiplicative.contains(i) { 1.0 } else { x[i].abs() };
-            let room = if rare.contains(i) { 0.0 } else { pace * size * NEGLIGIBLE_EFFECT };
-            (now[i].value - rarer[i].value).abs() <= NEGLIGIBLE_EFFECT * now[i].terms.max(room)
+    /// Whether time has stopped mattering around `x`, so that eigenvalues there tell the truth.
+    pub(crate) fn is_autonomous_near(&self, x: &[f64], t: f64) -> bool {
+        self.model.kind.is_autonomous()
+            || is_constant(&self.linearisation(x, from_now_on(t)), &self.linearisation(x, t))
+    }
+
+    /// Whether the equations have a pulse, ramp or trend that is not over yet.
+    pub(crate) fn has_trend(&self, x: &[f64], t: f64) -> bool {
+        let trend = self.model.clocks.as_ref().and_then(|clocks| clocks.trend.as_ref());
+        trend.is_some_and(|trend| {
+            let bounds = trend.evaluate(&self.coefficients, x, from_now_on(t));
+            !is_constant(&bounds, &trend.evaluate(&self.coefficients, x, t))
         })
     }
+}
 
-    /// The largest per-capita rate that any term has at the start: the sample's own unit of time.
-    pub(crate) fn initial_rate(&self) -> f64 {
-        let (rates, sizes): (Vec<Balance>, _) =
-            (self.residual(&self.start, 0.0), self.typical_sizes());
-        let unit = |i: usize| if self.model.multiplicative.contains(i) { 1.0 } else { sizes[i] };
-        let rates = rates.iter().enumerate().map(|(i, rate)| rate.terms / unit(i));
-        rates.filter(|rate| rate.is_normal()).reduce(f64::max).unwrap_or(1.0)
-    }
+fn from_now_on(t: f64) -> Interval {
+    Interval::new(t, FORESIGHT * t.max(1.0))
+}
 
-    /// A first idea of each variable's size: its start, or else the largest start.
-    pub(crate) fn typical_sizes(&self) -> Vec<f64> {
-        let largest = self.start.iter().fold(0.0, |largest, x| x.abs().max(largest));
-        let size = |x: &f64| [x.abs(), largest].into_iter().find(|&size| size > 0.0).unwrap_or(1.0);
-        self.start.iter().map(size).collect()
-    }
+fn is_constant(bounds: &[Interval], now: &[Balance]) -> bool {
+    bounds.iter().zip(now).all(|(bounds, now)| bounds.width() <= UNCHANGED * now.terms)
 }

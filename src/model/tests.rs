@@ -1,5 +1,6 @@
 use super::*;
 use crate::expr::Interval;
+use crate::spec::Spec;
 
 fn model(equations: &str) -> Model {
     let text = format!("equations = '''\n{equations}\n'''\n[initial]\n'*' = 1");
@@ -7,7 +8,7 @@ fn model(equations: &str) -> Model {
 }
 
 fn system(model: &Model) -> System<'_> {
-    System { model, coefficients: Vec::new(), start: vec![1.0; model.n] }
+    System::new(model, Vec::new(), vec![1.0; model.n])
 }
 
 const EVERY_FUNCTION: &str =
@@ -93,5 +94,41 @@ fn the_bounds_of_each_function_are_tight() {
                 "{function} on {low}..{high}"
             );
         }
+    }
+}
+
+#[test]
+fn totals_are_found_only_where_terms_cancel() {
+    let count = |equations: &str| system(&model(&equations.replace("; ", "\n"))).totals().len();
+    assert_eq!(count("S' = R - S*I; I' = S*I - I; R' = I - R"), 1);
+    assert_eq!(count("N' = P/2 - min(N, 1)*P; P' = 3*min(N, 1)*P - 1.5*P"), 1);
+    assert_eq!(count("a' = b - a; b' = a - b; c' = d - a*c; d' = a*c - d"), 2);
+    assert_eq!(count("S(t+1) = S*exp(-I) + I/2; I(t+1) = S*(1 - exp(-I)) + I/2"), 1);
+    // Each of these leaks: a little, only at some sizes, or only at one moment.
+    for leak in ["1e-9*P", "max(0, P - 1e6)", "P*exp(-(t - 500)^2)"] {
+        assert_eq!(count(&format!("N' = P - N*P; P' = N*P - P - {leak}")), 0, "{leak}");
+    }
+}
+
+#[test]
+fn shares_keep_their_sum_only_from_a_start_on_the_simplex() {
+    let game = model("x' = x*(y - f)\ny' = y*(2*x - f)\nf = 3*x*y");
+    let count = |start: [f64; 2]| System::new(&game, Vec::new(), start.to_vec()).totals().len();
+    assert_eq!([count([0.3, 0.7]), count([0.3, 0.6])], [1, 0]);
+}
+
+#[test]
+fn populations_are_separable_unless_their_ratio_matters_or_one_feeds_another() {
+    let count = |equations: &str| system(&model(&equations.replace("; ", "\n"))).separable().len();
+    assert_eq!(count("N' = N*(1 - N) - (1 - exp(-N))*P; P' = P*(N - 1)"), 2);
+    assert_eq!(count("N' = N*(1 - N) - N*P/(N + P); P' = P*(N/(N + P) - 0.5)"), 0);
+    assert_eq!(count("I' = I*(1 - I); R' = I - R"), 0);
+}
+
+#[test]
+fn a_slope_is_zero_where_its_exponential_overflows() {
+    for switch in ["1/(1 + exp(900 - x))", "(1 + exp(900 - x))^-2", "exp(-exp(900 - x))"] {
+        let model = model(&format!("x' = 1 + {switch}"));
+        assert_eq!(system(&model).linearisation::<f64>(&[1.0], 0.0), [1.0, 0.0], "{switch}");
     }
 }

@@ -16,9 +16,9 @@ pub(crate) use options::{CURVE_SECONDS, PlotOptions};
 
 use crate::equilibria::Equilibrium;
 use crate::failure::Failure;
+use crate::observe::Trace;
 use crate::spec::Spec;
 use crate::store::{self, Run, Tables};
-use crate::trajectory::Trace;
 use data::columns::Columns;
 use drawing::canvas::Canvas;
 use kinds::{choice, trajectory};

@@ -6,7 +6,8 @@ use arrow::array::ArrayRef;
 
 use super::arrays::{closed_labels, counts, floats, labels};
 use crate::rows::{
-    Coexistence, EquilibriumRow, GlobalStability, OrbitPoint, Outcome, Reason, Rows, Stability,
+    Coexistence, EquilibriumRow, GlobalStability, Integrator, OrbitPoint, Outcome, Reason, Rows,
+    Stability,
 };
 use crate::species::SpeciesSet;
 
@@ -66,6 +67,8 @@ pub(super) fn samples(rows: Rows, variables: &[String], transients: bool) -> Vec
             add(&format!("t_cross_{x}_{y}"), floats(values));
         }
     }
+    add("multiplier", floats(rows.multiplier));
+    add("method", enum_labels!(Integrator, &rows.method));
     columns
 }
 

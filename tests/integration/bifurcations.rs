@@ -302,22 +302,15 @@ fn a_point_at_zero_is_printed_as_zero_and_a_small_one_is_not() {
 }
 
 #[test]
-fn a_conserved_total_gets_a_notice_whose_advice_works() {
-    let sirs = "S' = -b*S*I + 0.1*R\nI' = b*S*I - I\nR' = I - 0.1*R";
-    let reduced = sirs.replace("R' = I - 0.1*R", "R = 1 - S - I");
-    for (equations, start, is_conserved) in
-        [(sirs, "0.3", true), (&reduced, "0.3", false), (&reduced, "1e-12", false)]
-    {
-        let scratch = Scratch::with_spec(&spec(equations, &grid("b", 0.15, 3.0, 8), start));
+fn a_total_of_a_lotka_volterra_model_gets_a_notice_whose_advice_works() {
+    let rivals = "x' = (b - 1)*x*y\ny' = (1 - b)*x*y";
+    let search = |equations: &str| {
+        let scratch = Scratch::with_spec(&spec(equations, &grid("b", 0.15, 3.0, 8), "0.3"));
         scratch.run("out", &["--set", "solver.t_max=1"]);
-        let ended = scratch.ok(&["bifurcations", "out"]);
-        if is_conserved {
-            assert_contains(&ended.stderr, "a total of S, I and R is conserved");
-            assert_contains(&ended.stderr, "Eliminate one variable");
-            assert!(!ended.stdout.contains("changes stability"));
-        } else {
-            assert_eq!(ended.stderr, "");
-            assert!(start != "0.3" || ended.stdout.contains("\n1  transcritical"));
-        }
-    }
+        scratch.ok(&["bifurcations", "out"]).stderr
+    };
+    let notice = search(rivals);
+    assert_contains(&notice, "a total of x and y is conserved");
+    assert_contains(&notice, "Eliminate one variable");
+    assert_eq!(search(&rivals.replace("y' = (1 - b)*x*y", "y = 0.6 - x")), "");
 }

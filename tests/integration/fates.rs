@@ -154,12 +154,11 @@ fn round_values_on_a_bifurcation_invent_nothing() {
 }
 
 #[test]
-fn a_fate_that_rounding_chose_is_not_reported() {
+fn rounding_does_not_throw_a_replicator_off_its_simplex() {
     // The shares truly keep their sum of 1 and y wins, but any error in that sum grows for ever.
     let game = "x' = x*(fx - f); y' = y*(fy - f); fx = x - c*y; fy = 3*x - y; f = x*fx + y*fy";
-    for row in run(game, "x = 0.3; y = 0.7; [parameters]; c = [1.5, 2, 2.5, 3, 4, 5]").fates() {
-        assert!(row == "equilibrium y" || row.starts_with("undecided"), "{row}");
-    }
+    let found = run(game, "x = 0.3; y = 0.7; [parameters]; c = [1.5, 2, 2.5, 3, 4, 5]");
+    assert_eq!(found.fates(), ["equilibrium y"; 6]);
 }
 
 #[test]

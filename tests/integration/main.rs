@@ -19,11 +19,16 @@ mod cases;
 
 mod reference;
 
+mod advice;
+mod answers;
+mod consistency;
 mod equilibria;
 mod fates;
 mod forcing;
+mod hard_cases;
 mod inspect;
 mod language;
+mod multipliers;
 mod numerics;
 mod oscillations;
 mod papers;

@@ -5,7 +5,7 @@ use crate::expr::parse::nearest;
 use crate::failure::Failure;
 use crate::plot::drawing::palette::Color;
 use crate::plot::drawing::style::Style;
-use crate::rows::{Coexistence, GlobalStability, Outcome, Reason};
+use crate::rows::{Coexistence, GlobalStability, Integrator, Outcome, Reason};
 use crate::spec::Spec;
 use crate::species::SpeciesSet;
 
@@ -24,6 +24,7 @@ pub(crate) fn checked(
     values.extend(Outcome::ALL.iter().map(|it| it.label()));
     values.extend(Reason::ALL.iter().map(|it| it.label()));
     values.extend(Coexistence::ALL.iter().map(|it| it.label()));
+    values.extend(Integrator::ALL.iter().map(|it| it.label()));
     values.extend(GlobalStability::ALL.iter().map(|it| it.label()));
     let mut names = [&values[..], &PICTURE_WORDS].concat();
     names.extend(spec.inputs.iter().map(|input| input.name.as_str()));

@@ -2,6 +2,7 @@
 
 use crate::equilibria::Equilibrium;
 use crate::failure::Failure;
+use crate::observe::Trace;
 use crate::plot::drawing::canvas::{Anchor, Canvas, PagePoint, Pen, Rect, Stroke};
 use crate::plot::drawing::figure::{self, GAP, Panel, PanelAxis, PanelGrid, Places, TEXT};
 use crate::plot::drawing::legend::{LegendEntry, Mark, draw_legend};
@@ -12,7 +13,6 @@ use crate::plot::drawing::style::Style;
 use crate::plot::drawing::text::Text;
 use crate::rows::Stability;
 use crate::spec::{Dynamics, Spec};
-use crate::trajectory::Trace;
 
 /// The page of a time series with phase planes beside it.
 const WIDE_PAGE: Size = Size { width: 2000, height: 1100 };

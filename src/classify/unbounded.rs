@@ -1,0 +1,130 @@
+//! Proofs of unbounded growth that is too slow, or makes the equations too stiff, to follow far.
+//!
+//! The proof is a box around the present state, open-ended where need be, that the flow cannot
+//! leave, and all over which some variable keeps growing.
+
+use super::detector::{Context, Detector, Verdict};
+use super::fate::Fate;
+use crate::expr::Interval;
+use crate::integrate::Record;
+use crate::model::System;
+use crate::rows::{Outcome, Reason};
+use crate::species::SpeciesSet;
+
+/// After a proof, this much more effort may go to finding when the growth becomes infinite.
+const EFFORT_AFTER_PROOF: f64 = (1 << 17) as f64;
+/// A window in which time and state moved by less than these shares has run into a singularity.
+const STAGNANT: (f64, f64) = (1e-13, 0.01);
+/// A wall that leaks is first moved out by this share of its variable, then by ever more.
+const FIRST_SLACK: f64 = 1e-7;
+const SLACK_GROWTH: f64 = 3.0;
+/// Enough for every wall to go all the way out, one after another.
+const MOST_ROUNDS: usize = 100;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Escape {
+    /// No faster than exponentially, so there is no time of blow-up to find.
+    Gradual,
+    MaybeSudden,
+}
+
+#[derive(Default)]
+pub(super) struct Unbounded;
+
+impl Detector for Unbounded {
+    fn examine(&mut self, context: &mut Context, record: &Record) -> Option<Verdict> {
+        let (history, state) = (&mut *context.history, &record.state);
+        let window = history.window.completed(record).filter(|_| history.is_mature(record))?;
+        let is_stagnant =
+            window.duration <= STAGNANT.0 * state.t && history.window.range(state) < STAGNANT.1;
+        let is_at_peak = state.live.iter().any(|i| state.x[i].abs() >= window.peak(i));
+        if is_at_peak
+            && history.escaped.is_none()
+            && let Some(escape) = prove(context.system, &state.x, state.live)
+        {
+            history.escaped = Some(match escape {
+                Escape::Gradual if context.solver.stop_early => record.effort,
+                Escape::Gradual => f64::INFINITY,
+                Escape::MaybeSudden => record.effort + EFFORT_AFTER_PROOF,
+            });
+        }
+        match history.escaped {
+            Some(until) if is_stagnant || record.effort >= until => {
+                Fate::new(Outcome::Unbounded).into()
+            }
+            None if is_stagnant => Fate::unknown(Reason::NoStep).into(),
+            _ => None,
+        }
+    }
+}
+
+fn prove(system: &System, x: &[f64], live: SpeciesSet) -> Option<Escape> {
+    let model = system.model;
+    if !model.kind.is_flow() || !model.kind.is_autonomous() {
+        return None;
+    }
+    let mut slack = vec![[0.0; 2]; x.len()];
+    let mut region: Vec<Interval> = x.iter().map(|&x| x.into()).collect();
+    for _ in 0..MOST_ROUNDS {
+        let mut leaked = false;
+        for (i, side) in live.iter().flat_map(|i| [(i, 0), (i, 1)]) {
+            let (wall, outward) =
+                if side == 0 { (region[i].low, -1.0) } else { (region[i].high, 1.0) };
+            if wall.is_infinite() || (wall == 0.0 && model.multiplicative.contains(i)) {
+                continue;
+            }
+            let mut face = region.clone();
+            face[i] = wall.into();
+            if system.residual::<Interval>(&face, 0.0)[i].times(outward.into()).high <= 0.0 {
+                continue;
+            }
+            leaked = true;
+            slack[i][side] = (slack[i][side] * SLACK_GROWTH).max(FIRST_SLACK);
+            let floor = if model.signed.contains(i) { f64::NEG_INFINITY } else { 0.0 };
+            match (side, slack[i][side] < 1.0) {
+                (0, _) if wall == floor => return None,
+                (0, true) => region[i].low = x[i] - slack[i][side] * x[i].abs(),
+                (0, false) => region[i].low = floor,
+                (_, true) => region[i].high = x[i] + slack[i][side] * x[i].abs(),
+                (_, false) => region[i].high = f64::INFINITY,
+            }
+        }
+        let rates: Vec<Interval> = system.residual(&region, 0.0);
+        let grows = |i: usize| rates[i].low > 0.0 && region[i].low > 0.0;
+        let sinks = |i: usize| rates[i].high < 0.0 && model.signed.contains(i);
+        live.iter().any(|i| grows(i) || sinks(i)).then_some(())?;
+        if !leaked {
+            let is_tame =
+                |i: usize| region[i].width().is_finite() || rates[i].magnitude().is_finite();
+            return Some(if live.iter().all(is_tame) {
+                Escape::Gradual
+            } else {
+                Escape::MaybeSudden
+            });
+        }
+    }
+    None
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::classify::fixtures::Scene;
+
+    fn verdict(equations: &str, x: f64) -> String {
+        let mut scene = Scene::new(equations, &[x]);
+        scene.leg(&[x / 2.0], &[x], 1.0).effort = 1e4;
+        scene.examine(&mut Unbounded)
+    }
+
+    #[test]
+    fn steady_growth_is_proved_and_a_far_limit_is_not() {
+        assert_eq!(verdict("x' = 1", 5.0), "unbounded");
+        assert_eq!(verdict("x' = 1 - x/1e9", 5.0), "nothing");
+    }
+
+    #[test]
+    fn a_sudden_blow_up_is_left_to_show_its_time() {
+        assert_eq!(verdict("x' = 1 + x^2", 5.0), "nothing");
+    }
+}

@@ -1,0 +1,286 @@
+//! Step doubling: the quick way into a trap, for flows in which every variable is multiplicative.
+//!
+//! Each sample is integrated twice at once, with a step near the limit of stability and with half
+//! that. Their difference bounds the error of the finer one, so a sample counts as trapped only
+//! if the two kept together all the way into the same trap. Near a basin boundary they part, and
+//! start again with smaller steps. Whatever is not trapped here is passed on.
+
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use super::pool::{Pool, Work};
+use super::rk4::FixedStep;
+use crate::equilibria::{TRAPS_ON_LANES, TrapSlots};
+use crate::kernel::{Backend, Lane, Layout, Mask, Program, Slot, Slots, Tape, Value};
+use crate::model::{Model, generic};
+
+/// Coarse steps in a block. The checks between blocks cost about as much as one.
+const BLOCK: usize = 4;
+/// The coarse `hλ`, for an estimate λ of the fastest rate. RK4 is stable up to 2.6 or more.
+const FIRST_AIM: f64 = 2.0;
+/// Each new try halves it. Past this one, something other than the step parts the two.
+const LAST_AIM: f64 = FIRST_AIM / 8.0;
+/// The two may differ by this share of a population. The finer is then right to about 1%, while
+/// two that straddle a basin boundary come to differ by all of it.
+const AGREEMENT: f64 = 0.1;
+/// A population far below the trap's size for it has no effect, and is compared on this share of
+/// that size instead of its own.
+const FAINT: f64 = 0.1;
+/// The coarse one starts off by about this share, so that a start exactly on a basin boundary,
+/// where both would be tipped the same way by rounding, parts them too.
+const NUDGE: f64 = 1e-9;
+/// A sample that is not in a trap after this many turns of its populations is passed on, since
+/// laps can then be skipped. One that only creeps is cheaper here, and stays for many blocks.
+const MOST_TURNS: f64 = 160.0;
+const MOST_BLOCKS: f64 = 65536.0;
+/// A sample whose per-capita rates are below this share of the fastest rate has stopped short.
+const STANDSTILL: f64 = 1e-10;
+/// Dying populations are held at this share of their start, clear of the slow subnormal numbers.
+const HELD: f64 = 1e-200;
+/// One that grows from below this share may have been held, so its timing is not to be trusted.
+const SUSPECT: f64 = 1e-150;
+
+/// Values of `status`. Those from 1 up name the trap.
+const RUNNING: f64 = 0.0;
+const PARTED: f64 = -1.0;
+const ABANDONED: f64 = -2.0;
+
+/// The programs, which threads share.
+pub(crate) struct DoublingPrograms {
+    layout: Layout,
+    slots: DoublingSlots,
+    /// With their repeats, in the order in which a block runs them.
+    block: [(Program, usize); 4],
+}
+
+#[derive(Clone, Copy)]
+struct DoublingSlots {
+    coefficients: Slots,
+    start: Slots,
+    traps: [TrapSlots; TRAPS_ON_LANES],
+    aim: Slot,
+    blocks: Slot,
+    coarse: (Slots, FixedStep),
+    fine: (Slots, FixedStep),
+    t: Slot,
+    smallest: Slot,
+    /// The growth rates at the last block, and the number of blocks in which one changed sign.
+    growth: Slots,
+    turns: Slot,
+    /// 1 for a lane that has stopped short, and 2 for one whose timing is in doubt.
+    give_up: Slot,
+    status: Slot,
+}
+
+/// A sample that is in a trap.
+pub(crate) struct Trapped<'a> {
+    lane: &'a Lane<'a>,
+    trap: TrapSlots,
+    pub(crate) t_end: f64,
+    pub(crate) dt: f64,
+}
+
+impl Trapped<'_> {
+    pub(crate) fn state(&self) -> impl Iterator<Item = f64> {
+        self.lane.read(self.trap.centre)
+    }
+
+    pub(crate) fn lyapunov(&self) -> f64 {
+        self.lane[self.trap.lyapunov]
+    }
+}
+
+impl DoublingPrograms {
+    pub(crate) fn new(model: &Model, t_max: f64, backend: Backend) -> Option<Self> {
+        if !(model.kind.is_flow() && model.kind.is_autonomous() && model.kind.is_per_capita()) {
+            return None;
+        }
+        let (n, mut layout) = (model.n, Layout::default());
+        let (coefficients, start) = (layout.slots(model.coefficients.len()), layout.slots(n));
+        let traps = [(); TRAPS_ON_LANES].map(|()| TrapSlots::new(&mut layout, n));
+        let [aim, blocks, t, smallest, give_up, status] = [(); 6].map(|()| layout.slot());
+        let [coarse, fine] =
+            [(); 2].map(|()| (layout.slots(n), FixedStep::new(&mut layout, model, coefficients)));
+        let (growth, turns) = (layout.slots(n), layout.slot());
+        let slots = DoublingSlots {
+            growth,
+            turns,
+            coefficients,
+            start,
+            traps,
+            aim,
+            blocks,
+            coarse,
+            fine,
+            t,
+            smallest,
+            give_up,
+            status,
+        };
+        let stepping = |(x, step): (Slots, FixedStep)| {
+            Program::new(backend, |tape| {
+                tape.store_all(x, step.record_step(tape, model, &tape.load_all(x), Value::ZERO));
+            })
+        };
+        let block = [
+            (Program::new(backend, |tape| slots.plan(tape, model, t_max)), 1),
+            (stepping(coarse), BLOCK),
+            (stepping(fine), 2 * BLOCK),
+            (Program::new(backend, |tape| slots.check(tape, t_max)), 1),
+        ];
+        Some(Self { layout, slots, block })
+    }
+}
+
+impl DoublingSlots {
+    /// Starts the lanes that are new, and chooses each lane's step.
+    fn plan(self, tape: &Tape, model: &Model, t_max: f64) {
+        let (n, start, fresh) =
+            (model.n, tape.load_all(self.start), tape.load(self.blocks).equals(0.0));
+        let resume = |slots: Slots, nudge: f64| -> Vec<Value> {
+            let first = |i: usize| start[i] * (1.0 + nudge * generic(i));
+            (0..n)
+                .map(|i| fresh.select(first(i), tape.load(slots.at(i)).max(start[i] * HELD)))
+                .collect()
+        };
+        let x = resume(self.fine.0, 0.0);
+        tape.store_all(self.coarse.0, resume(self.coarse.0, NUDGE));
+        tape.store_all(self.fine.0, x.iter().copied());
+        let local =
+            model.record(&model.residual, &tape.load_all(self.coefficients), &x, Value::ZERO);
+        let growth: Vec<Value> = (0..n).map(|i| start[i].gt(0.0).select(local[i], 0.0)).collect();
+        let effect = |i: usize, j: usize| local[n + i * n + j] * x[j];
+        // The trace of the Jacobian's square is the sum of its squared eigenvalues. Taking its
+        // terms' magnitudes gives an estimate that no change of units alters.
+        let mut squares = Value::ZERO;
+        for (i, growth) in growth.iter().enumerate() {
+            let own = growth.abs() + effect(i, i).abs();
+            squares = (0..i).fold(squares + own * own, |sum, j| {
+                sum + (effect(i, j) * effect(j, i)).abs() * 2.0
+            });
+        }
+        let (rate, t) = (squares.sqrt(), fresh.select(0.0, tape.load(self.t)));
+        let full = tape.load(self.aim) / rate;
+        let h = full.min((t_max - t) * (1.0 / BLOCK as f64));
+        self.coarse.1.record_size(tape, model, h);
+        self.fine.1.record_size(tape, model, h * 0.5);
+        tape.store(self.t, h.lt(full).select(t_max, t + h * BLOCK as f64));
+        tape.store(
+            self.smallest,
+            fresh.select(h * 0.5, (full * 0.5).min(tape.load(self.smallest))),
+        );
+        let turned =
+            Mask::any(growth.iter().zip(self.growth.iter()).map(|(&g, old)| {
+                (g * tape.load(old)).lt(rate * rate * -(STANDSTILL * STANDSTILL))
+            }));
+        tape.store(self.turns, fresh.select(0.0, tape.load(self.turns) + turned.count()));
+        tape.store_all(self.growth, growth.iter().copied());
+        let still = Mask::all(growth.iter().zip(&x).zip(&start).map(|((g, x), start)| {
+            g.abs().le(rate * STANDSTILL) | (g.lt(0.0) & x.lt(*start * STANDSTILL))
+        }));
+        let suspect = Mask::any((0..n).map(|i| growth[i].gt(0.0) & x[i].lt(start[i] * SUSPECT)));
+        tape.store(self.give_up, suspect.select(2.0, still.count()));
+    }
+
+    fn check(self, tape: &Tape, t_max: f64) {
+        let (x, y) = (tape.load_all(self.fine.0), tape.load_all(self.coarse.0));
+        let together = Mask::all((0..x.len()).map(|i| {
+            let tightest =
+                self.traps.iter().fold(Value::ZERO, |most, trap| trap.tightness(tape, i).max(most));
+            let gap = (x[i] - y[i]).abs();
+            let faint = (gap * gap * tightest).le((AGREEMENT * FAINT) * (AGREEMENT * FAINT));
+            (gap.le(x[i] * AGREEMENT) | faint) & x[i].min(y[i]).ge(0.0)
+        }));
+        let (blocks, give_up) = (tape.load(self.blocks) + 1.0, tape.load(self.give_up));
+        let spent = blocks.ge(MOST_BLOCKS)
+            | tape.load(self.turns).ge(MOST_TURNS)
+            | tape.load(self.t).ge(t_max)
+            | give_up.gt(0.0);
+        let mut status = spent.select(ABANDONED, RUNNING);
+        for (k, trap) in self.traps.iter().enumerate() {
+            let inside = trap.level(tape, &x).lt(1.0) & trap.level(tape, &y).lt(1.0);
+            status = inside.select((k + 1) as f64, status);
+        }
+        tape.store(self.status, give_up.gt(1.0).select(ABANDONED, together.select(status, PARTED)));
+        tape.store(self.blocks, blocks);
+    }
+}
+
+/// A new sample's lane. It takes the coefficients, the start and then any traps, in that order.
+pub(crate) struct NewLane<'a> {
+    lane: Lane<'a>,
+    free: Slots,
+}
+
+impl NewLane<'_> {
+    #[inline]
+    pub(crate) fn copy(&mut self, from: &Lane, slots: Slots) {
+        self.free = self.lane.copy(self.free, from, slots);
+    }
+
+    pub(crate) fn write(mut self, numbers: impl Iterator<Item = f64>) {
+        self.lane.write(self.free, numbers);
+    }
+}
+
+/// One thread's lanes.
+pub(crate) struct Doubling<'a> {
+    programs: &'a DoublingPrograms,
+    pool: Pool<usize>,
+    /// The samples that were not trapped.
+    pub(crate) passed_on: Vec<usize>,
+}
+
+impl<'a> Doubling<'a> {
+    pub(crate) fn new(programs: &'a DoublingPrograms) -> Self {
+        Self { programs, pool: Pool::new(programs.layout), passed_on: Vec::new() }
+    }
+
+    pub(crate) fn work(&self) -> Work {
+        self.pool.work
+    }
+
+    /// Takes on the sample `row`, after running until a lane is free.
+    #[inline]
+    pub(crate) fn admit(
+        &mut self,
+        row: usize,
+        trapped: &mut impl FnMut(usize, Trapped),
+    ) -> NewLane<'_> {
+        while self.pool.is_full() {
+            self.block(trapped);
+        }
+        let (slots, (_, mut lane)) = (&self.programs.slots, self.pool.admit(row));
+        for trap in &slots.traps {
+            lane[trap.centre.at(0)] = f64::NAN;
+        }
+        (lane[slots.aim], lane[slots.blocks]) = (FIRST_AIM, 0.0);
+        NewLane { lane, free: slots.coefficients.through(slots.traps[TRAPS_ON_LANES - 1].shape) }
+    }
+
+    pub(crate) fn drain(&mut self, stop: &AtomicBool, trapped: &mut impl FnMut(usize, Trapped)) {
+        while !self.pool.is_empty() && !stop.load(Ordering::Relaxed) {
+            self.block(trapped);
+        }
+    }
+
+    fn block(&mut self, trapped: &mut impl FnMut(usize, Trapped)) {
+        let (slots, lanes) = (&self.programs.slots, self.pool.begin_block(3 * BLOCK));
+        for (program, repeats) in &self.programs.block {
+            program.run(&mut self.pool.tile, lanes, *repeats);
+        }
+        let visit = |&mut row: &mut usize, lane: &mut Lane| {
+            let status = lane[slots.status];
+            if status > 0.0 {
+                let (t_end, dt) = (lane[slots.t], lane[slots.smallest]);
+                trapped(row, Trapped { lane, trap: slots.traps[status as usize - 1], t_end, dt });
+            } else if status == PARTED && lane[slots.aim] > LAST_AIM {
+                (lane[slots.aim], lane[slots.blocks]) = (lane[slots.aim] / 2.0, 0.0);
+                return false;
+            } else {
+                self.passed_on.push(row);
+            }
+            true
+        };
+        self.pool.visit_flagged(slots.status, lanes, visit, drop);
+    }
+}

@@ -1,0 +1,55 @@
+//! A flow's equations on the tape, where a very rare population is replaced by its logarithm.
+//!
+//! The equations then see that population at a fixed tiny size, at which it changes no rate. Its own
+//! rate, divided by that size, is the rate of its logarithm. So its decline limits no step.
+
+use crate::expr::{Graph, Id, Node};
+use crate::kernel::{Mask, Value, lower};
+use crate::model::Model;
+
+pub(super) struct Field<'t, 'm> {
+    pub(super) model: &'m Model,
+    pub(super) coefficients: Vec<Value<'t>>,
+    /// For each variable: whether it is held as a logarithm, the size that the equations see then,
+    /// and the factor on its rate.
+    pub(super) is_logarithm: Vec<Mask<'t>>,
+    pub(super) stand_in: Vec<Value<'t>>,
+    pub(super) factor: Vec<Value<'t>>,
+    /// The `hλ` that the step control aims for.
+    pub(super) aim: Value<'t>,
+}
+
+impl<'t> Field<'t, '_> {
+    /// The variables, and then any tangent, as the equations see them.
+    pub(super) fn seen(&self, x: &[Value<'t>]) -> Vec<Value<'t>> {
+        let n = self.model.n;
+        let seen = |(k, &x): (usize, &Value<'t>)| match k.checked_sub(n) {
+            None => self.is_logarithm[k].select(self.stand_in[k], x),
+            Some(i) => (!self.is_logarithm[i]).select(x, 0.0),
+        };
+        x.iter().enumerate().map(seen).collect()
+    }
+
+    /// Any expressions of a graph that extends the model's.
+    pub(super) fn record(
+        &self,
+        graph: &Graph,
+        roots: &[Id],
+        x: &[Value<'t>],
+        t: Value<'t>,
+    ) -> Vec<Value<'t>> {
+        let seen = self.seen(x);
+        lower(graph, roots, |leaf| match leaf {
+            Node::Variable(i) => seen[i],
+            Node::Parameter(k) => self.coefficients[k],
+            _ => t,
+        })
+    }
+
+    /// The rates of the variables, and then of the tangent.
+    pub(super) fn rates(&self, x: &[Value<'t>], t: Value<'t>) -> Vec<Value<'t>> {
+        let model = self.model;
+        let rates = self.record(&model.graph, &[&model.field[..], &model.tangent].concat(), x, t);
+        rates.into_iter().zip(self.factor.iter().cycle()).map(|(rate, &by)| rate * by).collect()
+    }
+}

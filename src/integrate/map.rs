@@ -1,0 +1,52 @@
+//! The programs that iterate a map. A lane halts on the very iteration that needs a visit.
+
+use super::block::{BlockSlots, MOST_REJECTIONS};
+use crate::kernel::{Backend, Layout, Mask, Program, Slot, Tape, Value, dot};
+use crate::model::Model;
+
+/// Those that begin a block, take a step, and finish the block.
+pub(super) fn programs(
+    layout: &mut Layout,
+    slots: BlockSlots,
+    model: &Model,
+    backend: Backend,
+) -> [Program; 3] {
+    let halted = layout.slot();
+    [
+        Program::new(backend, |tape| tape.store(halted, 0.0)),
+        Program::new(backend, |tape| iterate(tape, slots, halted, model)),
+        Program::new(backend, |tape| {
+            let urgent = tape.load(halted).gt(0.0);
+            slots.close(tape, &slots.track.load(tape), Value::ZERO, [urgent, Mask::TRUE]);
+        }),
+    ]
+}
+
+fn iterate(tape: &Tape, slots: BlockSlots, halted: Slot, model: &Model) {
+    let BlockSlots { track, trial, section, control, .. } = slots;
+    let (n, old, t) = (model.n, track.load(tape), tape.load(track.t));
+    let roots = [&model.field[..], &model.tangent].concat();
+    let next = model.record(&roots, &tape.load_all(slots.coefficients), &old, t);
+    let running = tape.load(halted).equals(0.0);
+    let finite = Mask::all(next[..n].iter().map(|x| x.abs().lt(f64::INFINITY)));
+    let moves = running & finite;
+    let new: Vec<Value> =
+        next.iter().zip(&old).map(|(&next, &old)| moves.select(next, old)).collect();
+    track.store(tape, &new);
+    for i in 0..n {
+        tape.store(trial.x.at(i), running.select(old[i], tape.load(trial.x.at(i))));
+        tape.store(track.sum.at(i), tape.load(track.sum.at(i)) + moves.select(new[i], 0.0));
+    }
+    let t = t + moves.count();
+    tape.store(track.t, t);
+    let offset =
+        |i: usize| (new[i] - tape.load(section.anchor.at(i))) * tape.load(section.normal.at(i));
+    let offset: Vec<Value> = (0..n).map(offset).collect();
+    let is_near = dot(0.0, &offset, &offset).lt(tape.load(section.level));
+    let arrived = is_near | t.equals(tape.load(section.clock));
+    tape.store(section.arrived, arrived.count());
+    let rejections = (running & !finite).select(MOST_REJECTIONS, tape.load(control.rejections));
+    tape.store(control.rejections, rejections);
+    let is_over = t.ge(tape.load(control.t_max));
+    tape.store(halted, (!moves | arrived | is_over | slots.is_out_of_bounds(tape, &new)).count());
+}

@@ -1,0 +1,36 @@
+//! Integrates trajectories on the vector lanes, and knows nothing of what they mean.
+//!
+//! The [`Driver`] follows each trajectory with error control and a tangent vector. Now and then it
+//! shows an [`Observer`] a [`Record`], and applies the [`Action`] that comes back. Two leaner
+//! integrators serve special ends: [`Doubling`] runs a sample straight into a trap, and
+//! [`FixedStepper`] takes exactly the step that the user gave.
+
+mod block;
+mod doubling;
+mod driver;
+mod field;
+mod fixed;
+mod flow;
+mod guards;
+mod map;
+mod method;
+mod pool;
+mod record;
+mod rk4;
+mod rosenbrock;
+mod scaling;
+mod state;
+mod stepper;
+mod stiffness;
+#[cfg(test)]
+mod tests;
+mod trajectory;
+
+pub(crate) use doubling::{Doubling, DoublingPrograms, Trapped};
+pub(crate) use driver::{Driver, Observer};
+pub(crate) use fixed::{FixedRun, FixedStepper};
+pub(crate) use pool::Work;
+pub(crate) use record::{Action, Halt, Record, Section, Settings, Tally};
+pub(crate) use rk4::FixedStep;
+pub(crate) use state::State;
+pub(crate) use stepper::{Cadence, Stepper};

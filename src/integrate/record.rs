@@ -1,0 +1,176 @@
+//! What an observer of a trajectory is told, and what it can ask for. All of it is plain data.
+
+use super::state::State;
+use crate::species::SpeciesSet;
+
+/// What happened over a span of time, in true values.
+#[derive(Clone, Debug)]
+pub(crate) struct Tally {
+    pub(crate) low: Vec<f64>,
+    pub(crate) high: Vec<f64>,
+    /// The integral of each variable.
+    pub(crate) sum: Vec<f64>,
+    pub(crate) duration: f64,
+    /// The logarithm of the tangent vector's growth. NaN if the tangent was lost on the way.
+    pub(crate) growth: f64,
+    /// The work done, in steps of the usual length.
+    pub(crate) effort: f64,
+}
+
+impl Tally {
+    pub(crate) fn new(n: usize) -> Self {
+        let (low, high) = (vec![f64::INFINITY; n], vec![f64::NEG_INFINITY; n]);
+        Self { low, high, sum: vec![0.0; n], duration: 0.0, growth: 0.0, effort: 0.0 }
+    }
+
+    pub(crate) fn clear(&mut self) {
+        self.low.fill(f64::INFINITY);
+        self.high.fill(f64::NEG_INFINITY);
+        self.sum.fill(0.0);
+        (self.duration, self.growth, self.effort) = (0.0, 0.0, 0.0);
+    }
+
+    pub(crate) fn add(&mut self, other: &Self) {
+        for i in 0..self.low.len() {
+            self.low[i] = self.low[i].min(other.low[i]);
+            self.high[i] = self.high[i].max(other.high[i]);
+            self.sum[i] += other.sum[i];
+        }
+        self.duration += other.duration;
+        self.growth += other.growth;
+        self.effort += other.effort;
+    }
+
+    pub(crate) fn range(&self, i: usize) -> f64 {
+        self.high[i] - self.low[i]
+    }
+
+    pub(crate) fn peak(&self, i: usize) -> f64 {
+        self.high[i].max(-self.low[i])
+    }
+
+    pub(crate) fn mean(&self, i: usize) -> f64 {
+        self.sum[i] / self.duration
+    }
+}
+
+/// Where the trajectory is to stop for a visit. Such a stop is a return.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Section {
+    None,
+    /// For a flow: a variable rising through a level.
+    Level {
+        variable: usize,
+        level: f64,
+    },
+    /// At `origin` plus each multiple of `period`.
+    Strobe {
+        origin: f64,
+        period: f64,
+    },
+    /// For a map: within a distance of the state that it had when this was first asked for at the
+    /// time `anchor`. Each variable is weighed against its size then, plus `blur` of its largest.
+    Near {
+        anchor: f64,
+        radius: f64,
+        blur: f64,
+    },
+}
+
+impl Section {
+    /// The variable that has the same value at every return.
+    pub(crate) fn variable(self) -> Option<usize> {
+        match self {
+            Self::Level { variable, .. } => Some(variable),
+            _ => None,
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Settings {
+    pub(crate) section: Section,
+    /// The variables that the tangent vector leaves out.
+    pub(crate) ignored: SpeciesSet,
+    /// A flow's steps, as a share of their usual length.
+    pub(crate) refinement: f64,
+    pub(crate) t_max: f64,
+}
+
+impl Settings {
+    pub(crate) fn new(refinement: f64, t_max: f64) -> Self {
+        Self { section: Section::None, ignored: SpeciesSet::NONE, refinement, t_max }
+    }
+}
+
+/// Why a trajectory cannot go on.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Halt {
+    /// A variable has left the range of the numbers, or will at the time `t`.
+    Overflow { t: f64 },
+    /// The equations took a population below zero at the time `t`.
+    BelowZero { t: f64 },
+    /// Populations that were held above their true size have turned out to matter.
+    ScaleLost,
+    /// The equations gave no number.
+    NoNumber,
+    /// No step is small enough.
+    Stuck,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Record {
+    /// Its tangent has a length of one, relative to the sizes of the variables.
+    pub(crate) state: State,
+    /// A flow's rates, scaled as `state.x` is.
+    pub(crate) rates: Vec<f64>,
+    /// What happened since the last visit.
+    pub(crate) leg: Tally,
+    pub(crate) settings: Settings,
+    /// The trajectory is on its section.
+    pub(crate) has_returned: bool,
+    pub(crate) halt: Option<Halt>,
+    /// The sum of the legs' efforts since the start.
+    pub(crate) effort: f64,
+    /// The relative error for each radian of motion, with steps of the usual length.
+    pub(crate) usual_error: f64,
+    /// The power of the refinement that the error follows. Zero if it is only rounding.
+    pub(crate) order: i32,
+    /// Some of the way was too stiff for the explicit method.
+    pub(crate) was_stiff: bool,
+}
+
+impl Record {
+    pub(crate) fn new(state: State, settings: Settings, usual_error: f64, order: i32) -> Self {
+        let n = state.x.len();
+        Self {
+            state,
+            rates: vec![0.0; n],
+            leg: Tally::new(n),
+            settings,
+            has_returned: false,
+            halt: None,
+            effort: 0.0,
+            usual_error,
+            order,
+            was_stiff: false,
+        }
+    }
+
+    /// The relative error for each radian of motion at some refinement.
+    pub(crate) fn error(&self, refinement: f64) -> f64 {
+        (0..self.order).fold(self.usual_error, |error, _| error * refinement)
+    }
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum Action {
+    Continue,
+    /// Go on from here with other settings.
+    Adjust(Settings),
+    /// Go on from another state, which counts as being on the section.
+    Jump(Box<State>, Settings),
+    /// Begin anew from these values at time zero.
+    Restart(Vec<f64>, Settings),
+    Stop,
+}

@@ -1,0 +1,92 @@
+//! A model's compiled programs for the [`super::Driver`], one set for each method.
+
+use std::sync::OnceLock;
+
+use super::block::BlockSlots;
+use super::flow::FlowSlots;
+use super::map;
+use super::method::Properties;
+use super::rk4::Rk4;
+use super::rosenbrock::Rosenbrock;
+use crate::kernel::{Backend, Layout, Program, Tile};
+use crate::model::Model;
+
+/// Which method a trajectory is on. A map's iteration counts as explicit.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Scheme {
+    Explicit,
+    Stiff,
+}
+
+impl Scheme {
+    pub(super) const ALL: [Self; 2] = [Self::Explicit, Self::Stiff];
+
+    pub(super) fn properties(self) -> Properties {
+        match self {
+            Self::Explicit => Rk4::PROPERTIES,
+            Self::Stiff => Rosenbrock::PROPERTIES,
+        }
+    }
+}
+
+/// How often an observer sees its trajectory, apart from the returns.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Cadence {
+    pub(super) block: usize,
+    pub(super) most_blocks: f64,
+}
+
+impl Cadence {
+    pub(crate) const EVERY_STEP: Self = Self { block: 1, most_blocks: 1.0 };
+
+    /// Every few hundred steps, and more often at first.
+    pub(crate) fn sparse(model: &Model) -> Self {
+        // A flow's rates change too much over a longer block.
+        Self { block: if model.kind.is_flow() { 8 } else { 16 }, most_blocks: 32.0 }
+    }
+}
+
+/// Threads share one.
+pub(crate) struct Stepper {
+    pub(super) layout: Layout,
+    pub(super) slots: BlockSlots,
+    pub(super) dt: Option<f64>,
+    flow: FlowSlots,
+    backend: Backend,
+    explicit: [Program; 3],
+    /// Compiled when first needed, as its code grows with the cube of the model's size.
+    stiff: OnceLock<[Program; 3]>,
+}
+
+impl Stepper {
+    /// With `dt`, every step is an RK4 step of `dt` divided by a power of two.
+    pub(crate) fn new(model: &Model, dt: Option<f64>, backend: Backend) -> Self {
+        let mut layout = Layout::default();
+        let slots = BlockSlots::new(&mut layout, model);
+        let flow = FlowSlots::new(&mut layout, slots, model.n);
+        let explicit = if model.kind.is_flow() {
+            flow.programs(&Rk4, model, dt, backend)
+        } else {
+            map::programs(&mut layout, slots, model, backend)
+        };
+        Self { layout, slots, dt, flow, backend, explicit, stiff: OnceLock::new() }
+    }
+
+    pub(super) fn block(
+        &self,
+        (model, scheme): (&Model, Scheme),
+        tile: &mut Tile,
+        lanes: usize,
+        steps: usize,
+    ) {
+        let [begin, step, finish] = match scheme {
+            Scheme::Explicit => &self.explicit,
+            Scheme::Stiff => self.stiff.get_or_init(|| {
+                self.flow.programs(&Rosenbrock::new(model), model, None, self.backend)
+            }),
+        };
+        begin.run(tile, lanes, 1);
+        step.run(tile, lanes, steps);
+        finish.run(tile, lanes, 1);
+    }
+}

@@ -1,0 +1,99 @@
+//! The adaptive methods against closed forms.
+
+use std::sync::atomic::AtomicBool;
+
+use super::block::BlockSlots;
+use super::flow::FlowSlots;
+use super::method::Method;
+use super::rk4::Rk4;
+use super::rosenbrock::Rosenbrock;
+use super::*;
+use crate::kernel::{Backend, Layout, Tile};
+use crate::model::{Model, System};
+use crate::spec::Spec;
+
+fn model(equations: &str) -> Model {
+    let text = format!("equations = '''{}\n'''\ninitial.'*' = 1", equations.replace("; ", "\n"));
+    Model::new(&Spec::parse(&text, &[]).unwrap())
+}
+
+/// Keeps the last record.
+struct Last(Option<Record>);
+
+impl Observer for Last {
+    fn visit(&mut self, _: &System, record: &Record) -> Action {
+        self.0 = Some(record.clone());
+        let is_over = record.state.t >= record.settings.t_max || record.halt.is_some();
+        if is_over { Action::Stop } else { Action::Continue }
+    }
+}
+
+fn integrate(equations: &str, start: &[f64], t_max: f64, refinement: f64) -> Record {
+    let (model, never) = (model(equations), AtomicBool::new(false));
+    let stepper = Stepper::new(&model, None, Backend::Portable);
+    let mut driver = Driver::new(&model, &stepper, Cadence::sparse(&model), &never);
+    let (system, settings) =
+        (System::new(&model, Vec::new(), start.to_vec()), Settings::new(refinement, t_max));
+    driver.admit(0, system, (start, 0.0, start), settings, Last(None));
+    driver.drain();
+    driver.finished.pop().and_then(|(_, _, last)| last.0).unwrap()
+}
+
+#[test]
+fn the_adaptive_error_falls_with_the_fourth_power_of_the_refinement() {
+    // This is conserved along a Lotka-Volterra cycle.
+    let energy = |x: &[f64]| x.iter().map(|x| x - x.ln()).sum::<f64>();
+    let error = |refinement: f64| {
+        let end = integrate("x' = x*(1 - y); y' = y*(x - 1)", &[3.0, 1.0], 50.0, refinement);
+        (energy(&end.state.x) - energy(&[3.0, 1.0])).abs()
+    };
+    let order = (error(0.5) / error(0.0625)).log2() / 3.0;
+    assert!((3.8..5.2).contains(&order), "{order}");
+}
+
+/// The errors in the state and in the tangent of `x' = x² cos t` at t = 1, after so many blocks.
+fn errors(method: impl Fn(&Model) -> Box<dyn Method>, blocks: u32) -> [f64; 2] {
+    let (model, mut layout) = (model("x' = x^2*cos(t)"), Layout::default());
+    let slots = BlockSlots::new(&mut layout, &model);
+    let flow = FlowSlots::new(&mut layout, slots, 1);
+    let programs = flow.programs(&*method(&model), &model, None, Backend::Portable);
+    let (mut tile, h) = (Tile::with_lanes(layout, 1), 1.0 / f64::from(blocks));
+    let mut lane = tile.lane(0);
+    (lane[slots.track.x.at(0)], lane[slots.track.tangent.at(0)]) = (0.5, 1.0);
+    (lane[slots.variables.factor.at(0)], lane[slots.variables.watched.at(0)]) = (1.0, 1.0);
+    (lane[slots.control.largest_step], lane[slots.control.next_step]) = (h, h);
+    (lane[slots.control.t_max], lane[slots.control.tolerance], lane[slots.control.aim]) =
+        (1.0, 1.0, 1.0);
+    (0..blocks).for_each(|_| programs.iter().for_each(|program| program.run(&mut tile, 1, 1)));
+    let (lane, exact) = (tile.lane(0), 1.0 / (2.0 - 1f64.sin()));
+    assert_eq!(lane[slots.track.t], 1.0);
+    let tangent = lane[slots.track.tangent.at(0)] * lane[slots.doublings].exp2();
+    [lane[slots.track.x.at(0)] - exact, tangent - 4.0 * exact * exact].map(f64::abs)
+}
+
+#[test]
+fn each_method_has_the_order_that_it_declares() {
+    let methods: [fn(&Model) -> Box<dyn Method>; 2] =
+        [|_| Box::new(Rk4), |model| Box::new(Rosenbrock::new(model))];
+    for method in methods {
+        let declared = f64::from(method(&model("x' = x")).properties().order);
+        for (coarse, fine) in errors(method, 32).into_iter().zip(errors(method, 64)) {
+            let order = (coarse / fine).log2();
+            assert!((order - declared).abs() < 0.3, "{order}");
+        }
+    }
+}
+
+#[test]
+fn a_stiff_flow_takes_few_steps_and_keeps_its_accuracy() {
+    let end = integrate("x' = -x; y' = 1e9*(x - y)", &[1.0, 1.0], 5.0, 1.0);
+    assert!(end.was_stiff && end.effort < 2000.0, "{}", end.effort);
+    assert!((end.state.x[1] / (-5f64).exp() - 1.0).abs() < 1e-3, "{:?}", end.state.x);
+}
+
+#[test]
+fn a_population_is_followed_far_below_the_smallest_number() {
+    let end = integrate("x' = x*(1 - x); y' = -y*x", &[1.0, 1.0], 1e6, 1.0);
+    assert!((end.state.ln(1) / -1e6 - 1.0).abs() < 1e-6, "{}", end.state.ln(1));
+    assert!(end.effort < 5000.0, "{}", end.effort);
+}

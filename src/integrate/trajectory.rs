@@ -1,0 +1,423 @@
+//! The scalar side of a lane: reads it into a [`Record`], and writes an [`Action`] back.
+
+use std::f64::consts::LN_2;
+
+use super::block::{BlockSlots, MOST_REJECTIONS};
+use super::flow::LANDED;
+use super::guards::{self, OVERFLOW};
+use super::record::{Action, Record, Section, Settings};
+use super::scaling::Scaling;
+use super::state::{SMALLEST, State};
+use super::stepper::{Cadence, Scheme, Stepper};
+use super::stiffness::Switch;
+use crate::kernel::Lane;
+use crate::model::System;
+use crate::species::SpeciesSet;
+
+/// The usual step times the rate of the motion, `hλ`.
+const USUAL_AIM: f64 = 0.2;
+/// A map has no error but rounding, which is about this share.
+const MAP_ERROR: f64 = 1e-15;
+/// A variable that others feed or drain is resolved down to this share of what they can move.
+const RESOLVED: f64 = 1e-8;
+/// That limit is worked out anew when the variable comes within this factor of it.
+const NEAR_FLOOR: f64 = 1e3;
+/// The fastest season turns by at most this many times `hλ` in a step.
+const SEASON_STEP: f64 = 2.0;
+/// A step below this share of the time so far means that time has stopped, as under `x' = exp(x)`.
+const FROZEN: f64 = 1e-60;
+
+pub(super) struct Trajectory<'a> {
+    pub(super) system: System<'a>,
+    slots: &'a BlockSlots,
+    dt: Option<f64>,
+    cadence: Cadence,
+    record: Record,
+    /// The sizes that overflow is measured against.
+    scale: Vec<f64>,
+    switch: Switch,
+    /// The blocks run since the start, and those granted at the last visit.
+    blocks: f64,
+    countdown: f64,
+    /// The state was put on the section, so its next crossing is the first that counts.
+    is_on_section: bool,
+}
+
+impl<'a> Trajectory<'a> {
+    pub(super) fn new(
+        stepper: &'a Stepper,
+        cadence: Cadence,
+        system: System<'a>,
+        (x, t, sizes): (&[f64], f64, &[f64]),
+        settings: Settings,
+    ) -> Self {
+        let (method, state) =
+            (Scheme::Explicit.properties(), State::new(x, t, sizes, system.live(x)));
+        let (error, order) = match system.model.kind.is_flow() {
+            true => (method.error * libm::pow(USUAL_AIM, method.order.into()), method.order),
+            false => (MAP_ERROR, 0),
+        };
+        let mut trajectory = Self {
+            system,
+            slots: &stepper.slots,
+            dt: stepper.dt,
+            cadence,
+            record: Record::new(state, settings, error, order),
+            scale: sizes.to_vec(),
+            switch: Switch::new(),
+            blocks: 0.0,
+            countdown: 0.0,
+            is_on_section: false,
+        };
+        trajectory.begin();
+        trajectory
+    }
+
+    fn begin(&mut self) {
+        let first = USUAL_AIM * self.record.settings.refinement / self.system.initial_rate();
+        self.record.state.first_step = first;
+        self.record.state.next_step = self.dt.unwrap_or(first);
+        self.record.state.smallest_step = self.record.state.next_step;
+        (0..self.scale.len()).for_each(|i| self.record.state.floor[i] = self.floor(i));
+        self.record.state.seed_tangent();
+        (self.blocks, self.record.effort, self.switch) = (0.0, 0.0, Switch::new());
+    }
+
+    pub(super) fn scheme(&self) -> Scheme {
+        self.switch.scheme
+    }
+
+    fn scaling(&self) -> Scaling<'_> {
+        Scaling::new(&self.system)
+    }
+
+    /// Puts the trajectory on a lane that held another.
+    pub(super) fn load(&mut self, lane: &mut Lane) {
+        lane.write(self.slots.coefficients, self.system.coefficients.iter().copied());
+        lane[self.slots.control.rejections] = 0.0;
+        // These are read back if the first block is redone, and must not be the last sample's.
+        lane.fill(self.slots.rates, 0.0);
+        self.write_settings(lane);
+        self.write_section(lane);
+        self.write_state(lane, self.system.model.everyone());
+    }
+
+    /// Shows `observe` a lane that is due, and does what it asks. False if that is to stop.
+    pub(super) fn visit(
+        &mut self,
+        lane: &mut Lane,
+        observe: impl FnOnce(&System, &Record) -> Action,
+    ) -> bool {
+        let (steps, model) = (self.read(lane), self.system.model);
+        let mut changed = self.guard(lane);
+        let is_landing = lane[self.slots.track.landing] > 0.0 && !self.record.has_returned;
+        if model.kind.is_flow() && self.dt.is_none() && !is_landing {
+            self.switch.update(&self.system, &self.record, steps);
+        }
+        let (old, mut is_moved) = (self.record.settings, true);
+        self.is_on_section = self.record.has_returned;
+        match observe(&self.system, &self.record) {
+            Action::Stop => return false,
+            Action::Continue => is_moved = false,
+            Action::Adjust(settings) => (self.record.settings, is_moved) = (settings, false),
+            Action::Jump(state, settings) => self.jump(*state, settings),
+            Action::Restart(x, settings) => {
+                self.record.state = State::new(&x, 0.0, &self.scale, self.system.live(&x));
+                self.record.settings = settings;
+                self.begin();
+            }
+        }
+        let (new, state) = (self.record.settings, &mut self.record.state);
+        if new.ignored != old.ignored && !is_moved {
+            state.seed_tangent();
+        }
+        if new.refinement < old.refinement && !is_moved {
+            state.next_step *= new.refinement / old.refinement;
+        }
+        if is_moved || new.ignored != old.ignored {
+            changed = model.everyone();
+        }
+        if is_moved {
+            lane[self.slots.control.rejections] = 0.0;
+        }
+        if new.refinement != old.refinement || new.t_max != old.t_max {
+            self.write_settings(lane);
+        }
+        if is_moved || self.record.has_returned || new.section != old.section {
+            self.write_section(lane);
+        }
+        self.write_state(lane, changed);
+        self.record.was_stiff |= self.scheme() == Scheme::Stiff;
+        true
+    }
+
+    fn jump(&mut self, mut state: State, settings: Settings) {
+        for i in state.live - self.system.model.signed {
+            let [least, most] = self.scaling().bounds(&state, i);
+            let is_plain = state.depth[i] == 0.0 && (least..most).contains(&state.x[i]);
+            if !is_plain && state.x[i] > 0.0 && self.system.separable().contains(i) {
+                let ln = state.ln(i);
+                self.scaling().place(&mut state, i, ln);
+            }
+        }
+        self.system.totals().restore(&mut state.x, &mut state.tangent, settings.section.variable());
+        (self.record.state, self.record.settings, self.is_on_section) = (state, settings, true);
+    }
+
+    /// Catches up with the lane, and gives the number of steps that it took.
+    fn read(&mut self, lane: &Lane) -> f64 {
+        let (slots, track) = (self.slots, self.slots.track);
+        let Record { state, leg, rates, settings, has_returned, .. } = &mut self.record;
+        for i in 0..state.x.len() {
+            let [x, low, high, sum, tangent, rate] =
+                [track.x, track.low, track.high, track.sum, track.tangent, slots.rates]
+                    .map(|slots| lane[slots.at(i)]);
+            if state.logarithmic.contains(i) {
+                state.depth[i] = Scaling::logarithm(x);
+                state.floor[i] = state.x[i] * (x.abs() - 1.0);
+                (state.tangent[i], rates[i]) = (tangent * state.x[i], rate * state.x[i]);
+                [leg.low[i], leg.high[i]] =
+                    [low, high].map(|ln| self.system.rarity_scales()[i] * libm::exp(ln));
+                leg.sum[i] = 0.0;
+            } else {
+                (state.x[i], state.tangent[i], rates[i]) = (x, tangent, rate);
+                let factor = state.unscaled(i, 1.0);
+                (leg.low[i], leg.high[i], leg.sum[i]) = (low * factor, high * factor, sum * factor);
+            }
+            state.largest[i] = state.largest[i].max(leg.peak(i));
+        }
+        let since = std::mem::replace(&mut state.t, lane[track.t]);
+        state.next_step = lane[slots.control.next_step];
+        state.smallest_step = lane[slots.control.smallest_step];
+        *has_returned = lane[slots.section.arrived] != 0.0;
+        let fixed = settings.section.variable().filter(|_| *has_returned);
+        self.system.totals().restore(&mut state.x, &mut state.tangent, fixed);
+        if let (true, Section::Level { variable, level }) = (*has_returned, settings.section) {
+            project_on_section(state, rates, variable, level);
+        }
+        let watched = state.live - settings.ignored;
+        if settings.section.variable().is_some() && !*has_returned {
+            remove_time_shift(state, rates, watched);
+        }
+        let relative = |i: usize| state.tangent[i] / state.size(i);
+        let square: f64 = watched.iter().map(|i| relative(i) * relative(i)).sum();
+        let length = square.max(f64::MIN_POSITIVE).sqrt();
+        state.tangent.iter_mut().for_each(|entry| *entry /= length);
+        let ln_length = libm::log(length);
+        leg.growth = lane[slots.doublings] * LN_2 + ln_length;
+        (state.rise, state.amplification) =
+            (lane[slots.rise] + ln_length / LN_2, lane[slots.amplification]);
+        leg.duration = state.t - since;
+
+        let blocks = self.countdown - lane[slots.countdown];
+        let steps = blocks * self.cadence.block as f64;
+        let by_dt = self.dt.map_or(1.0, |dt| dt * self.system.initial_rate() / USUAL_AIM);
+        leg.effort = match self.system.model.kind.is_flow() {
+            true => steps * settings.refinement.min(by_dt).min(1.0),
+            false => leg.duration,
+        };
+        self.blocks += blocks;
+        self.record.effort += leg.effort;
+        steps
+    }
+
+    /// Applies the domain guards, and gives the variables whose form they may have changed.
+    fn guard(&mut self, lane: &mut Lane) -> SpeciesSet {
+        let (slots, model, record) = (self.slots, self.system.model, &mut self.record);
+        let scaling = Scaling::new(&self.system);
+        let mut changed = SpeciesSet::NONE;
+        if model.kind.is_flow() && guards::end_sudden_declines(&self.system, record) {
+            (changed, lane[slots.control.rejections]) = (model.everyone(), 0.0);
+        }
+        let before = || lane.read(slots.trial.x).collect::<Vec<_>>();
+        let is_frozen = model.kind.is_flow() && record.state.next_step < FROZEN * record.state.t;
+        if is_frozen || lane[slots.control.rejections] >= MOST_REJECTIONS {
+            record.halt = Some(guards::dead_end(&self.system, record, &before()));
+            return changed;
+        }
+        let (live, held) = (record.state.live, |i: usize| lane[slots.track.x.at(i)]);
+        let those = |test: &dyn Fn(usize) -> bool| live & SpeciesSet::from_fn(model.n, test);
+        let below = those(&|i| held(i) < lane[slots.variables.least.at(i)]);
+        let above = those(&|i| held(i) > lane[slots.variables.most.at(i)]);
+        let underflowing = those(&|i| held(i) != 0.0 && held(i).abs() < SMALLEST);
+        record.halt = None;
+        if (below | above | underflowing).is_empty() {
+            return changed;
+        }
+        let (before, outside) = (before(), [below | (underflowing - model.signed), above]);
+        record.halt = guards::restore_bounds(&scaling, record, outside, &before).err();
+        for i in underflowing & model.signed {
+            guards::reach_zero(&scaling, record, i, &before);
+        }
+        model.everyone()
+    }
+
+    /// What is added to a variable's size wherever a change is weighed against it.
+    fn floor(&self, i: usize) -> f64 {
+        let (model, state) = (self.system.model, &self.record.state);
+        let (x, coarse) = (state.x[i], RESOLVED * state.largest[i]);
+        match () {
+            () if !state.live.contains(i) => state.largest[i],
+            // The error of a logarithm is weighed against that logarithm.
+            () if state.logarithmic.contains(i) => {
+                x * (Scaling::logarithm(state.depth[i]).abs() - 1.0)
+            }
+            // A flow that never feeds a signed variable keeps it on its side of zero.
+            () if model.signed.contains(i) => {
+                let is_never_fed = model.kind.is_flow() && model.graph.is_zero(model.at_zero[i]);
+                if is_never_fed { SMALLEST } else { state.largest[i] }
+            }
+            () if model.multiplicative.contains(i) && x == 0.0 => SMALLEST,
+            () if model.multiplicative.contains(i) => f64::MIN_POSITIVE,
+            () if x <= 0.0 || x >= NEAR_FLOOR * coarse => coarse,
+            // The length of a trough depends on its depth, however far down that is.
+            () => {
+                let moved = self.system.exchange(i, &state.x, state.t) / self.system.initial_rate();
+                coarse.min(RESOLVED * moved).max(SMALLEST)
+            }
+        }
+    }
+
+    /// Tells the lane how the variable `i` is held, and at which sizes it needs a visit.
+    fn write_form(&mut self, lane: &mut Lane, i: usize) {
+        let (slots, model, floor) = (self.slots.variables, self.system.model, self.floor(i));
+        let state = &mut self.record.state;
+        let (before, is_logarithm) = (state.size(i), state.logarithmic.contains(i));
+        state.floor[i] = floor;
+        // In a flow only a variable that was zero can be far below its floor, and its tangent was a guess.
+        let shrinkage = state.size(i) / before;
+        if model.kind.is_flow() && shrinkage * NEAR_FLOOR < 1.0 {
+            state.tangent[i] *= shrinkage;
+        }
+        let state = &self.record.state;
+        // A start far below the true scale of things must not make ordinary growth look like overflow.
+        let overflow = OVERFLOW * self.scale[i].max(1.0);
+        let [least, most] = match () {
+            () if model.signed.contains(i) => [-overflow, overflow],
+            () if !state.live.contains(i) => [0.0, overflow],
+            () => self.scaling().bounds(state, i),
+        };
+        let near_floor = NEAR_FLOOR * floor;
+        let watches_floor = model.kind.is_flow()
+            && !is_logarithm
+            && state.x[i] > near_floor
+            && !model.signed.contains(i);
+        lane[slots.least.at(i)] = if watches_floor { least.max(near_floor) } else { least };
+        lane[slots.most.at(i)] = most.min(overflow);
+        lane[slots.watched.at(i)] =
+            f64::from((state.live - self.record.settings.ignored).contains(i));
+        [lane[slots.floor.at(i)], lane[slots.stand_in.at(i)], lane[slots.factor.at(i)]] =
+            if is_logarithm { [0.0, state.x[i], 1.0 / state.x[i]] } else { [floor, 0.0, 1.0] };
+    }
+
+    /// Sends the lane on from the record's state. The variables `changed` are held in a new form.
+    fn write_state(&mut self, lane: &mut Lane, changed: SpeciesSet) {
+        let (slots, track, model) = (self.slots, self.slots.track, self.system.model);
+        let fed = self.record.state.live - model.signed - model.multiplicative;
+        (changed | fed).iter().for_each(|i| self.write_form(lane, i));
+        let state = &self.record.state;
+        for i in 0..model.n {
+            let (x, tangent) = match state.logarithmic.contains(i) {
+                true => (Scaling::logarithm(state.depth[i]), state.tangent[i] / state.x[i]),
+                false => (state.x[i], state.tangent[i]),
+            };
+            let is_watched = lane[slots.variables.watched.at(i)] != 0.0;
+            lane[track.tangent.at(i)] = if is_watched { tangent } else { 0.0 };
+            [track.x, track.low, track.high].iter().for_each(|slots| lane[slots.at(i)] = x);
+            lane[track.sum.at(i)] = 0.0;
+        }
+        lane[track.t] = state.t;
+        lane[slots.control.next_step] = state.next_step;
+        lane[slots.control.smallest_step] = state.smallest_step;
+        (lane[slots.rise], lane[slots.amplification]) = (state.rise, state.amplification);
+        self.countdown = match () {
+            // Rounding is put back on an invariant plane before it can grow.
+            () if self.system.totals().may_repel() => 1.0,
+            () if self.scheme() == Scheme::Stiff => self.cadence.most_blocks.min(8.0),
+            () if self.is_on_section => self.cadence.most_blocks,
+            () => libm::floor(self.blocks / 4.0).clamp(1.0, self.cadence.most_blocks),
+        };
+        (lane[slots.doublings], lane[slots.countdown]) = (0.0, self.countdown);
+    }
+
+    fn write_settings(&self, lane: &mut Lane) {
+        let (control, settings) = (self.slots.control, self.record.settings);
+        let aim = USUAL_AIM * settings.refinement;
+        let season = self.system.forcing().map_or(f64::MAX, |it| SEASON_STEP * aim / it.fastest);
+        lane[control.aim] = aim;
+        lane[control.tolerance] =
+            self.scheme().properties().tolerance(self.record.error(settings.refinement));
+        lane[control.largest_step] = season.min(self.dt.unwrap_or(f64::MAX));
+        lane[control.t_max] = settings.t_max;
+    }
+
+    /// Sets the lane to look for the next return.
+    fn write_section(&self, lane: &mut Lane) {
+        let (slots, track, state) = (self.slots.section, self.slots.track, &self.record.state);
+        let section = self.record.settings.section;
+        // A side that is not negative keeps the crossing just made from counting again.
+        (lane[slots.clock], lane[slots.level], lane[track.side]) = (0.0, 0.0, 1.0);
+        lane[track.landing] = 0.0;
+        // A map keeps its anchor, for when it is asked to return there again.
+        if self.system.model.kind.is_flow() {
+            lane.fill(slots.normal, 0.0);
+        }
+        match section {
+            Section::None => {}
+            Section::Level { variable, level } => {
+                (lane[slots.normal.at(variable)], lane[slots.level]) = (1.0, level);
+                if !self.is_on_section {
+                    lane[track.side] = state.value(variable) - level;
+                }
+            }
+            Section::Strobe { origin, period } => {
+                let laps = (state.t - origin) / period;
+                let past = if self.is_on_section { libm::round(laps) } else { libm::floor(laps) };
+                let next = origin + (past + 1.0) * period;
+                if self.system.model.kind.is_flow() {
+                    (lane[slots.clock], lane[slots.level]) = (1.0, next);
+                    lane[track.side] = state.t - next;
+                } else {
+                    lane[slots.clock] = next;
+                }
+            }
+            Section::Near { anchor, radius, blur } => {
+                lane[slots.level] = radius * radius;
+                for i in (0..state.x.len()).filter(|_| anchor == state.t) {
+                    lane[slots.anchor.at(i)] = state.x[i];
+                    lane[slots.normal.at(i)] = 1.0 / (state.size(i) + blur * state.largest[i]);
+                }
+            }
+        }
+    }
+}
+
+/// Takes from the tangent its part along the flow. That part is no change to the return map, and it
+/// can grow so large on the way that its error would swamp the rest.
+fn remove_time_shift(state: &mut State, rates: &[f64], watched: SpeciesSet) {
+    let product = |a: &[f64], b: &[f64]| -> f64 {
+        watched.iter().map(|i| (a[i] / state.size(i)) * (b[i] / state.size(i))).sum()
+    };
+    let shift = product(&state.tangent, rates) / product(rates, rates);
+    watched.iter().filter(|_| shift.is_finite()).for_each(|i| state.tangent[i] -= shift * rates[i]);
+}
+
+/// Moves a state that has landed along the flow onto its section exactly. The tangent loses its part
+/// along the flow, since a shift in time is no change to the return map.
+fn project_on_section(state: &mut State, rates: &[f64], variable: usize, level: f64) {
+    let lag = state.tangent[variable] / rates[variable];
+    let late = (state.x[variable] - level) / rates[variable];
+    let has_landed = late.abs() <= LANDED * state.next_step;
+    for i in state.live.iter().filter(|_| lag.is_finite()) {
+        state.tangent[i] -= lag * rates[i];
+        if has_landed
+            && !state.logarithmic.contains(i)
+            && (late * rates[i]).abs() < state.x[i].abs()
+        {
+            state.x[i] -= late * rates[i];
+        }
+    }
+    if has_landed {
+        state.t -= late;
+    }
+}

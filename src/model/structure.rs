@@ -1,0 +1,128 @@
+//! Symbolic work that finds the structure of a model's equations.
+
+use crate::expr::{Binary, Formula, Graph, Id, Node};
+use crate::spec::{self, Dynamics, Spec};
+use crate::species::SpeciesSet;
+
+/// The equations with the spec's constants folded in.
+pub(super) fn specialised_field(spec: &Spec, graph: &mut Graph) -> Vec<Id> {
+    let equations: Vec<Id> = spec.variables.iter().map(|variable| variable.equation).collect();
+    graph.rewrite(&equations, |graph, _, id| match graph.node(id) {
+        Node::Parameter(i) if let spec::InputValue::Constant(value) = spec.inputs[i].value => {
+            graph.constant(value)
+        }
+        // A reciprocal, taken once, replaces a slow division. Maps keep theirs, because `1 - N/K`
+        // must not round below zero at `N = K`.
+        Node::Binary(Binary::Div, a, b)
+            if spec.dynamics == Dynamics::Flow && graph.is_fixed(&[b]) =>
+        {
+            let one = graph.constant(1.0);
+            let reciprocal = graph.binary(Binary::Div, one, b);
+            graph.binary(Binary::Mul, a, reciprocal)
+        }
+        _ => id,
+    })
+}
+
+pub(super) fn residuals(
+    graph: &mut Graph,
+    field: &[Id],
+    signed: SpeciesSet,
+    dynamics: Dynamics,
+) -> (Vec<Id>, SpeciesSet) {
+    let mut multiplicative = SpeciesSet::NONE;
+    let mut residual = Vec::new();
+    for (i, &equation) in field.iter().enumerate() {
+        let growth = if signed.contains(i) { None } else { graph.per_capita(equation, i) };
+        if growth.is_some() {
+            multiplicative = multiplicative.with(i);
+        }
+        let unchanged = match dynamics {
+            Dynamics::Flow => graph.constant(0.0),
+            Dynamics::Map if growth.is_some() => graph.constant(1.0),
+            Dynamics::Map => graph.variable(i),
+        };
+        residual.push(graph.binary(Binary::Sub, growth.unwrap_or(equation), unchanged));
+    }
+    (residual, multiplicative)
+}
+
+/// `equation` where the variable `i` is zero. Both branches of a `min` or `max` are counted, as
+/// either may take over at any moment.
+pub(super) fn exchange(graph: &mut Graph, equation: Id, i: usize) -> Formula {
+    let terms = graph.rewrite(&[equation], |graph, _, id| match graph.node(id) {
+        Node::Variable(j) if j == i => graph.constant(0.0),
+        Node::Binary(Binary::Min | Binary::Max, a, b) => graph.binary(Binary::Add, a, b),
+        _ => id,
+    });
+    Formula::new(graph, &terms)
+}
+
+/// Row by row.
+pub(super) fn jacobian(graph: &mut Graph, functions: &[Id]) -> Vec<Id> {
+    let n = functions.len();
+    let columns: Vec<Vec<Id>> =
+        (0..n).map(|j| graph.partial(functions, Node::Variable(j))).collect();
+    (0..n * n).map(|entry| columns[entry % n][entry / n]).collect()
+}
+
+/// Each function's constant term and slopes, if all are affine in the variables and free of `t`.
+pub(super) fn affine_rows(graph: &mut Graph, functions: &[Id]) -> Option<Vec<Id>> {
+    let slopes = jacobian(graph, functions);
+    let constants = graph.with_zeros(functions, |_| true);
+    let rows = constants.into_iter().zip(slopes.chunks(functions.len()));
+    let rows: Vec<Id> =
+        rows.flat_map(|(constant, slopes)| [&[constant], slopes].concat()).collect();
+    graph.is_fixed(&rows).then_some(rows)
+}
+
+pub(super) fn affine(graph: &mut Graph, row: &[Id]) -> Id {
+    row[1..].iter().enumerate().fold(row[0], |sum, (j, &slope)| {
+        let x = graph.variable(j);
+        let term = graph.binary(Binary::Mul, slope, x);
+        graph.binary(Binary::Add, sum, term)
+    })
+}
+
+/// The constant and the `n` slopes of each sum in `roots` that is affine, with a constant.
+pub(super) fn affine_sums(graph: &mut Graph, roots: &[Id], n: usize) -> Vec<Vec<Id>> {
+    let (mut sums, one) = (graph.sums(roots), graph.constant(1.0));
+    // In `p*W + 1 - p` the remainder is not a sum of its own.
+    for i in 0..n {
+        let share = graph.variable(i);
+        sums.push(graph.binary(Binary::Sub, one, share));
+    }
+    sums.sort_unstable();
+    sums.dedup();
+    let mut columns = vec![graph.with_zeros(&sums, |_| true)];
+    columns.extend((0..n).map(|j| graph.partial(&sums, Node::Variable(j))));
+    let rows = (0..sums.len()).map(|k| columns.iter().map(|column| column[k]).collect());
+    rows.filter(|row: &Vec<Id>| {
+        !graph.is_zero(row[0])
+            && row[1..].iter().any(|&slope| !graph.is_zero(slope))
+            && graph.is_fixed(row)
+    })
+    .collect()
+}
+
+/// The sets of populations whose equations share a part, as those of a replicator share the mean
+/// fitness, the smallest first. The sum of such a set may stay at its first value.
+pub(super) fn share_groups(
+    graph: &Graph,
+    field: &[Id],
+    populations: SpeciesSet,
+) -> Vec<SpeciesSet> {
+    let mut users = vec![SpeciesSet::NONE; graph.len()];
+    populations.iter().for_each(|i| users[field[i].index()] |= SpeciesSet::single(i));
+    for id in graph.reachable(field).into_iter().rev() {
+        let own = users[id.index()];
+        graph.node(id).operands().for_each(|operand| users[operand.index()] |= own);
+    }
+    let mut groups: Vec<SpeciesSet> =
+        graph.sums(field).iter().map(|id| users[id.index()]).collect();
+    groups.push(populations);
+    groups.retain(|group| group.len() > 1);
+    groups.sort_by_key(|&group| (group.len(), group));
+    groups.dedup();
+    groups
+}
