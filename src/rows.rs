@@ -116,6 +116,8 @@ labels!(GlobalStability { Proven = "proven", Disproven = "disproven", Unknown = 
 /// The columns of `samples`, less the inputs. Those with two levels are indexed by variable first.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Rows {
+    /// No trajectory was followed, so `outcome` means nothing.
+    pub(crate) lacks_fates: bool,
     pub(crate) outcome: Vec<Outcome>,
     pub(crate) reason: Vec<Option<Reason>>,
     pub(crate) survivors: Vec<Option<SpeciesSet>>,
@@ -142,6 +144,8 @@ pub(crate) struct Rows {
     pub(crate) t_settle: Vec<f64>,
     /// For the pairs (0, 1), (0, 2), … (1, 2), …. Empty without `output.transients`.
     pub(crate) t_cross: Vec<Vec<f64>>,
+    /// The columns of `output.quantities` and `totals`, in the order that the spec gives them.
+    pub(crate) reported: Vec<Vec<f64>>,
     /// In order of `row`. Empty without `output.equilibria`.
     pub(crate) equilibria: Vec<EquilibriumRow>,
     /// In order of `row`. Empty unless the spec keeps orbits.
@@ -235,6 +239,8 @@ impl Rows {
             coexistence_im: take_first(&mut self.coexistence_im, len),
             global_stability: take_first(&mut self.global_stability, len),
             t_settle: take_first(&mut self.t_settle, len),
+            lacks_fates: self.lacks_fates,
+            reported: each(&mut self.reported),
             t_cross: each(&mut self.t_cross),
             equilibria: take_first(&mut self.equilibria, equilibria),
             orbits: take_first(&mut self.orbits, orbits),

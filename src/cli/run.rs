@@ -101,6 +101,9 @@ pub(super) fn execute(args: &RunArgs) -> Result<(), Failure> {
         summary::running_totals(&summary, &dir),
     ];
     report(&(summary::paragraphs(&counts) + "\n"))?;
+    if !sweep.spec.solver.trajectories {
+        report(&(summary::states(&summary) + "\n"))?;
+    }
     if !args.no_plot {
         // The rows matter more than the picture, so it cannot fail the run.
         let drawn = while_drawing(args.quiet, || job.draw());

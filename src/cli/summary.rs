@@ -120,7 +120,7 @@ pub(super) fn fates(summary: &Summary) -> String {
     headed(&["outcome", "survivors"], rows)
 }
 
-fn states(summary: &Summary) -> String {
+pub(super) fn states(summary: &Summary) -> String {
     let labelled = summary.stable_states.iter().map(|row| (row.stable_states.clone(), row.share));
     headed(&["stable_states"], share_rows(labelled.collect()))
 }

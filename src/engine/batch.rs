@@ -48,6 +48,12 @@ impl<'a> Batch<'a> {
         }
     }
 
+    /// Surveys the equilibria, and follows no trajectory.
+    pub(super) fn without_fates(mut self) -> Self {
+        self.rows.lacks_fates = true;
+        self
+    }
+
     pub(super) fn run(mut self) -> Option<(Rows, Work)> {
         let compiled = self.compiled;
         // The closed forms give no table of equilibria.
@@ -99,6 +105,9 @@ impl<'a> Batch<'a> {
                 1 => GlobalStability::Unknown,
                 _ => GlobalStability::Disproven,
             });
+            if columns.lacks_fates {
+                continue;
+            }
             if stable == 0 {
                 doubling.passed_on.push(row);
                 continue;
@@ -125,6 +134,13 @@ impl<'a> Batch<'a> {
             let survey = Survey::new(&system, roots.filter(|_| is_finite));
             if self.stop.load(Ordering::Relaxed) {
                 return;
+            }
+            if self.rows.lacks_fates {
+                self.record_survey(row, &system, &survey);
+                if is_finite {
+                    self.record_unlisted(row, &system, None);
+                }
+                continue;
             }
             match (Classifier::at_a_glance(&system, &survey), &mut self.doubling) {
                 (Some(fate), _) => self.conclude(row, &system, survey, &fate),
@@ -177,14 +193,19 @@ impl<'a> Batch<'a> {
             survey.add(system, &extent.mean, reached.is_some());
         }
         self.record_survey(row, system, &survey);
+        self.record_unlisted(row, system, reached);
+        let model = system.model;
+        let from_inside = (model.everyone() - model.signed).iter().all(|i| system.start[i] > 0.0);
+        set_fate(&mut self.rows, row, fate, from_inside);
+    }
+
+    /// What can be said of a community whose equilibria are too many to list.
+    fn record_unlisted(&mut self, row: usize, system: &System, reached: Option<&[f64]>) {
         if !self.compiled.lists_equilibria
             && let Some(census) = Census::partial(system, reached)
         {
             set_coexistence(&mut self.rows, row, &census);
         }
-        let model = system.model;
-        let from_inside = (model.everyone() - model.signed).iter().all(|i| system.start[i] > 0.0);
-        set_fate(&mut self.rows, row, fate, from_inside);
     }
 
     fn record_survey(&mut self, row: usize, system: &System, survey: &Survey) {

@@ -4,10 +4,12 @@ mod batch;
 mod columns;
 mod compiled;
 mod output_pass;
+mod quantities;
+mod running_totals;
 #[cfg(test)]
 mod tests;
 
-use std::sync::atomic::AtomicBool;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use crate::classify::Fate;
 use crate::equilibria::{Certificate, Equilibrium, MOST_ENUMERATED, certify, classify, polish};
@@ -21,6 +23,8 @@ use crate::spec::Spec;
 use batch::Batch;
 use compiled::Compiled;
 use output_pass::OutputPass;
+use quantities::Quantities;
+use running_totals::RunningTotals;
 
 /// Raised whenever a change can alter a row, so that a resumed run never mixes two kinds of rows.
 pub(crate) const NUMERICS_VERSION: u32 = 2;
@@ -28,12 +32,18 @@ pub(crate) const NUMERICS_VERSION: u32 = 2;
 /// A spec's model, ready to run. Threads share one.
 pub(crate) struct Engine {
     compiled: Compiled,
+    quantities: Quantities,
+    totals: RunningTotals,
 }
 
 impl Engine {
     /// Fails, with a message for the user, when this machine lacks `backend`.
     pub(crate) fn new(spec: &Spec, backend: Backend) -> Result<Self, String> {
-        Ok(Self { compiled: Compiled::new(spec, backend.resolve()?) })
+        Ok(Self {
+            compiled: Compiled::new(spec, backend.resolve()?),
+            quantities: Quantities::new(spec),
+            totals: RunningTotals::new(spec),
+        })
     }
 
     /// The name of the back end in use.
@@ -81,9 +91,25 @@ impl Engine {
 
     /// The same, with the steps that it took to find the fates.
     pub(crate) fn run_counted(&self, inputs: &Inputs, stop: &AtomicBool) -> Option<(Rows, Work)> {
-        let (mut rows, work) = Batch::new(&self.compiled, inputs, stop).run()?;
-        OutputPass { compiled: &self.compiled, inputs, stop }.run(&mut rows)?;
-        Some((rows, work))
+        match self.compiled.solver.trajectories {
+            true => self.run_with_fates(inputs, stop),
+            false => Batch::new(&self.compiled, inputs, stop).without_fates().run(),
+        }
+    }
+
+    /// The same, whatever `solver.trajectories` says.
+    pub(crate) fn run_with_fates(
+        &self,
+        inputs: &Inputs,
+        stop: &AtomicBool,
+    ) -> Option<(Rows, Work)> {
+        let compiled = &self.compiled;
+        let (mut rows, work) = Batch::new(compiled, inputs, stop).run()?;
+        self.quantities.measure(compiled, inputs, &mut rows, stop);
+        OutputPass { compiled, inputs, stop }.run(&mut rows)?;
+        self.quantities.finish(inputs, &mut rows);
+        self.totals.add(compiled, inputs, &mut rows, stop);
+        (!stop.load(Ordering::Relaxed)).then_some((rows, work))
     }
 
     /// The equations of one sample, given all its inputs.

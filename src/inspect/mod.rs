@@ -107,7 +107,8 @@ impl<'s> Inspection<'s> {
         let (engine, dynamics) = (&sweep.engine, sweep.spec.dynamics);
         let batch = sweep.design.inputs(sample..sample + 1)?;
         let inputs = batch.row(0);
-        let row = engine.run(&batch, &AtomicBool::new(false)).expect("nothing stops it");
+        let (row, _) =
+            engine.run_with_fates(&batch, &AtomicBool::new(false)).expect("nothing stops it");
         let stored = sweep.tables.samples(sample, batch, row.clone());
 
         let model = engine.system(&inputs).model;

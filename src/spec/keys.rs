@@ -1,7 +1,7 @@
 //! The keys that a spec may have, and where each belongs.
 
 /// The keys above the first table.
-pub(super) const TOP_KEYS: [&str; 3] = ["title", "equations", "signed"];
+pub(super) const TOP_KEYS: [&str; 4] = ["title", "equations", "signed", "totals"];
 
 /// Each table and its keys. The user names those of the first three.
 pub(super) const TABLES: [(&str, &[&str]); 8] = [
@@ -10,8 +10,8 @@ pub(super) const TABLES: [(&str, &[&str]); 8] = [
     ("initial", &[]),
     ("community", &["growth", "interactions"]),
     ("sampling", &["draws", "method", "seed", "table"]),
-    ("solver", &["dt", "t_max", "stop_early"]),
-    ("output", &["equilibria", "transients", "matrices", "encoding"]),
+    ("solver", &["dt", "t_max", "stop_early", "trajectories"]),
+    ("output", &["equilibria", "transients", "matrices", "quantities", "encoding"]),
     ("plot", &["x", "y", "color", "where", "size", "labels", "colors", "color_scale"]),
 ];
 

@@ -57,6 +57,8 @@ pub struct Spec {
     pub(crate) graph: Graph,
     /// In the order of their equations; at most 64.
     pub(crate) variables: Vec<Variable>,
+    pub(crate) quantities: Vec<Quantity>,
+    pub(crate) totals: Vec<RunningTotal>,
     /// The parameters as written, then `X_initial` for each variable in order.
     pub(crate) inputs: Vec<Input>,
     /// Indices into `inputs` of the grid axes, slowest first.
@@ -83,6 +85,26 @@ pub(crate) struct Variable {
     pub(crate) signed: bool,
     /// The rate of change in a flow, the next value in a map.
     pub(crate) equation: Id,
+}
+
+/// The columns of a variable or a quantity.
+pub(crate) const MEASURES: [&str; 4] = ["final", "min", "max", "mean"];
+
+/// A helper that `output.quantities` lists.
+#[derive(Clone, Debug)]
+pub(crate) struct Quantity {
+    pub(crate) name: String,
+    pub(crate) value: Id,
+}
+
+/// An equation that `totals` lists. It is no variable of the model.
+#[derive(Clone, Debug)]
+pub(crate) struct RunningTotal {
+    pub(crate) name: String,
+    /// What it gains in a unit of time, or in one iteration.
+    pub(crate) rate: Id,
+    /// The input that is its start, which counts among the parameters.
+    pub(crate) start: usize,
 }
 
 #[derive(Clone, Debug)]
@@ -193,6 +215,13 @@ impl Spec {
 
     pub(crate) fn parameter_count(&self) -> usize {
         self.inputs.len() - self.variables.len()
+    }
+
+    /// The columns of the quantities, and then of the totals.
+    pub(crate) fn reported_columns(&self) -> Vec<String> {
+        let measures = |quantity: &Quantity| MEASURES.map(|it| format!("{}_{it}", quantity.name));
+        let totals = self.totals.iter().map(|total| format!("{}_final", total.name));
+        self.quantities.iter().flat_map(measures).chain(totals).collect()
     }
 
     /// Whether the sweep is drawn as a bifurcation diagram, and so keeps points of each attractor.

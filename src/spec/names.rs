@@ -15,9 +15,14 @@ const MAX_NAMES: usize = 10_000;
 /// Ten times the largest community. Derivatives multiply this by up to the number of variables.
 const MAX_NODES: usize = 100_000;
 
+/// The variable that stands for a total in its own equation.
+pub(super) const OWN_TOTAL: usize = usize::MAX;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum NameKind {
     Variable,
+    /// An equation that `totals` lists.
+    Total,
     Helper,
     /// A helper with this many arguments.
     Function(usize),
@@ -30,7 +35,7 @@ pub(super) enum NameKind {
 impl NameKind {
     fn noun(self) -> &'static str {
         match self {
-            Self::Variable => "a variable",
+            Self::Variable | Self::Total => "a variable",
             Self::Helper | Self::Function(_) => "a helper in the equations",
             Self::Index => "an index",
             Self::Parameter => "a parameter",
@@ -119,6 +124,8 @@ pub(super) struct Names {
 pub(super) struct Lowered {
     pub(super) graph: Graph,
     pub(super) equations: Vec<Id>,
+    /// The right side of each helper and total.
+    pub(super) named: HashMap<String, Id>,
     pub(super) inputs: Vec<Input>,
 }
 
@@ -146,7 +153,9 @@ impl Names {
 
     /// Whether `name` is given under `[initial]`.
     pub(super) fn is_initial(&self, name: &Name) -> bool {
-        name.kind == NameKind::Start || self.shared_axes.get(&fold_name(&name.text)) == Some(&true)
+        let of = name.text.strip_suffix("_initial").and_then(|variable| self.get(variable));
+        of.is_some_and(|it| matches!(it.kind, NameKind::Variable | NameKind::Total))
+            || self.shared_axes.get(&fold_name(&name.text)) == Some(&true)
     }
 
     pub(super) fn insert(&mut self, name: Name) -> Result<(), Mistake> {
@@ -195,14 +204,19 @@ impl Names {
         self.all.iter().filter(move |name| name.kind == kind)
     }
 
+    /// The variables, and then the totals.
+    pub(super) fn with_starts(&self) -> impl Iterator<Item = &Name> {
+        self.of(NameKind::Variable).chain(self.of(NameKind::Total))
+    }
+
     /// With arguments or without.
     pub(super) fn helpers(&self) -> impl Iterator<Item = &Name> {
         self.all.iter().filter(|name| matches!(name.kind, NameKind::Helper | NameKind::Function(_)))
     }
 
-    /// The variable called `text`, and its place among the variables.
+    /// The variable or total called `text`, and its place in [`Self::with_starts`].
     pub(super) fn variable(&self, text: &str, span: &Span) -> Result<(usize, &Name), Mistake> {
-        let (folded, all) = (fold_name(text), || self.of(NameKind::Variable));
+        let (folded, all) = (fold_name(text), || self.with_starts());
         all().enumerate().find(|(_, name)| fold_name(&name.text) == folded).ok_or_else(|| {
             let mistake = Mistake::at(span, format!("`{text}` is not a variable"));
             if let Some(Declared::Family(family)) = self.families.get(text) {
@@ -263,7 +277,9 @@ impl Names {
     fn declared(&self, text: &str) -> Option<Declared> {
         let plain = self.get(text).filter(|_| !self.shared_axes.contains_key(&fold_name(text)));
         match plain.map(|name| name.kind) {
-            Some(NameKind::Variable | NameKind::Helper) => Some(Declared::Plain(Role::Changing)),
+            Some(NameKind::Variable | NameKind::Total | NameKind::Helper) => {
+                Some(Declared::Plain(Role::Changing))
+            }
             Some(NameKind::Parameter | NameKind::Start) => Some(Declared::Plain(Role::Fixed)),
             Some(NameKind::Function(count)) => Some(Declared::Plain(Role::Function(count))),
             Some(NameKind::Index) | None => self.families.get(text),
@@ -283,7 +299,8 @@ impl Names {
     /// The parameters and helpers that no equation, no start and no `wanted` name depends on.
     pub(super) fn unused(&self, wanted: impl Fn(&Name) -> bool) -> Vec<&Name> {
         let root = |name: &Name| {
-            matches!(name.kind, NameKind::Variable | NameKind::Start | NameKind::Index)
+            matches!(name.kind, NameKind::Variable | NameKind::Total | NameKind::Index)
+                || (self.is_initial(name) && !self.shared_axes.contains_key(&name.text))
                 || wanted(name)
         };
         let mut used: Vec<bool> = self.all.iter().map(root).collect();
@@ -316,11 +333,16 @@ impl Names {
                     (NameKind::Helper, _) => {
                         Ok(ids[used].expect("a helper is lowered before its users"))
                     }
+                    (NameKind::Total, _) if used == place => Ok(graph.variable(OWN_TOTAL)),
+                    (NameKind::Total, _) => {
+                        Err(Mistake::at(span, format!("no right side may use the total `{text}`"))
+                            .help("remove it from `totals`, which makes it a variable"))
+                    }
                     (NameKind::Index, _) => Err(index_not_in_use(text, span)),
                     (NameKind::Function(_), _) => {
                         Err(Mistake::at(span, format!("`{text}` needs its arguments")))
                     }
-                    (NameKind::Start, NameKind::Variable | NameKind::Helper) => {
+                    (NameKind::Start, NameKind::Variable | NameKind::Total | NameKind::Helper) => {
                         Err(Mistake::at(span, "the equations cannot use a start directly")
                             .help(format!("derive a parameter from it: `x0 = \"{text}\"`")))
                     }
@@ -346,7 +368,9 @@ impl Names {
         let mut inputs = self.inputs().map(input).collect::<Result<Vec<_>, _>>()?;
         derived::settle(&graph, &mut inputs, self.inputs().map(|name| &name.span))?;
         derived::refuse_switches(&graph, &inputs, &tested)?;
+        let named = self.of(NameKind::Helper).chain(self.of(NameKind::Total));
         Ok(Lowered {
+            named: named.filter_map(|name| Some((name.text.clone(), id(name)?))).collect(),
             equations: self.of(NameKind::Variable).filter_map(id).collect(),
             graph,
             inputs,
@@ -402,7 +426,7 @@ impl Names {
     fn uses(&self, place: usize) -> impl Iterator<Item = usize> {
         let names = self.all[place].formula().into_iter().flat_map(|it| &it.mentions);
         let places = names.filter_map(|mention| self.place(&mention.name));
-        places.filter(|&used| self.all[used].kind != NameKind::Variable)
+        places.filter(|&used| !matches!(self.all[used].kind, NameKind::Variable | NameKind::Total))
     }
 
     fn place(&self, text: &str) -> Option<usize> {

@@ -60,15 +60,22 @@ impl Record {
         source: &Source,
     ) -> Result<(), Mistake> {
         let left = |name: &Name| match (name.kind, dynamics) {
-            (NameKind::Variable, Dynamics::Flow) => format!("d{}/dt", name.written()),
-            (NameKind::Variable, Dynamics::Map) => format!("{}(t+1)", name.written()),
+            (NameKind::Variable | NameKind::Total, Dynamics::Flow) => {
+                format!("d{}/dt", name.written())
+            }
+            (NameKind::Variable | NameKind::Total, Dynamics::Map) => {
+                format!("{}(t+1)", name.written())
+            }
             _ => name.written(),
         };
         let mut seen = HashSet::new();
         let variables = names.of(NameKind::Variable).zip(0..);
         let variables: Vec<_> = variables.filter(|(name, _)| seen.insert(name.written())).collect();
-        let mut helpers: Vec<&Name> =
-            names.helpers().filter(|it| seen.insert(it.written())).collect();
+        let mut helpers: Vec<&Name> = names
+            .helpers()
+            .chain(names.of(NameKind::Total))
+            .filter(|it| seen.insert(it.written()))
+            .collect();
         helpers.sort_by_key(|name| fold_name(&name.text));
         let lines = variables.iter().map(|variable| variable.0).chain(helpers);
         self.equations = lines.filter_map(|name| Some((left(name), formula_text(name)?))).collect();
@@ -141,11 +148,14 @@ pub(crate) fn identity(spec: &Spec) -> Vec<(String, String)> {
         ("signed", names(true)),
         ("order of varied inputs", list(varied.map(|entry| &entry.name))),
         ("order of axes", list(spec.axes.iter().map(|&axis| &spec.inputs[axis].name))),
+        ("totals", list(spec.totals.iter().map(|total| &total.name))),
+        ("output.quantities", list(spec.quantities.iter().map(|quantity| &quantity.name))),
         ("solver.dt", spec.solver.dt.map(show).unwrap_or_default()),
         ("solver.t_max", spec.solver.t_max.map(show).unwrap_or_default()),
     ];
     // Defaults are left out, so that a setting added later does not change any identity.
     settings.extend((!spec.solver.stop_early).then(|| ("solver.stop_early", "false".into())));
+    settings.extend((!spec.solver.trajectories).then(|| ("solver.trajectories", "false".into())));
     settings.extend(spec.output.equilibria.then(|| ("output.equilibria", "true".into())));
     settings.extend(spec.output.transients.then(|| ("output.transients", "true".into())));
     settings.extend(spec.output.matrices.then(|| ("output.matrices", "true".into())));

@@ -13,6 +13,7 @@ pub(crate) struct Solver {
     pub(crate) dt: Option<f64>,
     pub(crate) t_max: Option<f64>,
     pub(crate) stop_early: bool,
+    pub(crate) trajectories: bool,
 }
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -71,7 +72,16 @@ pub(super) fn solver(top: &Fields, dynamics: Dynamics) -> Result<Solver, Mistake
         }
         t_max => Ok(t_max),
     })?;
-    Ok(Solver { dt, t_max, stop_early: keys.read("stop_early", Field::flag)?.unwrap_or(true) })
+    let stop_early = keys.read("stop_early", Field::flag)?.unwrap_or(true);
+    let trajectories = keys.read("trajectories", Field::flag)?.unwrap_or(true);
+    let output = top.table("output")?;
+    let is_set = |field: &&Field| field.value.as_bool() != Some(false);
+    let needs = [top.get("totals"), output.get("quantities"), output.get("transients")];
+    if let Some(field) = needs.into_iter().flatten().find(is_set).filter(|_| !trajectories) {
+        return Err(Mistake::at(&field.key_span, format!("`{}` needs trajectories", field.key))
+            .help("remove it, or remove `solver.trajectories = false`"));
+    }
+    Ok(Solver { dt, t_max, stop_early, trajectories })
 }
 
 pub(super) fn output(top: &Fields) -> Result<Output, Mistake> {

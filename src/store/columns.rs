@@ -34,7 +34,11 @@ pub(super) fn samples(rows: Rows, variables: &[String], transients: bool) -> Vec
     let mut columns = Vec::new();
     let mut add = |name: &str, values: ArrayRef| columns.push((name.to_owned(), values));
 
-    add("outcome", enum_labels!(Outcome, &rows.outcome));
+    let outcomes = match rows.lacks_fates {
+        true => enum_labels!(Outcome, &vec![None::<Outcome>; rows.len()]),
+        false => enum_labels!(Outcome, &rows.outcome),
+    };
+    add("outcome", outcomes);
     add("survivors", species_labels(&rows.survivors, |&set| set, variables));
     add("n_survivors", counts(&rows.survivors, |set| set.map(|set| set.len() as i32)));
     let measures =

@@ -118,7 +118,7 @@ impl Run {
                 && match name.as_str() {
                     "sample" => (column.as_primitive_opt::<Int64Type>())
                         .is_some_and(|column| column.values().iter().all(is_inside)),
-                    "outcome" => column.null_count() == 0,
+                    "outcome" if self.spec.solver.trajectories => column.null_count() == 0,
                     "variable" if table == Table::Orbits => column.null_count() == 0,
                     _ => true,
                 };

@@ -44,6 +44,8 @@ impl Tables {
         let transients = spec.output.transients;
         let no_rows = Rows::blank(0, variables.len(), transients);
         fields.extend(fields_of(columns::samples(no_rows, &variables, transients)));
+        let reported = spec.reported_columns().into_iter();
+        fields.extend(reported.map(|name| Field::new(name, DataType::Float64, true)));
         let built_in = fields.len();
         fields.extend(
             varied.iter().map(|&i| Field::new(&spec.inputs[i].name, DataType::Float64, true)),
@@ -147,7 +149,7 @@ impl Tables {
     }
 
     /// The rows of `samples`, for the samples from `first` on.
-    pub(crate) fn samples(&self, first: u64, mut inputs: Inputs, rows: Rows) -> RecordBatch {
+    pub(crate) fn samples(&self, first: u64, mut inputs: Inputs, mut rows: Rows) -> RecordBatch {
         let samples = first..first + rows.len() as u64;
         let mut columns = vec![indices(samples.clone())];
         columns.extend(
@@ -159,11 +161,11 @@ impl Tables {
                 Column::Varied(values) => floats(std::mem::take(values)),
             });
         }
-        batch(
-            self.samples_schema(),
-            columns,
-            columns::samples(rows, &self.variables, self.transients),
-        )
+        let reported = std::mem::take(&mut rows.reported);
+        let results = columns::samples(rows, &self.variables, self.transients);
+        columns.extend(results.into_iter().map(|(_, values)| values));
+        columns.extend(reported.into_iter().map(floats));
+        batch(self.samples_schema(), columns, Vec::new())
     }
 
     pub(super) fn species(&self, set: SpeciesSet) -> String {

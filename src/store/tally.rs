@@ -77,7 +77,8 @@ impl Tally {
         let mut tally =
             Self { samples: rows.len() as u64, reduced_step: reduced as u64, ..Self::default() };
 
-        for ((outcome, survivors), count) in count_runs(rows.outcome.iter().zip(&rows.survivors)) {
+        let fates = rows.outcome.iter().zip(&rows.survivors).take_while(|_| !rows.lacks_fates);
+        for ((outcome, survivors), count) in count_runs(fates) {
             let entry = tally.outcomes.entry(outcome.label().into()).or_default();
             entry.count += count;
             if let Some(set) = *survivors {

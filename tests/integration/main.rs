@@ -34,6 +34,7 @@ mod oscillations;
 mod papers;
 mod rarity;
 mod recipes;
+mod reported;
 mod textbook;
 
 mod integrator;

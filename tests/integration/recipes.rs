@@ -52,6 +52,20 @@ fn each_recipe_gives_what_the_page_says() {
                 assert_eq!(column("R0"), [0.4, 2.0]);
                 &["equilibrium S", "equilibrium S+I"]
             }
+            "The yield of a harvest" => {
+                let yields = column("yield_mean").into_iter().zip([18.75, 25.0, 18.75]);
+                assert_eq!(yields.filter(|(found, it)| (found - it).abs() < 1e-7).count(), 3);
+                &["equilibrium N"; 3]
+            }
+            "The size of an outbreak" => {
+                assert!((column("C_final")[0] - 0.79).abs() < 0.005);
+                &["equilibrium S"]
+            }
+            "May's curve, without trajectories" => {
+                let expected = ["stable", "unstable"].map(|it| vec![Some(it.into()); 10]);
+                assert_eq!(found.labels("coexistence"), expected.concat());
+                &[""; 20]
+            }
             _ => panic!("say here what `{heading}` must give"),
         };
         assert_eq!(found.fates(), fates, "{heading}");

@@ -122,6 +122,12 @@ impl Report<'_> {
         if !facts.is_empty() {
             text += &list("  ", facts, ", ");
         }
+        let reported = self.inspection.sweep.spec.reported_columns().into_iter().zip(&row.reported);
+        let known = reported.filter(|(_, column)| !column[0].is_nan()).take(self.limit());
+        let items: Vec<_> = known.map(|(name, it)| format!("{name} = {}", number(it[0]))).collect();
+        if !items.is_empty() {
+            text += &list("  ", items, ", ");
+        }
         if outcome == Outcome::Equilibrium || row.mean[0][0].is_nan() {
             let last: Vec<f64> = row.last.iter().map(|column| column[0]).collect();
             if last.iter().any(|value| !value.is_nan()) {

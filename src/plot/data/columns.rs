@@ -33,12 +33,13 @@ impl<'a> Columns<'a> {
         Some(self.of_input(input)).filter(|column| self.input(column) == Some(input))
     }
 
-    /// The column that the user means by `name`. A variable stands for its mean.
+    /// The column that the user means by `name`. A variable or a quantity stands for its mean.
     pub(crate) fn find(self, name: &str) -> Result<&'a str, Failure> {
         let all = || self.tables.samples_schema().fields().iter().map(|f| f.name().as_str());
         let variable = self.spec.variables.iter().position(|variable| variable.name == name);
         let found = (self.of_input_named(name).or_else(|| all().find(|column| *column == name)))
             .or(variable.map(|variable| self.tables.variable_column(variable, "mean")))
+            .or_else(|| all().find(|column| column.strip_suffix("_mean") == Some(name)))
             .or((name == FATE).then_some(FATE));
         found.ok_or_else(|| {
             let input = self.spec.inputs.iter().find(|input| input.name == name);

@@ -192,7 +192,11 @@ impl<'a> Key<'a> {
         let [outcomes, values] =
             [first, first + 1].map(|c| batch.column(c).as_dictionary::<Int32Type>());
         let [outcome_names, names] = [outcomes, values].map(|c| c.values().as_string::<i32>());
-        let mut label = |(outcome, value): (usize, Option<usize>)| {
+        let mut label = |(outcome, value): (Option<usize>, Option<usize>)| {
+            // A run without trajectories has no outcomes.
+            let Some(outcome) = outcome else {
+                return place(value.map_or(Label::Null, |it| Label::Value(names.value(it).into())));
+            };
             let outcome = Outcome::ALL.iter().find(|o| o.label() == outcome_names.value(outcome));
             let outcome = outcome.copied().unwrap_or(Outcome::Undecided);
             let by_outcome = match self.column {
@@ -210,7 +214,7 @@ impl<'a> Key<'a> {
         let (mut known, mut last) = (HashMap::new(), None);
         let row = |row: usize| {
             let value = values.is_valid(row).then(|| values.keys().value(row) as usize);
-            let keys = (outcomes.keys().value(row) as usize, value);
+            let keys = (outcomes.is_valid(row).then(|| outcomes.keys().value(row) as usize), value);
             match last {
                 Some((same, place)) if same == keys => place,
                 _ => last.insert((keys, *known.entry(keys).or_insert_with(|| label(keys)))).1,

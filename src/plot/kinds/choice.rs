@@ -39,7 +39,8 @@ impl<'a> Request<'a> {
     pub(crate) fn new(columns: Columns<'a>, options: &PlotOptions) -> Result<Self, Failure> {
         let size = options.size.map_or(Ok(Size::DEFAULT), Size::new)?;
         let slice = Slice::new(columns, &options.slice)?;
-        let color = columns.find(options.color.as_deref().unwrap_or(FATE))?;
+        let usual = if columns.spec.solver.trajectories { FATE } else { "stable_states" };
+        let color = columns.find(options.color.as_deref().unwrap_or(usual))?;
         let (x, y) = (position(&slice, &options.x)?, position(&slice, &options.y)?);
         if x.is_some() && x == y {
             return Err(Failure::Usage("x and y are the same column: choose two".into()));

@@ -6,7 +6,7 @@ use super::curves::Curves;
 use crate::failure::Failure;
 use crate::plot::data::bins::{Cells, MAX_VALUES, looks_logarithmic};
 use crate::plot::data::facets::Facet;
-use crate::plot::data::labels::{Key, NO_VALUE_TEXT};
+use crate::plot::data::labels::{Key, Label, NO_VALUE_TEXT};
 use crate::plot::data::map::Map;
 use crate::plot::data::slice::numbers;
 use crate::plot::data::view::View;
@@ -112,7 +112,9 @@ impl<'a> ColoredValues<'a> {
     }
 
     fn has_no_answer(&self, class: usize) -> bool {
-        self.key.classes[class].label.reserved_color().is_some()
+        // In a run without trajectories every outcome is null, and the numbers still count.
+        let label = &self.key.classes[class].label;
+        label.reserved_color().is_some() && *label != Label::Null
     }
 
     /// The legend for the samples that the bar has no colour for.

@@ -4,6 +4,7 @@ use std::collections::HashSet;
 use std::rc::Rc;
 
 use super::files::NamedFiles;
+use super::reported;
 use crate::expr::parse::{Family, Head, Index, IndexSet, LeftSide, Mistake, ParsedFormula};
 use crate::expr::parse::{Naming, RightSide, Role, Span, Statement};
 use crate::expr::parse::{fold_name, is_name, statements};
@@ -68,6 +69,10 @@ impl Declarer<'_> {
 
     /// Declares the species, then the spec's own parameters, then the remaining coefficients.
     pub(super) fn community(&mut self, heading: &Span) -> Result<(), Mistake> {
+        if let Some(field) = self.files.top.get("totals") {
+            return Err(Mistake::at(&field.key_span, "a community has no totals")
+                .help("write its equations with indices, and add a line for each total"));
+        }
         let community = self.files.community(heading)?;
         let coefficients = community.coefficients()?;
         self.imply_indices(&community.species);
@@ -110,6 +115,8 @@ impl Declarer<'_> {
             let role = if count == 0 { Role::Changing } else { Role::Function(count) };
             self.names.families.define(left, role, *head != Head::Helper)?;
         }
+        let totals = reported::listed(self.files.top, "totals", self.names)?;
+        let is_total: HashSet<String> = totals.iter().map(|total| fold_name(&total.0)).collect();
         // A helper does not replace an element of a variable, so the two are expanded apart.
         let (helpers, rates): (Vec<_>, Vec<_>) =
             lines.into_iter().partition(|line| line.head == Head::Helper);
@@ -120,12 +127,20 @@ impl Declarer<'_> {
                 let kind = match (lines[side].head, sides[side].arguments.len()) {
                     (Head::Helper, 0) => NameKind::Helper,
                     (Head::Helper, count) => NameKind::Function(count),
+                    _ if is_total.contains(&fold_name(&name)) => NameKind::Total,
                     _ => NameKind::Variable,
                 };
                 match definitions[side].name(name, kind, places) {
-                    name if kind == NameKind::Variable => self.variable(name)?,
+                    name if lines[side].head != Head::Helper => self.variable(name)?,
                     name => self.names.insert(name)?,
                 }
+            }
+        }
+        for (total, span) in &totals {
+            self.names.variable(total, span)?;
+            if self.names.of(NameKind::Variable).next().is_none() {
+                return Err(Mistake::at(span, "every variable is a total")
+                    .help("list only those that add up what the others do"));
             }
         }
         Ok(dynamics)
@@ -146,12 +161,14 @@ impl Declarer<'_> {
             return Err(Mistake::at(&span, format!("a variable cannot be called `{text}`"))
                 .help("the results use that word for an empty set of species"));
         }
-        if self.names.of(NameKind::Variable).count() == MAX_VARIABLES {
+        if self.names.with_starts().count() == MAX_VARIABLES {
             let message = format!("a model may have at most {MAX_VARIABLES} variables");
             return Err(Mistake::at(&span, message));
         }
+        let start =
+            if name.kind == NameKind::Total { NameKind::Parameter } else { NameKind::Start };
         self.names.insert(name)?;
-        self.names.declare(&format!("{text}_initial"), NameKind::Start, Meaning::Missing, &span)
+        self.names.declare(&format!("{text}_initial"), start, Meaning::Missing, &span)
     }
 
     pub(super) fn parameters(&mut self) -> Result<(), Mistake> {
@@ -186,7 +203,7 @@ impl Declarer<'_> {
         if let Some(side) = fields.iter().position(|field| field.key == "*") {
             elements.retain(|element| element.side != side);
             let own: HashSet<String> = elements.iter().map(|it| fold_name(&it.name)).collect();
-            let others = self.names.of(NameKind::Variable).map(|name| name.text.clone());
+            let others = self.names.with_starts().map(|name| name.text.clone());
             let others = others.filter(|name| !own.contains(&fold_name(name)));
             elements.extend(others.map(|name| Element { name, side, places: Vec::new() }));
         }
@@ -205,7 +222,7 @@ impl Declarer<'_> {
             if !matches!(start.meaning, Meaning::Missing) {
                 return Err(Mistake::at(span, format!("`{name}` has a start already")));
             }
-            *start = definitions[side].name(text, NameKind::Start, places);
+            *start = definitions[side].name(text, start.kind, places);
         }
         Ok(())
     }

@@ -2,6 +2,7 @@
 
 mod declare;
 mod files;
+mod reported;
 
 use std::collections::{HashMap, HashSet};
 use std::path::Path;
@@ -18,9 +19,9 @@ use super::record::Record;
 use super::settings;
 use super::source::Source;
 use super::{Distribution, Draws, Dynamics, MAX_SAMPLES, Method};
-use super::{Input, InputValue, Spec, SpecError, Variable, show};
+use super::{Input, InputValue, Quantity, Spec, SpecError, Variable, show};
 use crate::expr::Id;
-use crate::expr::parse::{LeftSide, Mistake, nearest};
+use crate::expr::parse::{Mistake, nearest};
 use declare::{Declarer, misplaced};
 use files::NamedFiles;
 
@@ -71,13 +72,17 @@ impl Reader<'_> {
         self.names.parse_expressions()?;
         let (mut files, names, overridden) = self.files();
         let table = files.table(names, overridden)?;
-        let Lowered { graph, equations, mut inputs } = self.names.lower()?;
+        let mut lowered = self.names.lower()?;
         let output = settings::output(&self.top)?;
+        let listed = reported::listed(&self.top.table("output")?, "quantities", &mut self.names)?;
+        let quantities = reported::quantities(&listed, &self.names, &lowered)?;
+        let totals = reported::totals(&self.names, &mut lowered, dynamics)?;
+        let Lowered { graph, equations, mut inputs, .. } = lowered;
         for (input, name) in inputs.iter_mut().zip(self.names.inputs()) {
             let varies = !matches!(input.value, InputValue::Constant(_));
             input.has_column = varies && (output.matrices || !name.is_in_matrix());
         }
-        self.report_unused(&inputs)?;
+        self.report_unused(&inputs, &quantities)?;
         let variables = self.variables(&equations, &inputs)?;
         let axes = self.axes(&inputs);
         let draws = if table.is_some() { table } else { self.random_draws(&inputs)? };
@@ -91,6 +96,8 @@ impl Reader<'_> {
             dynamics,
             graph,
             variables,
+            quantities,
+            totals,
             inputs,
             axes,
             draws,
@@ -151,10 +158,10 @@ impl Reader<'_> {
         };
         let mut variables: Vec<Variable> =
             self.names.of(NameKind::Variable).zip(equations).map(variable).collect();
-        for item in self.top.read("signed", Field::list)?.unwrap_or_default() {
-            let side = self.names.families.whole(LeftSide::of_key(item.text()?, &item.span));
-            for element in self.names.families.elements(&[&side])? {
-                variables[self.names.variable(&element.name, &item.span)?.0].signed = true;
+        for (name, span) in reported::listed(&self.top, "signed", &mut self.names)? {
+            // A total comes after the variables, and may have any sign as it is.
+            if let Some(variable) = variables.get_mut(self.names.variable(&name, &span)?.0) {
+                variable.signed = true;
             }
         }
         let starts = self.names.of(NameKind::Start).zip(&inputs[inputs.len() - variables.len()..]);
@@ -175,13 +182,17 @@ impl Reader<'_> {
         Ok(variables)
     }
 
-    fn report_unused(&mut self, inputs: &[Input]) -> Result<(), Mistake> {
+    fn report_unused(&mut self, inputs: &[Input], quantities: &[Quantity]) -> Result<(), Mistake> {
+        let quantities: HashSet<&str> = quantities.iter().map(|it| &*it.name).collect();
+        let is_reported = |name: &Name| quantities.contains(&*name.text);
         // A derived value that no equation needs is still wanted for its column.
         let is_output =
             |input: &&Input| input.has_column && matches!(input.value, InputValue::Derived(_));
         let outputs: HashSet<&str> = inputs.iter().filter(is_output).map(|it| &*it.name).collect();
         let shares_axis = |name: &Name| name.origin().is_some_and(|origin| origin.shares_axis);
-        let idle = self.names.unused(|name| outputs.contains(&*name.text) && !shares_axis(name));
+        let idle = self.names.unused(|name| {
+            is_reported(name) || (outputs.contains(&*name.text) && !shares_axis(name))
+        });
         // A key is unused only if all its elements are. A shared axis speaks for its own.
         let mut idle_keys: HashMap<String, usize> = HashMap::new();
         idle.iter().for_each(|name| *idle_keys.entry(name.written()).or_default() += 1);
@@ -192,7 +203,7 @@ impl Reader<'_> {
                 _ => drop(idle_keys.remove(&written)),
             }
         }
-        let unused = self.names.unused(|_| false);
+        let unused = self.names.unused(is_reported);
         for name in &unused {
             let text = name.text.as_str();
             if self.overridden.iter().any(|input| input.added && input.name == text) {

@@ -29,12 +29,14 @@ method = "latin_hypercube"
 "#;
 
 const INDEXED: &str = r#"signed = ["R"]
+totals = ["C"]
 equations = """
 dN[i]/dt = N[i]*(min(k, f(R[k], K[i,k])) - m[i]) + if(i > 1 and not m[i] == 2, N[i-1], 0)
 dN[1]/dt = prod(j, N[mod(j, size(j)) + 1]) - g[light](R[light](t))
 R[k]' = S[k] - R[k]*sum(j, A[1,j]*N[j])
 f(x, h) = x/(h + x)
 g[k](x) = f(x, S[k])*sign(k - 1)
+q[i] = m[i]*N[i]; C' = q[2]
 """
 [indices]
 i = 3
@@ -49,11 +51,13 @@ k = ["nitrogen", "light"]
 A_1_2 = { from = 0, to = 1, points = 2 }
 [initial]
 "N[i]" = "i/2"
+C = 0
 "R[k]" = [1, 2, 3]
 [sampling]
 draws = 2
 [output]
 matrices = true
+quantities = ["q"]
 "#;
 
 const PIECES: &str = "\n \r \t \0 \" ' \"\"\" “ \\ \\u # = , ; . ( ) [ ] { } - − * ^ / ² é 𝑥 \u{FEFF} \u{A0} \
