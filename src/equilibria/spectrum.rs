@@ -16,6 +16,9 @@ pub(crate) const NEUTRAL: f64 = 1e-12;
 const SWEEPS: usize = 60;
 /// New starts, for the symmetric cycles on which the QR algorithm's shifts stall.
 const RESTARTS: usize = 4;
+/// Each new start takes an entry for zero at this many times the size. Within a cluster of equal
+/// eigenvalues the shifts are lost in rounding, so entries there never shrink any further.
+const LOOSER: f64 = 256.0;
 /// Passes that balance a matrix. Each takes a row all the way, so a few are usual.
 const BALANCING_PASSES: usize = 32;
 
@@ -180,12 +183,14 @@ fn by_schur(mut matrix: DMatrix<f64>) -> Option<Vec<Complex64>> {
         return None;
     }
     let unit = balance(&mut matrix);
+    let mut negligible = f64::EPSILON;
     for restart in 0..RESTARTS {
-        if let Some(schur) = Schur::try_new(matrix.clone(), f64::EPSILON, SWEEPS * k) {
+        if let Some(schur) = Schur::try_new(matrix.clone(), negligible, SWEEPS * k) {
             return Some(
                 diagonal_blocks(&schur.unpack().1).into_iter().map(|it| it * unit).collect(),
             );
         }
+        negligible *= LOOSER;
         let mirror = DMatrix::from_fn(k, 1, |i, _| generic(i + restart)).normalize();
         let reflection = DMatrix::identity(k, k) - 2.0 * &mirror * mirror.transpose();
         matrix = &reflection * matrix * &reflection;

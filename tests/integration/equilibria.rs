@@ -50,3 +50,20 @@ fn a_removable_zero_denominator_gives_no_false_numbers() {
     assert!(fate == "equilibrium R+J+A" || fate.starts_with("undecided"), "{fate}");
     assert_close(fed.number("J_final") / fed.number("A_final"), 100f64.ln(), 1e-3);
 }
+
+#[test]
+fn equal_competitors_are_stable_despite_their_repeated_eigenvalue() {
+    for n in [12, 13, 20, 30] {
+        let found = run(
+            "N[i]' = N[i]*(1 - (0.5 + unlike*sin(i))*N[i] - 0.5*sum(j, N[j]))",
+            &format!(
+                "'N[i]' = 1; [indices]; i = {n}; j = 'i'; \
+                 [parameters]; unlike = [0, 1e-14, 1e-12, 1e-10, 1e-9]"
+            ),
+        );
+        assert_eq!(found.labels("coexistence"), vec![Some("stable".into()); 5], "{n}");
+        for rate in found.numbers("coexistence_re") {
+            assert_close(rate.unwrap(), -1.0 / f64::from(n + 1), 1e-8);
+        }
+    }
+}
