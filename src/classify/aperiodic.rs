@@ -1,12 +1,12 @@
 //! What an epoch in which nothing closed shows: chaos, a torus, or a point under forcing.
 
-use super::attractor::{ONE_WAY, Span};
+use super::attractor::{ONE_WAY, Segment};
 use super::detector::{Context, Detector, Verdict};
 use super::fate::Fate;
 use super::history::long_epoch;
 use super::rarity::{self, LOSS, RARE};
-use super::scouts::{Report, Scouts};
-use crate::integrate::{Action, Record, Tally};
+use super::scouts::{ScoutReport, Scouts};
+use crate::integrate::{Action, Measures, Record};
 use crate::orbits::POINT;
 use crate::rows::{Outcome, Reason};
 use crate::species::SpeciesSet;
@@ -66,7 +66,7 @@ impl Detector for Aperiodic {
         self.was_torus = outcome == Outcome::Quasiperiodic;
         let history = &mut *context.history;
         let (epoch, fading) = (&history.epoch, history.fading);
-        let span = Span { start: epoch.anchor.as_ref()?, end: state, tally: &epoch.tally };
+        let span = Segment { start: epoch.anchor.as_ref()?, end: state, tally: &epoch.tally };
 
         let change = rarity::greatest_change(span.start, state, fading);
         if change > -if outcome == Outcome::Equilibrium { LOSS } else { CLEAR_LOSS } {
@@ -133,15 +133,15 @@ impl Aperiodic {
         mut scouts: Box<(Scouts, Fate)>,
     ) -> Option<Verdict> {
         match scouts.0.examine(record) {
-            Report::Busy(action) => {
+            ScoutReport::Busy(action) => {
                 self.scouts = Some(scouts);
                 Some(Verdict::Act(action))
             }
-            Report::Done(true, back) => {
+            ScoutReport::Done(true, back) => {
                 (context.history.has_rival, context.history.fallback) = (true, Some(scouts.1));
                 Some(Verdict::Act(back))
             }
-            Report::Done(false, _) => scouts.1.into(),
+            ScoutReport::Done(false, _) => scouts.1.into(),
         }
     }
 }
@@ -153,7 +153,7 @@ fn recognise(context: &Context, record: &Record) -> Option<(Outcome, f64)> {
     let (now, before, is_flow) = (&epoch.tally, &epoch.previous, model.kind.is_flow());
     let (is_long, residents) = (epoch.length >= long_epoch(model), history.residents(model, state));
     let exponent = now.growth / now.duration;
-    let is_steady = |tolerance: f64, measure: &dyn Fn(&Tally, usize) -> f64| {
+    let is_steady = |tolerance: f64, measure: &dyn Fn(&Measures, usize) -> f64| {
         residents.iter().all(|i| {
             (measure(now, i) - measure(before, i)).abs()
                 <= tolerance * now.range(i) + POINT * now.peak(i)
@@ -175,7 +175,7 @@ fn recognise(context: &Context, record: &Record) -> Option<(Outcome, f64)> {
     }
     let keeps_exponent =
         (exponent - before.growth / before.duration).abs() <= STEADY_EXPONENT * exponent;
-    if now.growth >= WEAK_CHAOS && keeps_exponent && is_steady(STEADY_MEAN, &Tally::mean) {
+    if now.growth >= WEAK_CHAOS && keeps_exponent && is_steady(STEADY_MEAN, &Measures::mean) {
         return Some((
             Outcome::Chaotic,
             (now.growth + before.growth) / (now.duration + before.duration),

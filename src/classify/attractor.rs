@@ -2,7 +2,7 @@
 
 use super::fate::{Extent, Fate};
 use crate::expr::Balance;
-use crate::integrate::{State, Tally};
+use crate::integrate::{Measures, State};
 use crate::model::System;
 use crate::orbits::POINT;
 use crate::rows::Outcome;
@@ -14,13 +14,13 @@ pub(super) const ONE_WAY: f64 = 0.9;
 const AT_REST: f64 = 1e-4;
 
 /// The way from `start` to `end`.
-pub(super) struct Span<'a> {
+pub(super) struct Segment<'a> {
     pub(super) start: &'a State,
     pub(super) end: &'a State,
-    pub(super) tally: &'a Tally,
+    pub(super) tally: &'a Measures,
 }
 
-impl Span<'_> {
+impl Segment<'_> {
     fn change(&self, i: usize) -> f64 {
         self.end.value(i) - self.start.value(i)
     }

@@ -9,11 +9,11 @@ use super::heteroclinic::Heteroclinic;
 use super::history::History;
 use super::periodic::Periodic;
 use super::remainder::LostRemainder;
-use super::schedule::Schedule;
-use super::sensitivity::{Ruling, Run, Sensitivity};
+use super::schedule::Scheduler;
+use super::sensitivity::{Attempt, Ruling, Sensitivity};
 use super::standstill::Standstill;
 use super::steady::Steady;
-use super::trapped::Trapped;
+use super::trapped::InTrap;
 use super::unbounded::Unbounded;
 use crate::equilibria::{Survey, classify};
 use crate::expr::Balance;
@@ -34,7 +34,7 @@ struct Detectors {
     halted: Halted,
     // A lost remainder makes all that follows meaningless.
     remainder: LostRemainder,
-    trapped: Trapped,
+    trapped: InTrap,
     steady: Steady,
     // It comes before all that ask for more work, so that every sample ends.
     exhausted: Exhausted,
@@ -43,7 +43,7 @@ struct Detectors {
     periodic: Periodic,
     aperiodic: Aperiodic,
     // It begins new windows and epochs, so it comes after all that read the old ones.
-    schedule: Schedule,
+    schedule: Scheduler,
 }
 
 impl Detectors {
@@ -184,7 +184,7 @@ impl Observer for Classifier {
             self.history.may_drift = false;
             return self.restart(system.start.clone());
         }
-        let run = Run {
+        let run = Attempt {
             record,
             history: &self.history,
             refinement: self.refinement,

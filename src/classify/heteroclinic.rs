@@ -5,7 +5,7 @@
 
 use super::detector::{Context, Detector, Verdict};
 use super::fate::Fate;
-use crate::integrate::{Action, Record, State, Tally};
+use crate::integrate::{Action, Measures, Record, State};
 use crate::rows::{Outcome, Stability};
 use crate::species::SpeciesSet;
 
@@ -59,7 +59,7 @@ impl Detector for Heteroclinic {
         let wait = if is_flow { wait } else { libm::floor(wait) };
         (wait > 0.0 && !standstill.repels_residents(system, record)).then_some(())?;
 
-        let (mut later, mut tally) = (state.clone(), Tally::new(state.x.len()));
+        let (mut later, mut tally) = (state.clone(), Measures::new(state.x.len()));
         (later.t, tally.duration) = (state.t + wait, wait);
         rare.iter().for_each(|i| later.multiply(i, growth(i) * wait));
         (state.live - rare).iter().for_each(|i| tally.sum[i] = state.x[i] * wait);

@@ -6,7 +6,7 @@
 
 use super::fate::Fate;
 use super::rarity;
-use crate::integrate::{Record, State, Tally};
+use crate::integrate::{Measures, Record, State};
 use crate::model::Model;
 use crate::orbits::{amplitude, distance};
 use crate::species::SpeciesSet;
@@ -20,7 +20,7 @@ const IRREGULAR: f64 = 10.0;
 
 pub(super) struct Window {
     pub(super) start: State,
-    pub(super) tally: Tally,
+    pub(super) tally: Measures,
     pub(super) returns: u32,
     pub(super) previous_range: f64,
     pub(super) previous_returns: u32,
@@ -30,7 +30,7 @@ pub(super) struct Window {
 
 impl Window {
     /// Its tally, if it ends with this record.
-    pub(super) fn completed(&self, record: &Record) -> Option<&Tally> {
+    pub(super) fn completed(&self, record: &Record) -> Option<&Measures> {
         (record.effort >= self.ends).then_some(&self.tally)
     }
 
@@ -62,8 +62,8 @@ const NO_RETURN: Return = Return { lag: f64::NAN, distance: f64::INFINITY, growt
 pub(super) struct Epoch {
     /// Its first return. There is none until the section has been reached.
     pub(super) anchor: Option<State>,
-    pub(super) tally: Tally,
-    pub(super) previous: Tally,
+    pub(super) tally: Measures,
+    pub(super) previous: Measures,
     /// Counted in returns.
     pub(super) began: f64,
     pub(super) length: f64,
@@ -115,7 +115,7 @@ pub(super) struct History {
 
 impl History {
     pub(super) fn new(start: &State) -> Self {
-        let tally = Tally::new(start.x.len());
+        let tally = Measures::new(start.x.len());
         let epoch = Epoch {
             anchor: None,
             tally: tally.clone(),

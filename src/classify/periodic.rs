@@ -1,14 +1,14 @@
 //! Cycles: a near return starts a shooting, and the populations that vanish on the cycle that it
 //! finds are then tested there.
 
-use super::attractor::Span;
+use super::attractor::Segment;
 use super::detector::{Context, Detector, Verdict};
 use super::exhausted::BUDGET;
 use super::fate::Fate;
 use super::rarity::{self, LOSS};
-use crate::integrate::{Action, Record, Section, Settings, State, Tally};
+use crate::integrate::{Action, Measures, Record, Section, Settings, State};
 use crate::orbits::{
-    Cycle, Flight, Lap, POINT, Problem, Progress, SHORT_LAG, Shooting, amplitude, distance,
+    Cycle, Flight, Lap, POINT, Problem, SHORT_LAG, Shooting, ShootingStep, amplitude, distance,
 };
 use crate::rows::{Outcome, Reason};
 use crate::species::SpeciesSet;
@@ -51,7 +51,7 @@ struct Excursion {
     vanishing: SpeciesSet,
     /// The flight in progress, what it has done, and the returns that it still has to make.
     start: State,
-    tally: Tally,
+    tally: Measures,
     returns: u32,
     /// The cycle, the state in which its vanishing populations were thinned, and the laps since.
     thinned: Option<(Box<Cycle>, State, u32)>,
@@ -153,11 +153,11 @@ impl Periodic {
             residents,
             vanishing,
             start: anchor.clone(),
-            tally: Tally::new(model.n),
+            tally: Measures::new(model.n),
             returns: 0,
             thinned: None,
         });
-        let Progress::Fly(flight) = progress else { return None };
+        let ShootingStep::Fly(flight) = progress else { return None };
         let verdict = excursion.fly(context, *flight);
         Some((excursion, verdict))
     }
@@ -196,7 +196,7 @@ impl Excursion {
         }
         let start = self.start.clone();
         match self.shooting.land(lap) {
-            Progress::Fly(flight) => {
+            ShootingStep::Fly(flight) => {
                 let Lap { end, tally } = self.shooting.lap();
                 let is_trapped = context.survey.traps.iter().any(|trap| trap.holds(&end.x));
                 let has_more_vanishing = end.t == record.state.t
@@ -205,7 +205,7 @@ impl Excursion {
                         .is_subset(self.vanishing);
                 (!is_trapped && !has_more_vanishing).then(|| self.fly(context, *flight))?
             }
-            Progress::Found(cycle) => {
+            ShootingStep::Found(cycle) => {
                 let (end, tally) = (&cycle.lap.end, &cycle.lap.tally);
                 let is_tested = self.vanishing.is_subset(rarity::far_rarer(end, tally))
                     && rarity::underflowed(end, self.vanishing).is_empty();
@@ -219,8 +219,8 @@ impl Excursion {
                 self.thinned = Some((cycle, from, 0));
                 self.fly(context, flight)
             }
-            Progress::Balanced => Fate::unknown(Reason::Sensitive).into(),
-            Progress::GaveUp => None,
+            ShootingStep::Balanced => Fate::unknown(Reason::Sensitive).into(),
+            ShootingStep::GaveUp => None,
         }
     }
 
@@ -273,7 +273,7 @@ impl Excursion {
         let survivors = end.live - rarity::rare(end, self.vanishing, |i| tally.peak(i));
         // The oscillation must be the survivors' own, and not that of a population on its way out.
         (amplitude(end, tally, self.residents & survivors) == size && size > POINT).then_some(())?;
-        let span = Span { start, end, tally };
+        let span = Segment { start, end, tally };
         let fate = span.attractor(context.system, Outcome::Periodic, survivors, UNCHANGED)?;
         if fate.outcome != Outcome::Periodic {
             return fate.into();

@@ -3,7 +3,7 @@
 //! Being rare and falling is not enough: a population can matter, or recover, in another's trough.
 //! So before it is called lost it is made far rarer still, where it must go on falling.
 
-use crate::integrate::{State, Tally};
+use crate::integrate::{Measures, State};
 use crate::model::{System, generic};
 use crate::species::SpeciesSet;
 
@@ -25,7 +25,7 @@ pub(super) fn rare(state: &State, set: SpeciesSet, size: impl Fn(usize) -> f64) 
 }
 
 /// Those that stayed far rarer than rare throughout `tally`.
-pub(super) fn far_rarer(state: &State, tally: &Tally) -> SpeciesSet {
+pub(super) fn far_rarer(state: &State, tally: &Measures) -> SpeciesSet {
     state.live.iter().filter(|&i| tally.peak(i) < FAR_RARER * state.largest[i]).collect()
 }
 
@@ -33,7 +33,7 @@ pub(super) fn far_rarer(state: &State, tally: &Tally) -> SpeciesSet {
 pub(super) fn vanishing(
     start: &State,
     end: &State,
-    tally: &Tally,
+    tally: &Measures,
     persistent: SpeciesSet,
 ) -> SpeciesSet {
     let candidates = rare(end, end.live, |i| start.value(i).abs());
@@ -55,7 +55,7 @@ pub(super) fn vanishing(
 pub(super) fn fading(
     system: &System,
     state: &State,
-    tally: &Tally,
+    tally: &Measures,
     persistent: SpeciesSet,
 ) -> SpeciesSet {
     let mut fading = rare(state, state.live, |i| tally.peak(i));

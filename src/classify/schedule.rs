@@ -19,12 +19,12 @@ const MEASURING: f64 = 0.5;
 const BLUR: f64 = 1e-3;
 
 #[derive(Default)]
-pub(super) struct Schedule {
+pub(super) struct Scheduler {
     /// The refinement that the trajectory began with.
     first: Option<f64>,
 }
 
-impl Detector for Schedule {
+impl Detector for Scheduler {
     fn examine(&mut self, context: &mut Context, record: &Record) -> Option<Verdict> {
         let (system, state, mut settings) = (context.system, &record.state, record.settings);
         let (model, first) = (system.model, *self.first.get_or_insert(settings.refinement));
@@ -136,7 +136,7 @@ mod tests {
         let mut scene = Scene::new(equations, &[1.0, 1.0]);
         let record = scene.leg(&[1.0, 1.0], &[1.0, 1.0], 1.0);
         (record.leg.high, record.effort) = (high.to_vec(), 100.0);
-        scene.examine(&mut Schedule::default());
+        scene.examine(&mut Scheduler::default());
         scene.record.settings.section
     }
 

@@ -1,7 +1,7 @@
 //! Short trajectories from all over the region that a chaotic one fills, to see whether anything
 //! else attracts there. If so, the chaos may be a transient that ends on it.
 
-use crate::integrate::{Action, Record, Settings, State, Tally};
+use crate::integrate::{Action, Measures, Record, Settings, State};
 use crate::model::generic;
 use crate::species::SpeciesSet;
 
@@ -15,7 +15,7 @@ pub(super) struct Scouts {
     home: State,
     settings: Settings,
     /// What the chaotic trajectory covered, and its variables.
-    region: Tally,
+    region: Measures,
     residents: SpeciesSet,
     sent: usize,
     /// The scout's effort so far, and the logarithm of its tangent's growth in its second half.
@@ -23,7 +23,7 @@ pub(super) struct Scouts {
     growth: f64,
 }
 
-pub(super) enum Report {
+pub(super) enum ScoutReport {
     Busy(Action),
     /// Whether there is a rival, and the way back to the trajectory.
     Done(bool, Action),
@@ -31,7 +31,11 @@ pub(super) enum Report {
 
 impl Scouts {
     /// Together they get as much effort as `region` took.
-    pub(super) fn send(record: &Record, region: &Tally, residents: SpeciesSet) -> (Self, Action) {
+    pub(super) fn send(
+        record: &Record,
+        region: &Measures,
+        residents: SpeciesSet,
+    ) -> (Self, Action) {
         let (home, settings, region) = (record.state.clone(), record.settings, region.clone());
         let mut scouts =
             Self { home, settings, region, residents, sent: 0, effort: 0.0, growth: 0.0 };
@@ -57,19 +61,19 @@ impl Scouts {
         Action::Jump(Box::new(start), Settings { refinement, t_max: f64::MAX, ..self.settings })
     }
 
-    pub(super) fn examine(&mut self, record: &Record) -> Report {
+    pub(super) fn examine(&mut self, record: &Record) -> ScoutReport {
         let allowed = self.region.effort / SCOUTS as f64;
         self.effort += record.leg.effort;
         if self.effort > allowed / 2.0 {
             self.growth += record.leg.growth;
         }
         if self.effort < allowed && record.halt.is_none() {
-            return Report::Busy(Action::Continue);
+            return ScoutReport::Busy(Action::Continue);
         }
         let is_rival = record.halt.is_some() || self.growth <= 0.0;
         if !is_rival && self.sent < SCOUTS {
-            return Report::Busy(self.next());
+            return ScoutReport::Busy(self.next());
         }
-        Report::Done(is_rival, Action::Jump(Box::new(self.home.clone()), self.settings))
+        ScoutReport::Done(is_rival, Action::Jump(Box::new(self.home.clone()), self.settings))
     }
 }

@@ -39,7 +39,7 @@ pub(super) struct Sensitivity {
 }
 
 /// What is known of a run apart from its fate.
-pub(super) struct Run<'a> {
+pub(super) struct Attempt<'a> {
     pub(super) record: &'a Record,
     pub(super) history: &'a History,
     pub(super) refinement: f64,
@@ -50,8 +50,8 @@ pub(super) struct Run<'a> {
 }
 
 impl Sensitivity {
-    pub(super) fn review(&mut self, fate: Fate, run: &Run) -> Ruling {
-        let Run { record, history, refinement, .. } = *run;
+    pub(super) fn review(&mut self, fate: Fate, run: &Attempt) -> Ruling {
+        let Attempt { record, history, refinement, .. } = *run;
         let agrees = |a: &Fate, b: &Fate| (a.outcome, a.survivors) == (b.outcome, b.survivors);
         let sensitive = |fate: Fate| {
             let Fate { last, t_end, dt, method, .. } = fate;
@@ -108,7 +108,7 @@ impl Sensitivity {
         }
     }
 
-    fn send_copy(&mut self, first: Fate, run: &Run) -> Ruling {
+    fn send_copy(&mut self, first: Fate, run: &Attempt) -> Ruling {
         let size = OUTBREAK * run.record.error(run.refinement);
         let nudge = if self.copies.is_multiple_of(2) { size } else { -size };
         (self.earlier, self.copies) = (Some(first), self.copies + 1);
@@ -128,7 +128,7 @@ mod tests {
         scene.record.state.set_amplification(bits);
         let (record, history, mut refinement) = (&scene.record, &scene.history, 1.0);
         let review = |&end: &f64| {
-            let run = Run { record, history, refinement, has_rival: true, has_hit_zero: false };
+            let run = Attempt { record, history, refinement, has_rival: true, has_hit_zero: false };
             match sensitivity.review(Fate::equilibrium(vec![end], -1.0), &run) {
                 Ruling::Accept(fate) => fate.outcome.label().into(),
                 Ruling::Repeat { nudge: 0.0, refinement: finer, .. } => {

@@ -22,9 +22,9 @@ const MOST_CORRECTIONS: usize = 8;
 const SECOND_ORDER: f64 = 1e-4;
 
 #[derive(Default)]
-pub(super) struct Trapped;
+pub(super) struct InTrap;
 
-impl Detector for Trapped {
+impl Detector for InTrap {
     fn examine(&mut self, context: &mut Context, record: &Record) -> Option<Verdict> {
         let (kind, state, history) = (context.system.model.kind, &record.state, &*context.history);
         let is_listed = context.survey.listing.is_some() && state.live == context.survey.live;
@@ -100,7 +100,7 @@ mod tests {
             let mut scene = Scene::new("x' = x*(1 - x^2)", &[1.01]);
             scene.history.window.previous_range = previous_range;
             scene.leg(&[1.01], &[1.001], 1.0).effort = 100.0;
-            assert_eq!(scene.examine(&mut Trapped), label);
+            assert_eq!(scene.examine(&mut InTrap), label);
         }
     }
 
@@ -110,7 +110,7 @@ mod tests {
             let mut scene = Scene::new("x' = x*(1 - x - y); y' = y*(x - 1)", &[1.0, 1.0]);
             scene.history.window.previous_range = 1.0;
             scene.leg(&[1.0 - y, y], &[1.0 - y / 2.0, y / 2.0], 1.0).effort = 100.0;
-            assert_eq!(scene.examine(&mut Trapped), label);
+            assert_eq!(scene.examine(&mut InTrap), label);
         }
     }
 
@@ -119,6 +119,6 @@ mod tests {
         let mut scene = Scene::new("x' = x*(x^2 - 1)", &[1.01]);
         scene.history.window.previous_range = 1.0;
         scene.leg(&[1.01], &[1.001], 1.0).effort = 100.0;
-        assert_eq!(scene.examine(&mut Trapped), "nothing");
+        assert_eq!(scene.examine(&mut InTrap), "nothing");
     }
 }

@@ -5,7 +5,7 @@ use std::ops::Range;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use super::columns::{StateSets, set_census, set_coexistence, set_fate, set_trapped};
-use super::compiled::Compiled;
+use super::compiled::CompiledModel;
 use crate::classify::{Classifier, Fate};
 use crate::equilibria::{Census, SmallCommunity, Survey, TRAPS_ON_LANES, Trap};
 use crate::integrate::{Cadence, Doubling, Driver, Work};
@@ -15,7 +15,7 @@ use crate::rows::{Coexistence, EquilibriumRow, GlobalStability, Outcome, Rows};
 use crate::sampling::Inputs;
 
 pub(super) struct Batch<'a> {
-    compiled: &'a Compiled,
+    compiled: &'a CompiledModel,
     inputs: &'a Inputs,
     stop: &'a AtomicBool,
     rows: Rows,
@@ -29,7 +29,11 @@ pub(super) struct Batch<'a> {
 }
 
 impl<'a> Batch<'a> {
-    pub(super) fn new(compiled: &'a Compiled, inputs: &'a Inputs, stop: &'a AtomicBool) -> Self {
+    pub(super) fn new(
+        compiled: &'a CompiledModel,
+        inputs: &'a Inputs,
+        stop: &'a AtomicBool,
+    ) -> Self {
         Self {
             compiled,
             inputs,

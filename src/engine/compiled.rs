@@ -12,7 +12,7 @@ use crate::threads::aside;
 /// scale, and a map for this many iterations.
 const DEFAULT_HORIZON: f64 = 1e4;
 
-pub(super) struct Compiled {
+pub(super) struct CompiledModel {
     pub(super) model: Model,
     pub(super) backend: Backend,
     pub(super) solver: Solver,
@@ -27,7 +27,7 @@ pub(super) struct Compiled {
     pub(super) fixed: Option<FixedStepper>,
 }
 
-impl Compiled {
+impl CompiledModel {
     pub(super) fn new(spec: &Spec, backend: Backend) -> Self {
         let (model, solver) = (Model::new(spec), spec.solver);
         let (kind, starts) = (model.kind, spec.parameter_count()..spec.inputs.len());

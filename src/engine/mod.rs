@@ -21,7 +21,7 @@ use crate::rows::Rows;
 use crate::sampling::{Column, Inputs};
 use crate::spec::Spec;
 use batch::Batch;
-use compiled::Compiled;
+use compiled::CompiledModel;
 use output_pass::OutputPass;
 use quantities::Quantities;
 use running_totals::RunningTotals;
@@ -31,7 +31,7 @@ pub(crate) const NUMERICS_VERSION: u32 = 2;
 
 /// A spec's model, ready to run. Threads share one.
 pub(crate) struct Engine {
-    compiled: Compiled,
+    compiled: CompiledModel,
     quantities: Quantities,
     totals: RunningTotals,
 }
@@ -40,7 +40,7 @@ impl Engine {
     /// Fails, with a message for the user, when this machine lacks `backend`.
     pub(crate) fn new(spec: &Spec, backend: Backend) -> Result<Self, String> {
         Ok(Self {
-            compiled: Compiled::new(spec, backend.resolve()?),
+            compiled: CompiledModel::new(spec, backend.resolve()?),
             quantities: Quantities::new(spec),
             totals: RunningTotals::new(spec),
         })
@@ -53,7 +53,7 @@ impl Engine {
 
     /// How the model was read.
     pub(crate) fn description(&self) -> String {
-        let Compiled { model, lists_equilibria, .. } = &self.compiled;
+        let CompiledModel { model, lists_equilibria, .. } = &self.compiled;
         let kind = if model.kind.is_flow() { "flow" } else { "map" };
         match (model.kind.is_lotka_volterra(), lists_equilibria) {
             (true, true) => format!(

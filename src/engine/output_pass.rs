@@ -4,7 +4,7 @@
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use super::columns;
-use super::compiled::Compiled;
+use super::compiled::CompiledModel;
 use crate::classify::Fate;
 use crate::equilibria::classify;
 use crate::integrate::{Driver, FixedRun, FixedStepper};
@@ -21,7 +21,7 @@ const LONGEST_CHECK: f64 = (1 << 24) as f64;
 const GROUP: usize = 1024;
 
 pub(super) struct OutputPass<'a> {
-    pub(super) compiled: &'a Compiled,
+    pub(super) compiled: &'a CompiledModel,
     pub(super) inputs: &'a Inputs,
     pub(super) stop: &'a AtomicBool,
 }
@@ -29,7 +29,7 @@ pub(super) struct OutputPass<'a> {
 impl OutputPass<'_> {
     /// Nothing if told to stop.
     pub(super) fn run(&self, rows: &mut Rows) -> Option<()> {
-        let Compiled { output, keeps_orbits, solver, fixed, .. } = self.compiled;
+        let CompiledModel { output, keeps_orbits, solver, fixed, .. } = self.compiled;
         if output.transients {
             let has_path = |fate: &Fate| fate.reason != Some(Reason::BadInput);
             self.trace(rows, |_, fate| has_path(fate).then_some(Purpose::Transients), set_times);
@@ -62,7 +62,7 @@ impl OutputPass<'_> {
         purpose: impl Fn(&System, &Fate) -> Option<Purpose>,
         record: fn(&mut Rows, usize, &Tracer),
     ) {
-        let Compiled { model, stepper, solver, .. } = self.compiled;
+        let CompiledModel { model, stepper, solver, .. } = self.compiled;
         let mut driver: Option<Driver<Tracer>> = None;
         for row in (0..self.inputs.len).take_while(|_| !self.stop.load(Ordering::Relaxed)) {
             let (system, fate) =
@@ -83,7 +83,7 @@ impl OutputPass<'_> {
     /// Labels never rest on `solver.dt`. This gives the state that it leads to, and finds how far it
     /// has to be reduced.
     fn take_fixed_steps(&self, stepper: &FixedStepper, dt: f64, rows: &mut Rows, first: usize) {
-        let Compiled { loader, solver, .. } = self.compiled;
+        let CompiledModel { loader, solver, .. } = self.compiled;
         let (mut tile, end) = (Tile::new(loader.layout), self.inputs.len.min(first + GROUP));
         let plan = |row: usize| {
             let lane = (row - first) % tile.lanes();

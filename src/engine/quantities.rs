@@ -3,7 +3,7 @@
 use std::sync::atomic::AtomicBool;
 
 use super::columns;
-use super::compiled::Compiled;
+use super::compiled::CompiledModel;
 use crate::classify::{Extent, Fate};
 use crate::expr::{Formula, Interval};
 use crate::integrate::{Action, Cadence, Driver, Observer, Record, Settings};
@@ -43,7 +43,7 @@ impl Quantities {
     /// Adds the columns, with the extremes and the mean. `rows` must still end on their attractors.
     pub(super) fn measure(
         &self,
-        compiled: &Compiled,
+        compiled: &CompiledModel,
         inputs: &Inputs,
         rows: &mut Rows,
         stop: &AtomicBool,

@@ -3,7 +3,7 @@
 use std::sync::atomic::AtomicBool;
 
 use super::columns;
-use super::compiled::Compiled;
+use super::compiled::CompiledModel;
 use super::quantities::FAR_FUTURE;
 use crate::classify::{Extent, Fate};
 use crate::expr::{Balance, Formula, Interval};
@@ -40,7 +40,7 @@ impl RunningTotals {
     /// Adds a column for each total: its limit, or without `solver.stop_early` its value at `t_end`.
     pub(super) fn add(
         &self,
-        compiled: &Compiled,
+        compiled: &CompiledModel,
         inputs: &Inputs,
         rows: &mut Rows,
         stop: &AtomicBool,

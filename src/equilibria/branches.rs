@@ -10,7 +10,7 @@ use crate::model::Model;
 const MOST_KINKS: usize = 8;
 
 /// A model's residual and Jacobian, in which a bias is added to the test that picks each kink's side.
-pub(super) struct Branches {
+pub(super) struct SmoothBranches {
     pub(super) graph: Graph,
     /// The biases follow the model's variables.
     pub(super) residual: Vec<Id>,
@@ -28,7 +28,7 @@ fn sides(graph: &mut Graph, id: Id) -> Option<[Id; 3]> {
     }
 }
 
-impl Branches {
+impl SmoothBranches {
     pub(super) fn new(model: &Model) -> Self {
         let mut graph = model.graph.clone();
         let nodes = graph.reachable(&model.residual[..model.n]).into_iter();

@@ -1,6 +1,6 @@
 //! Newton's method on the lanes, from starts that may be far from any root.
 
-use super::branches::Branches;
+use super::branches::SmoothBranches;
 use super::linear::ROUNDING;
 use crate::expr::Node;
 use crate::kernel::{Lane, Layout, Mask, Slot, Slots, Tape, Tile, Value, dot, lower};
@@ -98,7 +98,13 @@ impl NewtonSlots {
     }
 
     /// One Newton step. A lane that has finished stays as it is, whatever its neighbours need.
-    pub(super) fn iterate(self, tape: &Tape, model: &Model, branches: &Branches, has_totals: bool) {
+    pub(super) fn iterate(
+        self,
+        tape: &Tape,
+        model: &Model,
+        branches: &SmoothBranches,
+        has_totals: bool,
+    ) {
         let (n, x, size) = (model.n, tape.load_all(self.x), tape.load_all(self.size));
         let variables = [&x[..], &tape.load_all(self.biases)].concat();
         let local = lower(&branches.graph, &branches.residual, |leaf| match leaf {

@@ -2,7 +2,7 @@
 
 use std::sync::OnceLock;
 
-use super::branches::Branches;
+use super::branches::SmoothBranches;
 use super::newton::{VANISHED, is_isolated, stays_on_face};
 use super::newton_lanes::{FOUND, LOST, NewtonSlots, SEARCHING};
 use super::{Roots, is_same_state};
@@ -51,7 +51,7 @@ pub(crate) struct Search {
     /// The same, for systems with totals. It gives the others the same bits.
     within_totals: OnceLock<Program>,
     backend: Backend,
-    branches: Branches,
+    branches: SmoothBranches,
 }
 
 impl Search {
@@ -62,7 +62,7 @@ impl Search {
             return None;
         }
         let mut layout = Layout::default();
-        let branches = Branches::new(model);
+        let branches = SmoothBranches::new(model);
         let lanes = NewtonSlots::new(&mut layout, model, branches.kinks);
         let mut graph = model.graph.clone();
         let faces = model.everyone().subsets().filter(|&face| model.signed.is_subset(face)).map(

@@ -7,7 +7,7 @@ use crate::expr::{Graph, Id, Node};
 use crate::kernel::{Mask, Value, lower};
 use crate::model::Model;
 
-pub(super) struct Field<'t, 'm> {
+pub(super) struct VectorField<'t, 'm> {
     pub(super) model: &'m Model,
     pub(super) coefficients: Vec<Value<'t>>,
     /// For each variable: whether it is held as a logarithm, the size that the equations see then,
@@ -19,7 +19,7 @@ pub(super) struct Field<'t, 'm> {
     pub(super) aim: Value<'t>,
 }
 
-impl<'t> Field<'t, '_> {
+impl<'t> VectorField<'t, '_> {
     /// The variables, and then any tangent, as the equations see them.
     pub(super) fn seen(&self, x: &[Value<'t>]) -> Vec<Value<'t>> {
         let n = self.model.n;

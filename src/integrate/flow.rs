@@ -4,8 +4,8 @@
 //! sizes the next block's step.
 
 use super::block::{BlockSlots, MOST_REJECTIONS};
-use super::field::Field;
-use super::method::Method;
+use super::field::VectorField;
+use super::method::FlowMethod;
 use super::state::QUIETEST;
 use crate::kernel::{Backend, Layout, Mask, Program, Slot, Slots, Tape, Value, dot};
 use crate::model::Model;
@@ -64,7 +64,7 @@ impl FlowSlots {
     /// divided by a power of two.
     pub(super) fn programs(
         self,
-        method: &dyn Method,
+        method: &dyn FlowMethod,
         model: &Model,
         dt: Option<f64>,
         backend: Backend,
@@ -76,14 +76,14 @@ impl FlowSlots {
         ]
     }
 
-    fn field<'t, 'm>(self, tape: &'t Tape, model: &'m Model) -> Field<'t, 'm> {
+    fn field<'t, 'm>(self, tape: &'t Tape, model: &'m Model) -> VectorField<'t, 'm> {
         let load = |slots: Slots, signed: f64| -> Vec<Value> {
             let load =
                 |i| if model.signed.contains(i) { signed.into() } else { tape.load(slots.at(i)) };
             (0..model.n).map(load).collect()
         };
         let stand_in = load(self.block.variables.stand_in, 0.0);
-        Field {
+        VectorField {
             model,
             coefficients: tape.load_all(self.block.coefficients),
             is_logarithm: stand_in.iter().map(|size| size.gt(0.0)).collect(),
@@ -130,14 +130,14 @@ impl FlowSlots {
     fn error_so_far<'t>(
         self,
         tape: &'t Tape,
-        method: &dyn Method,
+        method: &dyn FlowMethod,
         slope: &[Value<'t>],
     ) -> Value<'t> {
         let late = self.square(tape, &method.late_error(&tape.load_all(self.last_slope), slope));
         tape.load(self.error) + (!tape.load(self.last_move).is_nan()).select(late, 0.0)
     }
 
-    fn step<'t>(self, tape: &'t Tape, field: &Field<'t, '_>, method: &dyn Method) {
+    fn step<'t>(self, tape: &'t Tape, field: &VectorField<'t, '_>, method: &dyn FlowMethod) {
         let (model, BlockSlots { trial, section, control, .. }) = (field.model, self.block);
         let (x, t) = (trial.load(tape), tape.load(trial.t));
         let (side, landing) = (tape.load(trial.side), tape.load(trial.landing));
@@ -169,7 +169,7 @@ impl FlowSlots {
         tape.store(self.last_move, h);
     }
 
-    fn finish<'t>(self, tape: &'t Tape, field: &Field<'t, '_>, method: &dyn Method) {
+    fn finish<'t>(self, tape: &'t Tape, field: &VectorField<'t, '_>, method: &dyn FlowMethod) {
         let BlockSlots { track, trial, section, control, rates, .. } = self.block;
         let (n, h) = (field.model.n, tape.load(self.step));
         let (x, t) = (trial.load(tape), tape.load(trial.t));
@@ -227,7 +227,7 @@ impl FlowSlots {
     fn has_not_overshot<'t>(
         self,
         tape: &'t Tape,
-        field: &Field<'t, '_>,
+        field: &VectorField<'t, '_>,
         x: &[Value<'t>],
         t: Value<'t>,
     ) -> Mask<'t> {
@@ -251,7 +251,7 @@ impl FlowSlots {
     fn tangent_rate<'t>(
         self,
         tape: &'t Tape,
-        method: &dyn Method,
+        method: &dyn FlowMethod,
         tangent: &[Value<'t>],
         slope: &[Value<'t>],
     ) -> Value<'t> {

@@ -1,6 +1,6 @@
 //! What the step control needs from a method for flows.
 
-use super::field::Field;
+use super::field::VectorField;
 use crate::kernel::Value;
 
 /// The constants of a method, on the test equation `x' = λx`.
@@ -35,12 +35,12 @@ pub(super) struct Step<'t> {
     pub(super) error: Vec<Value<'t>>,
 }
 
-pub(super) trait Method {
+pub(super) trait FlowMethod {
     fn properties(&self) -> Properties;
 
     fn step<'t>(
         &self,
-        field: &Field<'t, '_>,
+        field: &VectorField<'t, '_>,
         x: &[Value<'t>],
         t: Value<'t>,
         h: Value<'t>,
@@ -49,7 +49,7 @@ pub(super) trait Method {
     /// The slopes of the variables and the tangent at `x`, as a step of `h` would see them.
     fn slope<'t>(
         &self,
-        field: &Field<'t, '_>,
+        field: &VectorField<'t, '_>,
         x: &[Value<'t>],
         t: Value<'t>,
         h: Value<'t>,

@@ -30,7 +30,7 @@ pub(crate) use doubling::{Doubling, DoublingPrograms, Trapped};
 pub(crate) use driver::{Driver, Observer};
 pub(crate) use fixed::{FixedRun, FixedStepper};
 pub(crate) use pool::Work;
-pub(crate) use record::{Action, Halt, Record, Section, Settings, Tally};
+pub(crate) use record::{Action, Halt, Measures, Record, Section, Settings};
 pub(crate) use rk4::FixedStep;
 pub(crate) use state::State;
 pub(crate) use stepper::{Cadence, Stepper};

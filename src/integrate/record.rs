@@ -5,7 +5,7 @@ use crate::species::SpeciesSet;
 
 /// What happened over a span of time, in true values.
 #[derive(Clone, Debug)]
-pub(crate) struct Tally {
+pub(crate) struct Measures {
     pub(crate) low: Vec<f64>,
     pub(crate) high: Vec<f64>,
     /// The integral of each variable.
@@ -17,7 +17,7 @@ pub(crate) struct Tally {
     pub(crate) effort: f64,
 }
 
-impl Tally {
+impl Measures {
     pub(crate) fn new(n: usize) -> Self {
         let (low, high) = (vec![f64::INFINITY; n], vec![f64::NEG_INFINITY; n]);
         Self { low, high, sum: vec![0.0; n], duration: 0.0, growth: 0.0, effort: 0.0 }
@@ -125,7 +125,7 @@ pub(crate) struct Record {
     /// A flow's rates, scaled as `state.x` is.
     pub(crate) rates: Vec<f64>,
     /// What happened since the last visit.
-    pub(crate) leg: Tally,
+    pub(crate) leg: Measures,
     pub(crate) settings: Settings,
     /// The trajectory is on its section.
     pub(crate) has_returned: bool,
@@ -146,7 +146,7 @@ impl Record {
         Self {
             state,
             rates: vec![0.0; n],
-            leg: Tally::new(n),
+            leg: Measures::new(n),
             settings,
             has_returned: false,
             halt: None,

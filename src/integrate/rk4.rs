@@ -1,7 +1,7 @@
 //! The classic fourth-order Runge-Kutta method, as tape operations.
 
-use super::field::Field;
-use super::method::{Method, Properties, Step};
+use super::field::VectorField;
+use super::method::{FlowMethod, Properties, Step};
 use crate::kernel::{Layout, Slot, Slots, Tape, Value, dot};
 use crate::model::Model;
 
@@ -18,14 +18,14 @@ impl Rk4 {
         Properties { order: 4, error: 1.0 / 120.0, estimate: 1.0 / 12.0, stability_limit: 2.7 };
 }
 
-impl Method for Rk4 {
+impl FlowMethod for Rk4 {
     fn properties(&self) -> Properties {
         Self::PROPERTIES
     }
 
     fn step<'t>(
         &self,
-        field: &Field<'t, '_>,
+        field: &VectorField<'t, '_>,
         x: &[Value<'t>],
         t: Value<'t>,
         h: Value<'t>,
@@ -41,7 +41,7 @@ impl Method for Rk4 {
 
     fn slope<'t>(
         &self,
-        field: &Field<'t, '_>,
+        field: &VectorField<'t, '_>,
         x: &[Value<'t>],
         t: Value<'t>,
         _: Value<'t>,

@@ -3,15 +3,15 @@
 //!
 //! Each stage solves a linear system with the symbolic Jacobian, so no step is too long to be stable.
 
-use super::field::Field;
-use super::method::{Method, Properties, Step};
+use super::field::VectorField;
+use super::method::{FlowMethod, Properties, Step};
 use crate::expr::{Graph, Id, Node};
 use crate::kernel::{Value, dot};
 use crate::model::Model;
 
 const GAMMA: f64 = 0.25;
 
-struct Stage {
+struct RodasStage {
     /// The weights of the earlier stages in this one's point, and in its right side.
     point: &'static [f64],
     coupling: &'static [f64],
@@ -21,25 +21,25 @@ struct Stage {
 }
 
 #[rustfmt::skip]
-const STAGES: [Stage; 6] = [
-    Stage { point: &[], coupling: &[], time: 0.0, drift: 0.25 },
-    Stage { point: &[1.544], coupling: &[-5.6688], time: 0.386, drift: -0.1043 },
-    Stage {
+const STAGES: [RodasStage; 6] = [
+    RodasStage { point: &[], coupling: &[], time: 0.0, drift: 0.25 },
+    RodasStage { point: &[1.544], coupling: &[-5.6688], time: 0.386, drift: -0.1043 },
+    RodasStage {
         point: &[0.9466785280815826, 0.2557011698983284],
         coupling: &[-2.430093356833875, -0.2063599157091915],
         time: 0.21, drift: 0.1035,
     },
-    Stage {
+    RodasStage {
         point: &[3.314825187068521, 2.896124015972201, 0.9986419139977817],
         coupling: &[-0.1073529058151375, -9.594562251023355, -20.47028614809616],
         time: 0.63, drift: -0.0362,
     },
-    Stage {
+    RodasStage {
         point: &[1.221224509226641, 6.019134481288629, 12.53708332932087, -0.687886036105895],
         coupling: &[7.496443313967647, -10.24680431464352, -33.99990352819905, 11.7089089320616],
         time: 1.0, drift: 0.0,
     },
-    Stage {
+    RodasStage {
         point: &[1.221224509226641, 6.019134481288629, 12.53708332932087, -0.687886036105895, 1.0],
         coupling: &[
             8.083246795922, -7.981132988064893, -31.52159432874371, 16.31930543123136,
@@ -69,7 +69,7 @@ impl Rosenbrock {
 
     fn linearise<'t>(
         &self,
-        field: &Field<'t, '_>,
+        field: &VectorField<'t, '_>,
         x: &[Value<'t>],
         t: Value<'t>,
         h: Value<'t>,
@@ -131,14 +131,14 @@ impl<'t> StageMatrix<'t> {
     }
 }
 
-impl Method for Rosenbrock {
+impl FlowMethod for Rosenbrock {
     fn properties(&self) -> Properties {
         Self::PROPERTIES
     }
 
     fn step<'t>(
         &self,
-        field: &Field<'t, '_>,
+        field: &VectorField<'t, '_>,
         x: &[Value<'t>],
         t: Value<'t>,
         h: Value<'t>,
@@ -168,7 +168,7 @@ impl Method for Rosenbrock {
     /// The rates themselves would be swamped by the fast modes' rounding.
     fn slope<'t>(
         &self,
-        field: &Field<'t, '_>,
+        field: &VectorField<'t, '_>,
         x: &[Value<'t>],
         t: Value<'t>,
         h: Value<'t>,

@@ -4,7 +4,7 @@ use std::sync::atomic::AtomicBool;
 
 use super::block::BlockSlots;
 use super::flow::FlowSlots;
-use super::method::Method;
+use super::method::FlowMethod;
 use super::rk4::Rk4;
 use super::rosenbrock::Rosenbrock;
 use super::*;
@@ -52,7 +52,7 @@ fn the_adaptive_error_falls_with_the_fourth_power_of_the_refinement() {
 }
 
 /// The errors in the state and in the tangent of `x' = x² cos t` at t = 1, after so many blocks.
-fn errors(method: impl Fn(&Model) -> Box<dyn Method>, blocks: u32) -> [f64; 2] {
+fn errors(method: impl Fn(&Model) -> Box<dyn FlowMethod>, blocks: u32) -> [f64; 2] {
     let (model, mut layout) = (model("x' = x^2*cos(t)"), Layout::default());
     let slots = BlockSlots::new(&mut layout, &model);
     let flow = FlowSlots::new(&mut layout, slots, 1);
@@ -73,7 +73,7 @@ fn errors(method: impl Fn(&Model) -> Box<dyn Method>, blocks: u32) -> [f64; 2] {
 
 #[test]
 fn each_method_has_the_order_that_it_declares() {
-    let methods: [fn(&Model) -> Box<dyn Method>; 2] =
+    let methods: [fn(&Model) -> Box<dyn FlowMethod>; 2] =
         [|_| Box::new(Rk4), |model| Box::new(Rosenbrock::new(model))];
     for method in methods {
         let declared = f64::from(method(&model("x' = x")).properties().order);

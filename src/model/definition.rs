@@ -2,7 +2,7 @@
 
 use super::clocks::Clocks;
 use super::coefficients::Coefficients;
-use super::kind::{Form, Kind, Time};
+use super::kind::{EquationForm, Kind, Time};
 use super::structure::{
     affine, affine_rows, affine_sums, exchange, jacobian, residuals, share_groups,
     specialised_field,
@@ -89,14 +89,14 @@ impl Model {
             Some(_) => Time::Seasons,
         };
         let form = match multiplicative == SpeciesSet::all(n) {
-            _ if !rows.is_empty() => Form::LotkaVolterra,
-            true => Form::PerCapita,
-            false => Form::General,
+            _ if !rows.is_empty() => EquationForm::LotkaVolterra,
+            true => EquationForm::PerCapita,
+            false => EquationForm::General,
         };
         let is_unused = |i: usize| (0..n).all(|j| graph.is_zero(residual[n + j * n + i]));
         let accumulators = SpeciesSet::from_fn(n, is_unused) - multiplicative;
         // A lone variable cannot come back from a state of rest unless time moves it.
-        let sums = match form == Form::LotkaVolterra || (n == 1 && time == Time::Absent) {
+        let sums = match form == EquationForm::LotkaVolterra || (n == 1 && time == Time::Absent) {
             true => Vec::new(),
             false => affine_sums(&mut graph, &field, n),
         };

@@ -13,7 +13,7 @@ pub(super) enum Time {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Form {
+pub(super) enum EquationForm {
     /// Every equation is `x g(x)`, with `g` affine.
     LotkaVolterra,
     /// Every equation is `x g(x)`.
@@ -25,7 +25,7 @@ pub(super) enum Form {
 pub(crate) struct Kind {
     pub(crate) dynamics: Dynamics,
     pub(super) time: Time,
-    pub(super) form: Form,
+    pub(super) form: EquationForm,
 }
 
 impl Kind {
@@ -42,10 +42,10 @@ impl Kind {
     }
 
     pub(crate) fn is_lotka_volterra(self) -> bool {
-        self.form == Form::LotkaVolterra
+        self.form == EquationForm::LotkaVolterra
     }
 
     pub(crate) fn is_per_capita(self) -> bool {
-        self.form != Form::General
+        self.form != EquationForm::General
     }
 }

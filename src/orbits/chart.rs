@@ -6,7 +6,7 @@
 
 use nalgebra::DVector;
 
-use crate::integrate::{State, Tally};
+use crate::integrate::{Measures, State};
 use crate::species::SpeciesSet;
 
 /// Motion smaller than this share of the variables is no oscillation.
@@ -16,31 +16,31 @@ pub(crate) const POINT: f64 = 1e-9;
 #[derive(Clone, Debug)]
 pub(crate) struct Lap {
     pub(crate) end: State,
-    pub(crate) tally: Tally,
+    pub(crate) tally: Measures,
 }
 
 /// The largest range of any of `variables`, as a share of its size.
-pub(crate) fn amplitude(state: &State, tally: &Tally, variables: SpeciesSet) -> f64 {
+pub(crate) fn amplitude(state: &State, tally: &Measures, variables: SpeciesSet) -> f64 {
     let swing = |i: usize| tally.range(i) / (tally.peak(i) + state.unscaled(i, state.floor[i]));
     variables.iter().map(swing).fold(0.0, f64::max)
 }
 
 /// The largest coordinate of `to` in the chart around `from`. `tally` covers the orbit.
-pub(crate) fn distance(from: &State, to: &State, tally: &Tally, variables: SpeciesSet) -> f64 {
-    let offset = |i: usize| Axis::new(from, tally, i).offset(from, to).abs();
+pub(crate) fn distance(from: &State, to: &State, tally: &Measures, variables: SpeciesSet) -> f64 {
+    let offset = |i: usize| ChartAxis::new(from, tally, i).offset(from, to).abs();
     variables.iter().map(offset).fold(0.0, f64::max)
 }
 
 #[derive(Clone, Copy, Debug)]
-struct Axis {
+struct ChartAxis {
     variable: usize,
     is_logarithmic: bool,
     /// The change in the variable, or in its logarithm, that counts as one.
     unit: f64,
 }
 
-impl Axis {
-    fn new(base: &State, tally: &Tally, variable: usize) -> Self {
+impl ChartAxis {
+    fn new(base: &State, tally: &Measures, variable: usize) -> Self {
         let (x, peak) = (base.x[variable].abs(), tally.peak(variable));
         let is_logarithmic = x > base.floor[variable] || (base.depth[variable] != 0.0 && x > 0.0);
         let unit = match is_logarithmic {
@@ -70,12 +70,12 @@ impl Axis {
 #[derive(Clone, Debug)]
 pub(super) struct Chart {
     pub(super) base: State,
-    axes: Vec<Axis>,
+    axes: Vec<ChartAxis>,
 }
 
 impl Chart {
-    pub(super) fn new(base: State, tally: &Tally, variables: SpeciesSet) -> Self {
-        Self { axes: variables.iter().map(|i| Axis::new(&base, tally, i)).collect(), base }
+    pub(super) fn new(base: State, tally: &Measures, variables: SpeciesSet) -> Self {
+        Self { axes: variables.iter().map(|i| ChartAxis::new(&base, tally, i)).collect(), base }
     }
 
     pub(super) fn len(&self) -> usize {
@@ -107,7 +107,7 @@ impl Chart {
 
     /// What a lap has made of the tangent.
     pub(super) fn tangent(&self, lap: &Lap) -> DVector<f64> {
-        let entry = |axis: Axis| lap.end.tangent[axis.variable] / axis.stride(&lap.end);
+        let entry = |axis: ChartAxis| lap.end.tangent[axis.variable] / axis.stride(&lap.end);
         DVector::from_fn(self.len(), |k, _| entry(self.axes[k])) * libm::exp(lap.tally.growth)
     }
 }

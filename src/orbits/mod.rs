@@ -9,4 +9,4 @@ mod shooting;
 mod tests;
 
 pub(crate) use chart::{Lap, POINT, amplitude, distance};
-pub(crate) use shooting::{Cycle, Flight, Problem, Progress, SHORT_LAG, Shooting};
+pub(crate) use shooting::{Cycle, Flight, Problem, SHORT_LAG, Shooting, ShootingStep};

@@ -88,7 +88,7 @@ pub(crate) struct Cycle {
 }
 
 #[derive(Clone, Debug)]
-pub(crate) enum Progress {
+pub(crate) enum ShootingStep {
     Fly(Box<Flight>),
     Found(Box<Cycle>),
     /// The orbit is on a repelling cycle to within rounding.
@@ -124,7 +124,7 @@ pub(crate) struct Shooting {
 
 impl Shooting {
     /// `lap` is the trajectory's own way from `start` to its near return.
-    pub(crate) fn new(problem: Problem, start: State, lap: Lap) -> (Self, Progress) {
+    pub(crate) fn new(problem: Problem, start: State, lap: Lap) -> (Self, ShootingStep) {
         let mut shooting = Self {
             chart: Chart::new(start, &lap.tally, problem.unknowns),
             problem,
@@ -149,7 +149,7 @@ impl Shooting {
     }
 
     /// Takes the lap of the last flight, or nothing if that did not come back.
-    pub(crate) fn land(&mut self, lap: Option<Lap>) -> Progress {
+    pub(crate) fn land(&mut self, lap: Option<Lap>) -> ShootingStep {
         match self.divisor.take() {
             Some(lag) => self.compare_divisor(lag, lap),
             None => self.measure(lap),
@@ -165,9 +165,9 @@ impl Shooting {
         (self.noise * self.amplitude(&self.lap)).max(LAP_ROUNDING)
     }
 
-    fn fly(&self) -> Progress {
+    fn fly(&self) -> ShootingStep {
         let (from, problem) = (self.chart.aimed(self.columns.len()), &self.problem);
-        Progress::Fly(Box::new(Flight {
+        ShootingStep::Fly(Box::new(Flight {
             from,
             returns: problem.lag,
             refinement: problem.refinement,
@@ -175,7 +175,7 @@ impl Shooting {
     }
 
     /// Flies from the same point with half the steps, if there are steps to halve.
-    fn refine(&mut self) -> Option<Progress> {
+    fn refine(&mut self) -> Option<ShootingStep> {
         let error = self.problem.error.as_mut().filter(|_| self.problem.refinement > FINEST)?;
         (*error, self.problem.refinement) = (*error / 16.0, self.problem.refinement / 2.0);
         self.noise = f64::NAN;
@@ -183,7 +183,7 @@ impl Shooting {
         Some(self.fly())
     }
 
-    fn measure(&mut self, lap: Option<Lap>) -> Progress {
+    fn measure(&mut self, lap: Option<Lap>) -> ShootingStep {
         if let Some(tried) = self.unconfirmed.take() {
             if !lap.as_ref().is_some_and(|lap| self.confirms(&tried, lap)) {
                 (self.chart, self.failures) = (tried.from, self.failures + 1);
@@ -194,7 +194,7 @@ impl Shooting {
             self.failures = 0;
         }
         let Some(lap) = lap.filter(|lap| self.amplitude(lap) > POINT) else {
-            return Progress::GaveUp;
+            return ShootingStep::GaveUp;
         };
         if self.noise.is_nan() {
             let change = (self.chart.offset(&lap.end) - self.chart.offset(&self.lap.end)).amax();
@@ -210,7 +210,7 @@ impl Shooting {
         let columns = std::mem::take(&mut self.columns);
         match ReturnMap::new(self.chart.offset(&self.lap.end), &columns) {
             Some(map) => self.decide(map),
-            None => Progress::GaveUp,
+            None => ShootingStep::GaveUp,
         }
     }
 
@@ -224,7 +224,7 @@ impl Shooting {
             && self.amplitude(lap) >= KEPT_AMPLITUDE * self.amplitude(&self.lap)
     }
 
-    fn decide(&mut self, map: ReturnMap) -> Progress {
+    fn decide(&mut self, map: ReturnMap) -> ShootingStep {
         let (size, noise) = (self.amplitude(&self.lap), self.lap_noise());
         let (residual, multiplier) = (map.residual.amax(), map.multiplier(0));
         let (band, closure) = match self.problem.error {
@@ -233,7 +233,7 @@ impl Shooting {
         };
         // If the shorter cycle repels, the one that was found is distinct from it after all.
         if let Some(cycle) = self.found.take_if(|_| multiplier > 1.0 + band) {
-            return Progress::Found(cycle);
+            return ShootingStep::Found(cycle);
         }
         if multiplier < 1.0 - MARGIN * noise / size {
             let (to_go, error) = (map.extrapolate(|_, _| true).step.amax(), map.gain() * noise);
@@ -245,15 +245,19 @@ impl Shooting {
         if (multiplier - 1.0).abs() <= band && residual <= closure * size {
             return self.accept(multiplier, true, residual);
         } else if multiplier > 1.0 + band && residual <= MARGIN * noise {
-            return if residual <= LAP_ROUNDING { Progress::Balanced } else { Progress::GaveUp };
+            return if residual <= LAP_ROUNDING {
+                ShootingStep::Balanced
+            } else {
+                ShootingStep::GaveUp
+            };
         } else if residual <= MARGIN * noise {
-            return self.refine().unwrap_or(Progress::GaveUp);
+            return self.refine().unwrap_or(ShootingStep::GaveUp);
         }
         self.extrapolate(map, TRUST * size)
     }
 
     /// Moves as many laps ahead as stay within `trust`.
-    fn extrapolate(&mut self, map: ReturnMap, trust: f64) -> Progress {
+    fn extrapolate(&mut self, map: ReturnMap, trust: f64) -> ShootingStep {
         let (duration, noise, gain) = (self.lap.tally.duration, self.lap_noise(), map.gain());
         let most_laps = (self.problem.t_max - self.chart.base.t) / duration;
         // Summed over the laps, the noise must stay small beside the move, or be too small to matter.
@@ -269,7 +273,7 @@ impl Shooting {
             && map.drifts_along_a_line(plan.laps);
         let is_allowed = (plan.has_arrived || drifts) && plan.step.amax() <= trust;
         if !is_allowed || self.failures >= MOST_FAILURES || self.moves >= MOST_MOVES {
-            return Progress::GaveUp;
+            return ShootingStep::GaveUp;
         }
         let (base, mut point) = (&self.chart.base, self.chart.point(&plan.step));
         point.t += plan.laps * duration;
@@ -283,7 +287,7 @@ impl Shooting {
         self.fly()
     }
 
-    fn accept(&mut self, multiplier: f64, is_neutral: bool, uncertainty: f64) -> Progress {
+    fn accept(&mut self, multiplier: f64, is_neutral: bool, uncertainty: f64) -> ShootingStep {
         let Problem { lag, refinement, .. } = self.problem;
         let (start, lap) = (self.chart.base.clone(), self.lap.clone());
         let cycle = Cycle { start, lap, lag, refinement, multiplier, is_neutral, uncertainty };
@@ -293,7 +297,7 @@ impl Shooting {
 
     /// Flies the largest lag below `below` that is the cycle's divided by a prime, in case the cycle
     /// has been gone round more than once.
-    fn try_divisor(&mut self, below: u32) -> Progress {
+    fn try_divisor(&mut self, below: u32) -> ShootingStep {
         let lag = self.problem.lag;
         let is_prime = |&p: &u32| (2..).take_while(|d| d * d <= p).all(|d| !p.is_multiple_of(d));
         let primes = (2..=lag).filter(|&p| lag.is_multiple_of(p)).filter(is_prime);
@@ -301,13 +305,13 @@ impl Shooting {
         match self.divisor {
             Some(returns) => {
                 let (from, refinement) = (self.chart.aimed(0), self.problem.refinement);
-                Progress::Fly(Box::new(Flight { from, returns, refinement }))
+                ShootingStep::Fly(Box::new(Flight { from, returns, refinement }))
             }
-            None => self.found.take().map_or(Progress::GaveUp, Progress::Found),
+            None => self.found.take().map_or(ShootingStep::GaveUp, ShootingStep::Found),
         }
     }
 
-    fn compare_divisor(&mut self, lag: u32, lap: Option<Lap>) -> Progress {
+    fn compare_divisor(&mut self, lag: u32, lap: Option<Lap>) -> ShootingStep {
         // Trying the shorter cycle costs little, and its own multiplier settles the matter.
         let uncertainty = self.found.as_ref().map_or(0.0, |cycle| cycle.uncertainty);
         let blur =

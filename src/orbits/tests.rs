@@ -1,7 +1,7 @@
 //! Shooting on made-up return maps of one unknown.
 
 use super::*;
-use crate::integrate::{State, Tally};
+use crate::integrate::{Measures, State};
 use crate::species::SpeciesSet;
 
 /// Shoots from `start`, where `map` takes a point to its next return. The orbit spans the values from
@@ -9,7 +9,7 @@ use crate::species::SpeciesSet;
 fn shoot(start: f64, lag: u32, map: impl Fn(f64) -> f64) -> Option<Box<Cycle>> {
     let only = SpeciesSet::single(0);
     let fly = |from: &State, returns: u32| {
-        let (mut end, mut tally) = (from.clone(), Tally::new(1));
+        let (mut end, mut tally) = (from.clone(), Measures::new(1));
         let after = |x: f64| (0..returns).fold(x, |x, _| map(x));
         end.x[0] = after(from.x[0]);
         end.tangent[0] *= (after(from.x[0] + 1e-6) - after(from.x[0] - 1e-6)) / 2e-6;
@@ -29,10 +29,10 @@ fn shoot(start: f64, lag: u32, map: impl Fn(f64) -> f64) -> Option<Box<Cycle>> {
     };
     let start = State::new(&[start], 0.0, &[1e-9], only);
     let (mut shooting, mut progress) = Shooting::new(problem, start.clone(), fly(&start, lag));
-    while let Progress::Fly(flight) = progress {
+    while let ShootingStep::Fly(flight) = progress {
         progress = shooting.land(Some(fly(&flight.from, flight.returns)));
     }
-    if let Progress::Found(cycle) = progress { Some(cycle) } else { None }
+    if let ShootingStep::Found(cycle) = progress { Some(cycle) } else { None }
 }
 
 #[test]

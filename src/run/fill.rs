@@ -48,7 +48,7 @@ struct Pass<'a> {
     sweep: &'a Sweep,
     format: &'a PartFormat,
     assembler: PartAssembler<'a>,
-    state: Mutex<State>,
+    state: Mutex<FillState>,
     /// Wakes idle workers when a batch ends, because it may have been handed back.
     batch_ended: Condvar,
     /// Each worker's engine polls its own.
@@ -57,7 +57,7 @@ struct Pass<'a> {
     began: Instant,
 }
 
-struct State {
+struct FillState {
     schedule: Schedule,
     /// Nothing if nobody wants to know the time left.
     forecast: Option<Forecast>,
@@ -99,7 +99,7 @@ pub(super) fn fill(
             sweep,
             format: &format,
             assembler,
-            state: Mutex::new(State {
+            state: Mutex::new(FillState {
                 schedule,
                 forecast,
                 running: vec![None; threads],

@@ -69,7 +69,7 @@ pub struct Spec {
     pub(crate) plot: PlotDefaults,
     /// Warnings and guesses to show the user.
     pub(crate) notices: Vec<String>,
-    record: record::Record,
+    record: record::SavedSpec,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -14,7 +14,7 @@ use crate::expr::parse::{Index, Mistake, fold_name};
 const LINE_CHARS: usize = 400;
 
 #[derive(Clone, Debug, Default)]
-pub(super) struct Record {
+pub(super) struct SavedSpec {
     /// The spec as a run folder keeps it.
     pub(super) text: String,
     /// The files that go beside it, by relative path.
@@ -45,7 +45,7 @@ struct WrittenInput {
     input: usize,
 }
 
-impl Record {
+impl SavedSpec {
     /// `same_as` is the index whose set it shares.
     pub(super) fn add_index(&mut self, index: &Index, same_as: Option<&str>) {
         let set = same_as.map_or_else(|| indices::describe(&index.set), |it| format!("as {it}"));

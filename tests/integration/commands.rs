@@ -65,7 +65,7 @@ fn the_columns_are_the_documented_ones() {
         rows.columns().join(" "),
         "sample draw r s x_initial outcome survivors n_survivors x_final y_final x_min y_min x_max y_max \
          x_mean y_mean period lyapunov t_end dt n_feasible n_stable stable_states coexistence \
-         coexistence_re coexistence_im global_stability reason t_settle t_cross_x_y"
+         coexistence_re coexistence_im global_stability reason t_settle t_cross_x_y multiplier method"
     );
     assert_eq!(rows.numbers("draw"), [0.0, 1.0, 2.0, 0.0, 1.0, 2.0].map(Some));
     assert_eq!(rows.numbers("period"), [None; 6]);

@@ -11,7 +11,7 @@ use crate::spec::encoding::{read_small, unreadable};
 use crate::spec::field::{Field, Fields};
 use crate::spec::names::{Meaning, NameKind, Names};
 use crate::spec::overrides::Overridden;
-use crate::spec::record::{Record, abridge};
+use crate::spec::record::{SavedSpec, abridge};
 use crate::spec::sheet::is_workbook;
 use crate::spec::table::SamplingTable;
 use crate::spec::{Draws, InputValue, settings};
@@ -34,7 +34,7 @@ pub(super) struct NamedFiles<'a> {
     /// Paths are relative to this.
     pub(super) folder: &'a Path,
     pub(super) stage: Stage,
-    pub(super) record: &'a mut Record,
+    pub(super) record: &'a mut SavedSpec,
     pub(super) notices: &'a mut Vec<String>,
 }
 

@@ -15,7 +15,7 @@ use super::field::{Field, Fields};
 use super::keys::{TABLES, TOP_KEYS, home_of};
 use super::names::{Lowered, Name, NameKind, Names};
 use super::overrides::{self, Overridden};
-use super::record::Record;
+use super::record::SavedSpec;
 use super::settings;
 use super::source::Source;
 use super::{Distribution, Draws, Dynamics, MAX_SAMPLES, Method};
@@ -47,7 +47,7 @@ pub(super) fn spec(
             stage,
             overridden,
             names: Names::default(),
-            record: Record::default(),
+            record: SavedSpec::default(),
             notices: Vec::new(),
         };
         reader.read()
@@ -62,7 +62,7 @@ struct Reader<'a> {
     stage: Stage,
     overridden: Vec<Overridden>,
     names: Names,
-    record: Record,
+    record: SavedSpec,
     notices: Vec<String>,
 }
 

@@ -23,7 +23,7 @@ use crate::plot::drawing::scale::{Scale, ValueRange};
 use crate::plot::drawing::text::Text;
 use crate::spec::Dynamics;
 use points::{MarkedPoints, PointNames};
-use profile::{DotLayer, MOST_LAYERS, Profile, Quantity, ValueSummary, add_orbits};
+use profile::{DotLayer, DrawnQuantity, MOST_LAYERS, Profile, ValueSummary, add_orbits};
 
 const STABLE_STROKE: Stroke = Stroke::solid(INK, 1.3);
 const UNSTABLE_STROKE: Stroke = Stroke { color: FAINT_INK, width: 0.8, dashes: "4 3" };
@@ -72,7 +72,7 @@ pub(super) fn draw(
     let (in_columns, starts) = columns_and_layers(lists);
     let facets = facets::split(view, &in_columns);
     let quantities = quantities(view, only);
-    let has_variables = quantities.iter().any(|q| matches!(q, Quantity::Variable(_)));
+    let has_variables = quantities.iter().any(|q| matches!(q, DrawnQuantity::Variable(_)));
     let scope =
         if spec.variables.len() > MAX_UNSTABLE_VARIABLES { Scope::Stable } else { Scope::All };
     let branches = facets.iter().map(|facet| trace(&facet.view, x, scope, facets.len() as u32));
@@ -181,19 +181,19 @@ fn marked_points<'b>(view: &View, x: &Dimension, traced: &'b [Branches]) -> Vec<
     points
 }
 
-fn quantities<'a>(view: &View<'a>, only: Option<(&str, &'a str)>) -> Vec<Quantity<'a>> {
+fn quantities<'a>(view: &View<'a>, only: Option<(&str, &'a str)>) -> Vec<DrawnQuantity<'a>> {
     let variables = &view.slice.columns.spec.variables;
     let mut quantities = match only {
-        None => (0..variables.len()).map(Quantity::Variable).collect(),
+        None => (0..variables.len()).map(DrawnQuantity::Variable).collect(),
         Some((name, column)) => match variables.iter().position(|v| v.name == name) {
-            Some(variable) => vec![Quantity::Variable(variable)],
-            None => vec![Quantity::Column(column)],
+            Some(variable) => vec![DrawnQuantity::Variable(variable)],
+            None => vec![DrawnQuantity::Column(column)],
         },
     };
     if view.slice.columns.is_numeric(view.color)
         && only.is_none_or(|(_, column)| column != view.color)
     {
-        quantities.push(Quantity::Column(view.color));
+        quantities.push(DrawnQuantity::Column(view.color));
     }
     quantities
 }
@@ -281,14 +281,14 @@ fn dot_entries(layers: &[Facet], cycles: Option<(bool, bool)>) -> Vec<LegendEntr
 
 fn vertical_axis(
     view: &View,
-    quantity: Quantity,
+    quantity: DrawnQuantity,
     summary: &ValueSummary,
     traced: &[Branches],
     log_x: bool,
 ) -> PanelAxis {
     let variable = match quantity {
-        Quantity::Variable(variable) => variable,
-        Quantity::Column(column) => {
+        DrawnQuantity::Variable(variable) => variable,
+        DrawnQuantity::Column(column) => {
             let scale = match looks_logarithmic(&summary.values) {
                 true => Scale::new(summary.extent, true),
                 false => Scale::new(trimmed(&summary.values, summary.extent), false),
@@ -328,18 +328,18 @@ fn vertical_axis(
 fn draw_lines(
     canvas: &mut Canvas,
     panel: &Panel,
-    quantity: Quantity,
+    quantity: DrawnQuantity,
     traced: &Branches,
     points: &MarkedPoints,
 ) {
     points.draw_guides(canvas, panel);
     let variable = match quantity {
-        Quantity::Variable(variable) => variable,
-        Quantity::Column(column) if SIGNED.contains(&column) => {
+        DrawnQuantity::Variable(variable) => variable,
+        DrawnQuantity::Column(column) if SIGNED.contains(&column) => {
             let (_, y) = panel.at(0.0, 0.0);
             return canvas.line(&[(panel.area.left, y), (panel.area.right, y)], UNSTABLE_STROKE);
         }
-        Quantity::Column(_) => return,
+        DrawnQuantity::Column(_) => return,
     };
     // Equilibria often agree in one variable, and dashes on top of each other would look solid.
     let mut drawn = std::collections::HashSet::new();

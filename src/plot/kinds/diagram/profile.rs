@@ -24,12 +24,12 @@ pub(super) const MOST_LAYERS: u64 = LATER_LAYERS.len() as u64 + 1;
 
 /// What one panel shows.
 #[derive(Clone, Copy)]
-pub(super) enum Quantity<'a> {
+pub(super) enum DrawnQuantity<'a> {
     Variable(usize),
     Column(&'a str),
 }
 
-impl<'a> Quantity<'a> {
+impl<'a> DrawnQuantity<'a> {
     /// The columns of its least and its greatest value in a sample.
     fn columns(self, slice: &Slice<'a>) -> [&'a str; 2] {
         match self {
@@ -140,15 +140,17 @@ impl<'a> Profile<'a> {
         &mut self,
         view: &View<'b>,
         x: &str,
-        quantity: Quantity<'b>,
+        quantity: DrawnQuantity<'b>,
         orbits: bool,
     ) -> Result<(), Failure> {
         // An equilibrium's dot lies under its branch, and must show on both sides of the line.
         let halo = 2.0 * self.width as f64 / self.panel.area.width();
         quantity.scan(view, x, |x, least, greatest| match quantity {
-            Quantity::Column(_) => self.dot(x, least, self.radius.max(halo / 2.0)),
-            Quantity::Variable(_) if least == greatest => self.dot(x, least, self.radius.max(halo)),
-            Quantity::Variable(_) => {
+            DrawnQuantity::Column(_) => self.dot(x, least, self.radius.max(halo / 2.0)),
+            DrawnQuantity::Variable(_) if least == greatest => {
+                self.dot(x, least, self.radius.max(halo))
+            }
+            DrawnQuantity::Variable(_) => {
                 for value in [least, greatest] {
                     self.bins.cell(x).into_iter().for_each(|bin| self.bands[bin].include(value));
                     if !orbits {
@@ -193,13 +195,12 @@ impl<'a> Profile<'a> {
 /// Adds the stored points of each attractor to the profile of their variable.
 pub(super) fn add_orbits(
     view: &View,
-    quantities: &[Quantity],
+    quantities: &[DrawnQuantity],
     profiles: &mut [Profile],
 ) -> Result<(), Failure> {
     let (axis, variables) = (&view.slice.axes[0], &view.slice.columns.spec.variables);
     let profile_of = |name: Option<&str>| {
-        let shows =
-            |q: &Quantity| matches!(q, Quantity::Variable(v) if Some(&*variables[*v].name) == name);
+        let shows = |q: &DrawnQuantity| matches!(q, DrawnQuantity::Variable(v) if Some(&*variables[*v].name) == name);
         quantities.iter().position(shows)
     };
     let mut draw = |sample: i64, orbits: &mut [Vec<f64>]| {
