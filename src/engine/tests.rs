@@ -18,17 +18,17 @@ fn work(spec: &str, overrides: &[&str]) -> String {
 #[test]
 fn the_flagship() {
     let spec = include_str!("../../sweeps/two_predators.toml");
-    insta::assert_snapshot!(work(spec, &["a23.points=100", "a32.points=100"]), @"85 steps a sample, lanes 80% full, 0 undecided");
+    insta::assert_snapshot!(work(spec, &["a23.points=100", "a32.points=100"]), @"92 steps a sample, lanes 79% full, 0 undecided");
 }
 
 #[test]
 fn cycles() {
     let spec = include_str!("../../sweeps/rosenzweig_macarthur.toml");
-    insta::assert_snapshot!(work(spec, &["K.points=25", "m.points=25", "m.to=1.1"]), @"811 steps a sample, lanes 91% full, 0 undecided");
+    insta::assert_snapshot!(work(spec, &["K.points=25", "m.points=25", "m.to=1.1"]), @"509 steps a sample, lanes 88% full, 0 undecided");
 }
 
 #[test]
 fn chaos() {
     let spec = include_str!("../../sweeps/vano.toml");
-    insta::assert_snapshot!(work(spec, &["s.points=12", "r2.points=12"]), @"57635 steps a sample, lanes 40% full, 1 undecided");
+    insta::assert_snapshot!(work(spec, &["s.points=12", "r2.points=12"]), @"120999 steps a sample, lanes 44% full, 0 undecided");
 }

@@ -41,18 +41,17 @@ fn integrate(equations: &str, start: &[f64], t_max: f64, refinement: f64) -> Rec
 
 #[test]
 fn the_adaptive_error_falls_with_the_fourth_power_of_the_refinement() {
-    // This is conserved along a Lotka-Volterra cycle.
-    let energy = |x: &[f64]| x.iter().map(|x| x - x.ln()).sum::<f64>();
-    let error = |refinement: f64| {
-        let end = integrate("x' = x*(1 - y); y' = y*(x - 1)", &[3.0, 1.0], 50.0, refinement);
-        (energy(&end.state.x) - energy(&[3.0, 1.0])).abs()
-    };
+    // The solution is 1/(1 - t), whose step has to shrink a thousandfold.
+    let error =
+        |refinement| (integrate("x' = x^2", &[1.0], 0.999, refinement).state.x[0] - 1e3).abs();
     let order = (error(0.5) / error(0.0625)).log2() / 3.0;
-    assert!((3.8..5.2).contains(&order), "{order}");
+    assert!((order - 4.0).abs() < 0.3, "{order}");
 }
 
+type Constructor = fn(&Model) -> Box<dyn FlowMethod>;
+
 /// The errors in the state and in the tangent of `x' = x² cos t` at t = 1, after so many blocks.
-fn errors(method: impl Fn(&Model) -> Box<dyn FlowMethod>, blocks: u32) -> [f64; 2] {
+fn errors(method: Constructor, blocks: u32) -> [f64; 2] {
     let (model, mut layout) = (model("x' = x^2*cos(t)"), Layout::default());
     let slots = BlockSlots::new(&mut layout, &model);
     let flow = FlowSlots::new(&mut layout, slots, 1);
@@ -73,7 +72,7 @@ fn errors(method: impl Fn(&Model) -> Box<dyn FlowMethod>, blocks: u32) -> [f64; 
 
 #[test]
 fn each_method_has_the_order_that_it_declares() {
-    let methods: [fn(&Model) -> Box<dyn FlowMethod>; 2] =
+    let methods: [Constructor; 2] =
         [|_| Box::new(Rk4), |model| Box::new(Rosenbrock::new(model))];
     for method in methods {
         let declared = f64::from(method(&model("x' = x")).properties().order);

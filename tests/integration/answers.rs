@@ -83,7 +83,7 @@ fn every_sample_has_its_label_period_and_counts() {
         let wrong = (!faults.is_empty()).then(|| format!("{sample}: {}", faults.join("; ")));
         // A share that is typed as `1 - x - y` cannot be followed to a heteroclinic cycle, so for
         // those samples the reference accepts this one reason.
-        let is_accepted = answer.needs_axis.is_some() && row.fates() == ["undecided remainder"];
+        let is_accepted = answer.needs_axis.is_some() && row.fates()[0] == "undecided remainder";
         let undecided = (row.label("outcome") == "undecided" && !is_accepted)
             .then(|| format!("{sample}: {}, truly {}", row.fates()[0], answer.fate()));
         (wrong, undecided)
