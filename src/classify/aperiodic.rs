@@ -111,7 +111,6 @@ impl Aperiodic {
         fate: Fate,
     ) -> Option<Verdict> {
         let (model, history) = (context.system.model, &mut *context.history);
-        history.has_rival |= !context.survey.traps.is_empty();
         let (epoch, needed) =
             (&history.epoch, if history.has_rival { CHAOS_WITH_RIVAL } else { CHAOS });
         if epoch.tally.growth < needed || epoch.length < long_epoch(model) {

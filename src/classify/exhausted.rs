@@ -20,7 +20,7 @@ impl Detector for Exhausted {
         let history = &mut *context.history;
         let budget = match context.solver.t_max {
             Some(_) => GREATEST_BUDGET,
-            None if history.has_rival => WITH_RIVAL * BUDGET,
+            None if history.has_rival && history.fallback.is_some() => WITH_RIVAL * BUDGET,
             None => BUDGET,
         };
         (record.effort >= budget || record.state.t >= record.settings.t_max).then_some(())?;

@@ -21,6 +21,8 @@ const CLOSER: f64 = 0.25;
 /// more, unless the return is within the second share. That spares chaos and tori most shootings.
 const CONTRACTION: f64 = 0.1;
 const CLOSED: f64 = 1e-5;
+/// The flights that a shooting usually takes for each variable.
+const FLIGHTS: f64 = 2.0;
 /// A flight that takes this many times the time of its lap is not coming back.
 const OVERDUE: f64 = 4.0;
 /// A neutral cycle must drift this much less than the weakest known focus winds in or out.
@@ -45,6 +47,8 @@ struct Excursion {
     home: State,
     settings: Settings,
     duration: f64,
+    /// The effort that is left for all the flights, counted in steps of any length.
+    allowance: f64,
     /// The iterations from one return of a map to the next.
     stride: f64,
     residents: SpeciesSet,
@@ -116,7 +120,12 @@ impl Periodic {
         };
         let (lag, size) = ((this.lag / stride) as u32, history.amplitude(model, state));
         let most_growth = if lag <= SHORT_LAG { CONTRACTION } else { -CONTRACTION };
-        let is_promising = this.growth < most_growth || this.distance < CLOSED * size;
+        // A long lap is flown once for each variable, a few times over. That waits until the
+        // trajectory has cost as much.
+        let cost = FLIGHTS * history.residents(model, state).len() as f64 * epoch.tally.effort;
+        let is_affordable = lag <= SHORT_LAG || cost <= record.effort;
+        let is_promising =
+            is_affordable && (this.growth < most_growth || this.distance < CLOSED * size);
         (this.distance < self.near * size && is_promising && size > POINT).then_some(())?;
         let repeats = match section {
             Section::Strobe { .. } => system.forcing().is_some_and(|forcing| forcing.repeats),
@@ -149,6 +158,7 @@ impl Periodic {
             settings: record.settings,
             home: state.clone(),
             duration: state.t - anchor.t,
+            allowance: if lag <= SHORT_LAG { BUDGET } else { OVERDUE * record.effort },
             stride,
             residents,
             vanishing,
@@ -183,9 +193,10 @@ impl Excursion {
     fn examine(&mut self, context: &mut Context, record: &Record) -> Option<Verdict> {
         self.tally.add(&record.leg);
         self.returns -= u32::from(record.has_returned);
+        self.allowance -= record.leg.effort / record.settings.refinement.min(1.0);
+        (self.allowance > 0.0).then_some(())?;
         let usual = &self.shooting.lap().tally;
-        let is_overdue = self.tally.duration > OVERDUE * usual.duration.max(self.duration)
-            || self.tally.effort > BUDGET;
+        let is_overdue = self.tally.duration > OVERDUE * usual.duration.max(self.duration);
         let is_lost = record.halt.is_some() || record.state.live != self.start.live || is_overdue;
         if self.returns > 0 && !is_lost {
             return Some(Verdict::Act(Action::Continue));

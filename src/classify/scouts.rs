@@ -21,6 +21,7 @@ pub(super) struct Scouts {
     /// The scout's effort so far, and the logarithm of its tangent's growth in its second half.
     effort: f64,
     growth: f64,
+    is_extended: bool,
 }
 
 pub(super) enum ScoutReport {
@@ -37,8 +38,16 @@ impl Scouts {
         residents: SpeciesSet,
     ) -> (Self, Action) {
         let (home, settings, region) = (record.state.clone(), record.settings, region.clone());
-        let mut scouts =
-            Self { home, settings, region, residents, sent: 0, effort: 0.0, growth: 0.0 };
+        let mut scouts = Self {
+            home,
+            settings,
+            region,
+            residents,
+            sent: 0,
+            effort: 0.0,
+            growth: 0.0,
+            is_extended: false,
+        };
         let action = scouts.next();
         (scouts, action)
     }
@@ -55,7 +64,7 @@ impl Scouts {
             start.set(i, x);
         }
         start.seed_tangent();
-        (self.sent, self.effort, self.growth) = (self.sent + 1, 0.0, 0.0);
+        (self.sent, self.effort, self.growth, self.is_extended) = (self.sent + 1, 0.0, 0.0, false);
         // Nothing is measured, so the usual steps will do.
         let refinement = self.settings.refinement.max(1.0);
         Action::Jump(Box::new(start), Settings { refinement, t_max: f64::MAX, ..self.settings })
@@ -71,6 +80,11 @@ impl Scouts {
             return ScoutReport::Busy(Action::Continue);
         }
         let is_rival = record.halt.is_some() || self.growth <= 0.0;
+        // One that lingered at a saddle will stretch again if it is given the time.
+        if is_rival && record.halt.is_none() && !std::mem::replace(&mut self.is_extended, true) {
+            (self.effort, self.growth) = (0.0, 0.0);
+            return ScoutReport::Busy(Action::Continue);
+        }
         if !is_rival && self.sent < SCOUTS {
             return ScoutReport::Busy(self.next());
         }

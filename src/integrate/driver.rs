@@ -96,7 +96,13 @@ impl<'a, O: Observer> Driver<'a, O> {
     fn block(&mut self, scheme: Scheme) {
         let Some(pool) = &mut self.queues[scheme as usize].pool else { return };
         let lanes = pool.begin_block(self.cadence.block);
-        self.stepper.block((self.model, scheme), &mut pool.tile, lanes, self.cadence.block);
+        let has_logarithms = pool.samples().any(|it| it.trajectory.has_logarithms());
+        self.stepper.block(
+            (self.model, scheme, has_logarithms),
+            &mut pool.tile,
+            lanes,
+            self.cadence.block,
+        );
         let visit = |observed: &mut Box<Observed<O>>, lane: &mut Lane| {
             let Observed { trajectory, observer, is_done, .. } = &mut **observed;
             *is_done = !trajectory.visit(lane, |system, record| observer.visit(system, record));

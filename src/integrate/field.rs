@@ -46,10 +46,15 @@ impl<'t> VectorField<'t, '_> {
         })
     }
 
-    /// The rates of the variables, and then of the tangent.
+    /// The rates of the variables, and then of the tangent. They are rounded, so that a program
+    /// without logarithms gives the same bits.
     pub(super) fn rates(&self, x: &[Value<'t>], t: Value<'t>) -> Vec<Value<'t>> {
         let model = self.model;
         let rates = self.record(&model.graph, &[&model.field[..], &model.tangent].concat(), x, t);
-        rates.into_iter().zip(self.factor.iter().cycle()).map(|(rate, &by)| rate * by).collect()
+        rates
+            .into_iter()
+            .zip(self.factor.iter().cycle())
+            .map(|(rate, &by)| (rate * by).rounded())
+            .collect()
     }
 }

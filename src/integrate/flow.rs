@@ -51,13 +51,19 @@ pub(super) struct FlowSlots {
     motion: Slot,
     /// The length of the last step, or NaN before the block's first.
     last_move: Slot,
+    /// The programs allow for logarithms, which slows them.
+    has_logarithms: bool,
 }
 
 impl FlowSlots {
     pub(super) fn new(layout: &mut Layout, block: BlockSlots, n: usize) -> Self {
         let [weights, last_slope] = [(); 2].map(|()| layout.slots(n));
         let [step, error, motion, last_move] = [(); 4].map(|()| layout.slot());
-        Self { block, step, weights, last_slope, error, motion, last_move }
+        Self { block, step, weights, last_slope, error, motion, last_move, has_logarithms: true }
+    }
+
+    pub(super) fn without_logarithms(self) -> Self {
+        Self { has_logarithms: false, ..self }
     }
 
     /// Those that begin a block, take a step, and finish the block. With `dt`, every step is `dt`
@@ -77,9 +83,14 @@ impl FlowSlots {
     }
 
     fn field<'t, 'm>(self, tape: &'t Tape, model: &'m Model) -> VectorField<'t, 'm> {
-        let load = |slots: Slots, signed: f64| -> Vec<Value> {
-            let load =
-                |i| if model.signed.contains(i) { signed.into() } else { tape.load(slots.at(i)) };
+        let load = |slots: Slots, plain: f64| -> Vec<Value> {
+            let load = |i| {
+                if model.signed.contains(i) || !self.has_logarithms {
+                    plain.into()
+                } else {
+                    tape.load(slots.at(i))
+                }
+            };
             (0..model.n).map(load).collect()
         };
         let stand_in = load(self.block.variables.stand_in, 0.0);

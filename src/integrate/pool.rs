@@ -34,6 +34,10 @@ impl<T> Pool<T> {
         Self { tile, work: Work::default(), samples, occupied: 0 }
     }
 
+    pub(super) fn samples(&self) -> impl Iterator<Item = &T> {
+        self.samples.iter().flatten()
+    }
+
     pub(super) fn is_full(&self) -> bool {
         self.occupied.trailing_ones() as usize == self.samples.len()
     }

@@ -54,6 +54,8 @@ pub(crate) struct Stepper {
     flow: FlowSlots,
     backend: Backend,
     explicit: [Program; 3],
+    /// The same for lanes of which some hold a logarithm, compiled when first needed.
+    logarithmic: OnceLock<[Program; 3]>,
     /// Compiled when first needed, as its code grows with the cube of the model's size.
     stiff: OnceLock<[Program; 3]>,
 }
@@ -65,21 +67,33 @@ impl Stepper {
         let slots = BlockSlots::new(&mut layout, model);
         let flow = FlowSlots::new(&mut layout, slots, model.n);
         let explicit = if model.kind.is_flow() {
-            flow.programs(&Rk4, model, dt, backend)
+            flow.without_logarithms().programs(&Rk4, model, dt, backend)
         } else {
             map::programs(&mut layout, slots, model, backend)
         };
-        Self { layout, slots, dt, flow, backend, explicit, stiff: OnceLock::new() }
+        Self {
+            layout,
+            slots,
+            dt,
+            flow,
+            backend,
+            explicit,
+            logarithmic: OnceLock::new(),
+            stiff: OnceLock::new(),
+        }
     }
 
     pub(super) fn block(
         &self,
-        (model, scheme): (&Model, Scheme),
+        (model, scheme, has_logarithms): (&Model, Scheme, bool),
         tile: &mut Tile,
         lanes: usize,
         steps: usize,
     ) {
         let [begin, step, finish] = match scheme {
+            Scheme::Explicit if has_logarithms => self
+                .logarithmic
+                .get_or_init(|| self.flow.programs(&Rk4, model, self.dt, self.backend)),
             Scheme::Explicit => &self.explicit,
             Scheme::Stiff => self.stiff.get_or_init(|| {
                 self.flow.programs(&Rosenbrock::new(model), model, None, self.backend)

@@ -72,8 +72,7 @@ fn errors(method: Constructor, blocks: u32) -> [f64; 2] {
 
 #[test]
 fn each_method_has_the_order_that_it_declares() {
-    let methods: [Constructor; 2] =
-        [|_| Box::new(Rk4), |model| Box::new(Rosenbrock::new(model))];
+    let methods: [Constructor; 2] = [|_| Box::new(Rk4), |model| Box::new(Rosenbrock::new(model))];
     for method in methods {
         let declared = f64::from(method(&model("x' = x")).properties().order);
         for (coarse, fine) in errors(method, 32).into_iter().zip(errors(method, 64)) {

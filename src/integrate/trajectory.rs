@@ -87,6 +87,10 @@ impl<'a> Trajectory<'a> {
         self.switch.scheme
     }
 
+    pub(super) fn has_logarithms(&self) -> bool {
+        !self.record.state.logarithmic.is_empty()
+    }
+
     fn scaling(&self) -> Scaling<'_> {
         Scaling::new(&self.system)
     }

@@ -111,6 +111,7 @@ pub(crate) struct Shooting {
     columns: Vec<DVector<f64>>,
     /// The error of a lap, as a share of its amplitude. NaN until the next lap has measured it.
     noise: f64,
+    awaits_coarse_lap: bool,
     unconfirmed: Option<Move>,
     failures: i32,
     moves: u32,
@@ -131,6 +132,7 @@ impl Shooting {
             lap,
             columns: Vec::new(),
             noise: 0.0,
+            awaits_coarse_lap: false,
             unconfirmed: None,
             failures: 0,
             moves: 0,
@@ -139,7 +141,16 @@ impl Shooting {
             skipped: 0.0,
             has_drifted: false,
         };
-        let progress = shooting.refine().unwrap_or_else(|| shooting.fly());
+        // Steps that are already fine are compared with longer ones, which costs less.
+        let progress = match shooting.problem.error {
+            Some(_) if shooting.problem.refinement < 1.0 => {
+                let (from, returns) = (shooting.chart.aimed(0), shooting.problem.lag);
+                let refinement = 2.0 * shooting.problem.refinement;
+                shooting.awaits_coarse_lap = true;
+                ShootingStep::Fly(Box::new(Flight { from, returns, refinement }))
+            }
+            _ => shooting.refine().unwrap_or_else(|| shooting.fly()),
+        };
         (shooting, progress)
     }
 
@@ -150,6 +161,11 @@ impl Shooting {
 
     /// Takes the lap of the last flight, or nothing if that did not come back.
     pub(crate) fn land(&mut self, lap: Option<Lap>) -> ShootingStep {
+        if std::mem::take(&mut self.awaits_coarse_lap) {
+            let Some(coarse) = lap else { return ShootingStep::GaveUp };
+            self.noise = self.noise_between(&self.lap, &coarse);
+            return self.fly();
+        }
         match self.divisor.take() {
             Some(lag) => self.compare_divisor(lag, lap),
             None => self.measure(lap),
@@ -163,6 +179,14 @@ impl Shooting {
     /// The error of a lap.
     fn lap_noise(&self) -> f64 {
         (self.noise * self.amplitude(&self.lap)).max(LAP_ROUNDING)
+    }
+
+    /// The error of a lap as a share of its amplitude, from the same lap with steps twice as long.
+    fn noise_between(&self, fine: &Lap, coarse: &Lap) -> f64 {
+        let change = (self.chart.offset(&fine.end) - self.chart.offset(&coarse.end)).amax();
+        let timing = (fine.tally.duration / coarse.tally.duration - 1.0).abs();
+        let measured = ERROR_LEFT * (change / self.amplitude(fine)).max(timing);
+        measured.max(self.problem.error.unwrap_or(0.0))
     }
 
     fn fly(&self) -> ShootingStep {
@@ -197,10 +221,7 @@ impl Shooting {
             return ShootingStep::GaveUp;
         };
         if self.noise.is_nan() {
-            let change = (self.chart.offset(&lap.end) - self.chart.offset(&self.lap.end)).amax();
-            let timing = (lap.tally.duration / self.lap.tally.duration - 1.0).abs();
-            let measured = ERROR_LEFT * (change / self.amplitude(&lap)).max(timing);
-            self.noise = measured.max(self.problem.error.unwrap_or(0.0));
+            self.noise = self.noise_between(&lap, &self.lap);
         }
         self.columns.push(self.chart.tangent(&lap));
         self.lap = lap;
