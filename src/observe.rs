@@ -1,7 +1,7 @@
 //! Follows a trajectory whose fate is known, for what happens along the way.
 
 use crate::classify::Fate;
-use crate::integrate::{Action, Cadence, Driver, Observer, Record, Settings};
+use crate::integrate::{Action, Cadence, Driver, Knot, Observer, Record, Settings};
 use crate::model::{Model, System};
 use crate::rows::Outcome;
 use crate::spec::Solver;
@@ -62,13 +62,6 @@ pub(crate) enum Purpose {
     StateAt(f64),
 }
 
-#[derive(Clone)]
-struct Point {
-    t: f64,
-    x: Vec<f64>,
-    rates: Vec<f64>,
-}
-
 pub(crate) struct Tracer {
     purpose: Purpose,
     fate: Fate,
@@ -76,7 +69,7 @@ pub(crate) struct Tracer {
     is_flow: bool,
     has_trend: bool,
     visits: f64,
-    points: [Point; 2],
+    points: [Knot; 2],
     /// For each pair: the sign of its difference, 0 while it has been level, and whether it crossed.
     pairs: Vec<(usize, usize, f64, bool)>,
     /// The greatest size of each variable so far.
@@ -94,11 +87,12 @@ impl Tracer {
     /// Has `driver`, which must have the cadence of `purpose`, follow the sample `row`.
     pub(crate) fn launch<'a>(
         driver: &mut Driver<'a, Self>,
-        (row, system): (usize, System<'a>),
+        (row, mut system): (usize, System<'a>),
         fate: Fate,
         solver: Solver,
         purpose: Purpose,
     ) {
+        system.release();
         let mut sizes = system.typical_sizes();
         if let Some(extent) = &fate.extent {
             sizes.iter_mut().zip(&extent.max).for_each(|(size, x)| *size = size.max(x.abs()));
@@ -107,6 +101,7 @@ impl Tracer {
         let ends_on_time = fate.outcome == Outcome::Undecided || (is_picture && !solver.stop_early);
         let refinement = if is_picture && solver.dt.is_some() { COARSE } else { SMOOTH };
         let settings = match purpose {
+            Purpose::StateAt(t) if solver.dt.is_some() => Settings::new(COARSE, t),
             Purpose::StateAt(t) => Settings::new(PRECISE, t),
             Purpose::Picture | Purpose::Transients if ends_on_time => {
                 Settings::new(refinement, fate.t_end)
@@ -114,7 +109,7 @@ impl Tracer {
             _ => Settings::new(refinement, f64::MAX),
         };
         let mut tracer = Self::new(&system, fate, solver, purpose);
-        let Point { t, x, .. } = tracer.points[1].clone();
+        let Knot { t, x, .. } = tracer.points[1].clone();
         if tracer.fate.outcome == Outcome::Equilibrium && tracer.distance(|i| x[i]) <= SETTLED {
             tracer.trace.t_settle = Some(0.0);
         }
@@ -130,7 +125,7 @@ impl Tracer {
         // A survivor that was too rare for a number at that moment must not be lost.
         let survivors = fate.survivors.filter(|_| purpose == Purpose::Orbit).unwrap_or_default();
         (survivors & system.model.multiplicative).iter().for_each(|i| x[i] = x[i].max(FAINTEST));
-        let point = Point { t, rates: system.field(&x, t), x };
+        let point = Knot { t, rates: system.field(&x, t), x };
         let pairs = (0..n).flat_map(|i| (i + 1..n).map(move |j| (i, j)));
         Self {
             pairs: pairs.map(|(i, j)| (i, j, lead(&point.x, i, j), false)).collect(),
@@ -245,7 +240,7 @@ impl Tracer {
         if is_picture && (before > INVISIBLE || runs_on || self.trace.times.len() < 2) {
             self.keep_point();
         }
-        let Point { x, rates, .. } = &self.points[1];
+        let Knot { x, rates, .. } = &self.points[1];
         let is_closing = |&(i, j, lead, _): &(usize, usize, f64, bool)| {
             let both_dying =
                 self.fate.last[i] == 0.0 && self.fate.last[j] == 0.0 && x[i].min(x[j]) > FAINTEST;
@@ -294,14 +289,12 @@ impl Observer for Tracer {
         self.visits += 1.0;
         let mut is_done =
             state.t >= record.settings.t_max || record.halt.is_some() || self.visits >= MOST_VISITS;
-        if state.t > self.points[1].t {
-            self.points.swap(0, 1);
-            self.points[1].t = state.t;
-            for i in 0..state.x.len() {
-                self.points[1].x[i] = state.value(i);
-                self.points[1].rates[i] =
-                    if self.is_flow { state.unscaled(i, record.rates[i]) } else { 0.0 };
+        for knot in record.knots() {
+            if knot.t <= self.points[1].t && record.jumps.is_empty() {
+                continue;
             }
+            self.points.swap(0, 1);
+            self.points[1] = knot;
             is_done |= match self.purpose {
                 Purpose::Picture | Purpose::Transients => self.note_transient(),
                 Purpose::Orbit => self.note_orbit(),

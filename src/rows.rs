@@ -43,6 +43,8 @@ labels!(
         BadInput = "bad_input",
         NotANumber = "not_a_number",
         NoStep = "no_step",
+        Zeno = "zeno",
+        Sliding = "sliding",
     }
 );
 
@@ -70,6 +72,14 @@ impl Reason {
             Self::Remainder => {
                 "with a share such as `1 - x` that became too small for rounding to follow: give \
                  that share an equation of its own"
+            }
+            Self::Zeno => {
+                "with jumps or switches that follow each other without end: make each jump move the \
+                 state clear of its own condition"
+            }
+            Self::Sliding => {
+                "sliding along two switches at once, which has no one meaning: write one of them as a \
+                 steep, smooth step such as `(1 + tanh(500*(x - p)))/2`"
             }
             Self::BadInput => {
                 "with an input that is not a finite number, or a population that starts below \

@@ -61,11 +61,14 @@ impl Sweep {
     pub fn batches(&self) -> impl Iterator<Item = Result<RecordBatch, SpecError>> {
         /// Enough to keep the lanes full of cheap samples.
         const LARGEST_BATCH: u64 = 4096;
+        /// The inputs of a batch take at most 32 MB, however large the model.
+        const MOST_INPUTS: u64 = 1 << 22;
         /// Several, so that one slow batch does not leave the other threads idle for long.
         const BATCHES_PER_THREAD: u64 = 8;
         let total = self.samples();
         let per_wave = BATCHES_PER_THREAD * rayon::current_num_threads() as u64;
         let size = (total / per_wave).clamp(EFFICIENT_BATCH, LARGEST_BATCH);
+        let size = size.min(MOST_INPUTS.div_ceil(self.spec.inputs.len() as u64));
         (0..total.div_ceil(size * per_wave)).flat_map(move |wave| {
             let starts = (wave * per_wave..(wave + 1) * per_wave).map(|batch| batch * size);
             let ranges = starts.map(|start| start..total.min(start + size));

@@ -169,7 +169,7 @@ fn recognise(context: &Context, record: &Record) -> Option<(Outcome, f64)> {
     }
     // By Poincaré and Bendixson, a flow in a plane has neither chaos nor a torus.
     let dimension = residents.len().saturating_sub(system.totals().len());
-    if record.settings.section.variable().is_some() && dimension <= 2 {
+    if record.settings.section.variable().is_some() && dimension <= 2 && !model.kind.has_jumps() {
         return None;
     }
     let keeps_exponent =

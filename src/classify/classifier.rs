@@ -1,5 +1,7 @@
 //! Shows each record of one sample to the detectors, until a fate has been found and reviewed.
 
+use std::borrow::Cow;
+
 use super::aperiodic::Aperiodic;
 use super::detector::{Context, Detector, Verdict};
 use super::exhausted::Exhausted;
@@ -79,8 +81,23 @@ pub(crate) struct Classifier {
 
 impl Classifier {
     /// The fate of a sample that needs no integration.
-    pub(crate) fn at_a_glance(system: &System, survey: &Survey) -> Option<Fate> {
-        let start = &system.start;
+    pub(crate) fn at_a_glance(system: &System, survey: &Survey, solver: Solver) -> Option<Fate> {
+        // The user's own step has still to be tried, over the time that the lanes give.
+        if let [trap] = &survey.traps[..]
+            && trap.is_global()
+            && solver.dt.is_none()
+            && system.has_valid_start()
+        {
+            return Some(Fate {
+                t_end: 0.0,
+                ..Fate::equilibrium(trap.centre.clone(), trap.lyapunov)
+            });
+        }
+        let mut typed = Cow::Borrowed(system);
+        if system.model.kind.has_events() {
+            typed.to_mut().release();
+        }
+        let (system, start) = (&*typed, &system.start);
         let rates: Vec<Balance> = system.residual(start, 0.0);
         let fate = if !system.has_valid_start() {
             Fate::unknown(Reason::BadInput)
@@ -123,6 +140,10 @@ impl Classifier {
 
     fn examine(&mut self, system: &System, record: &Record) -> Option<Verdict> {
         let is_away = self.detectors.in_order().any(|it| it.is_on_excursion());
+        // A trap that was built while sliding holds only then.
+        if record.before.is_some() && system.model.switches.can_slide() {
+            self.survey.traps.clear();
+        }
         if !is_away {
             if std::mem::replace(&mut self.live, record.state.live) != record.state.live {
                 self.survey.traps.clear();

@@ -16,6 +16,8 @@ impl Detector for Halted {
             Halt::ScaleLost => Fate::unknown(Reason::Underflow),
             Halt::NoNumber => Fate::unknown(Reason::NotANumber),
             Halt::Stuck => Fate::unknown(Reason::NoStep),
+            Halt::Zeno => Fate::unknown(Reason::Zeno),
+            Halt::Sliding => Fate::unknown(Reason::Sliding),
         }
         .into()
     }
@@ -36,6 +38,8 @@ mod tests {
             (Some(Halt::ScaleLost), "undecided underflow"),
             (Some(Halt::NoNumber), "failed not_a_number"),
             (Some(Halt::Stuck), "failed no_step"),
+            (Some(Halt::Zeno), "undecided zeno"),
+            (Some(Halt::Sliding), "undecided sliding"),
         ] {
             scene.record.halt = halt;
             assert_eq!(scene.examine(&mut Halted), label);

@@ -37,6 +37,13 @@ impl Detector for LostRemainder {
         self.statuses.resize(system.remainders().len(), Status::Followed);
         for (remainder, status) in system.remainders().iter().zip(&mut self.statuses) {
             let now = remainder.at(&state.x);
+            if let Some(before) = record.before.as_ref().map(|knot| remainder.at(&knot.x)) {
+                let has_left = (before.cancels(LOST) || before.value * now.value < 0.0)
+                    && !now.cancels(BACK.0);
+                if has_left || !remainder.is_still(system, &state.x, state.t) {
+                    *status = Status::Fed;
+                }
+            }
             // The true flow cannot cross a plane on which it stays.
             let has_crossed = is_flow && now.value * remainder.at(&system.start).value < 0.0;
             let has_cancelled =

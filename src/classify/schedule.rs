@@ -103,6 +103,22 @@ fn flow_section(context: &Context, record: &Record) -> Section {
             return Section::Strobe { origin: 0.0, period: forcing.period };
         }
     }
+    // A jump may carry a variable past its middle, so the section is put near where the flow is now.
+    if system.model.kind.has_events() && present != Section::None {
+        let pace = |i: usize| record.rates[i].abs() / tally.range(i);
+        let moving = residents.iter().filter(|&i| swing(i) > POINT && state.depth[i] == 0.0);
+        let fastest =
+            moving.max_by(|&a, &b| pace(a).total_cmp(&pace(b))).filter(|&i| pace(i) > 0.0);
+        let is_kept = window.returns > 0 && present.variable().is_some();
+        if let Some(variable) = fastest.filter(|_| !is_kept) {
+            let (rate, range) = (record.rates[variable], tally.range(variable));
+            let (low, high) = (tally.low[variable], tally.high[variable]);
+            let level = state.x[variable].max(low + INSIDE * range).min(high - INSIDE * range);
+            return Section::Level { variable, level, is_rising: rate > 0.0 };
+        } else if is_kept {
+            return present;
+        }
+    }
     let is_central = |i: usize, level: f64| {
         (INSIDE..1.0 - INSIDE).contains(&((level - tally.low[i]) / tally.range(i)))
     };
@@ -113,12 +129,13 @@ fn flow_section(context: &Context, record: &Record) -> Section {
     let centre =
         context.survey.listing.iter().flat_map(|(roots, _)| &roots.states).find(is_circled);
     let kept = |test: &dyn Fn(usize, f64) -> bool| match present {
-        Section::Level { variable, level } if window.returns > 0 && test(variable, level) => {
+        Section::Level { variable, level, .. } if window.returns > 0 && test(variable, level) => {
             Some(present)
         }
         _ => None,
     };
-    let through = |(variable, level): (usize, f64)| Section::Level { variable, level };
+    let through =
+        |(variable, level): (usize, f64)| Section::Level { variable, level, is_rising: true };
     let centred = best.zip(centre).map(|(i, point)| (i, point[i]));
     kept(&|i, level| centre.is_some_and(|point| point[i] == level))
         .or(centred.filter(|&(i, level)| is_central(i, level)).map(through))
@@ -143,7 +160,10 @@ mod tests {
     #[test]
     fn the_section_halves_the_widest_swing_or_follows_the_seasons() {
         let free = "x' = x*(1 - y); y' = y*(x - 1)";
-        assert_eq!(section(free, [1.5, 3.0]), Section::Level { variable: 1, level: 2.0 });
+        assert_eq!(
+            section(free, [1.5, 3.0]),
+            Section::Level { variable: 1, level: 2.0, is_rising: true }
+        );
         assert_eq!(section(free, [1.0, 1.0]), Section::None);
         let forced = "x' = x*(sin(pi*t) - y); y' = y*(x - 1)";
         assert_eq!(section(forced, [1.5, 3.0]), Section::Strobe { origin: 0.0, period: 2.0 });

@@ -6,7 +6,7 @@
 
 use super::fate::Fate;
 use super::history::History;
-use crate::integrate::Record;
+use crate::integrate::{Record, Section};
 use crate::rows::{Outcome, Reason};
 
 /// The refinement of each further run.
@@ -15,6 +15,8 @@ const REFINEMENTS: [f64; 2] = [1.0 / 3.0, 1.0 / 16.0];
 const DOUBT: f64 = 0.03;
 /// Short of the finest steps, a sudden outbreak can cost this many times the usual error.
 const OUTBREAK: f64 = 15.0;
+/// Two runs found the same cycle if their periods differ by less than this share.
+const SAME_PERIOD: f64 = 0.01;
 /// One pair of copies, nudged opposite ways, straddles a basin boundary. Where basins are interwoven
 /// and a rival is known, it takes more to rule out luck.
 const COPIES: u32 = 2;
@@ -52,7 +54,10 @@ pub(super) struct Attempt<'a> {
 impl Sensitivity {
     pub(super) fn review(&mut self, fate: Fate, run: &Attempt) -> Ruling {
         let Attempt { record, history, refinement, .. } = *run;
-        let agrees = |a: &Fate, b: &Fate| (a.outcome, a.survivors) == (b.outcome, b.survivors);
+        let agrees = |a: &Fate, b: &Fate| {
+            let is_other_cycle = (a.period / b.period - 1.0).abs() > SAME_PERIOD;
+            (a.outcome, a.survivors) == (b.outcome, b.survivors) && !is_other_cycle
+        };
         let sensitive = |fate: Fate| {
             let Fate { last, t_end, dt, method, .. } = fate;
             Ruling::Accept(Box::new(Fate {
@@ -78,9 +83,12 @@ impl Sensitivity {
             let margin = if refinement > finest { OUTBREAK } else { 1.0 };
             margin * amplification * record.error(refinement) > DOUBT
         };
+        let is_strobed =
+            record.order > 0 && matches!(record.settings.section, Section::Strobe { .. });
         let is_checked = match fate.outcome {
             Outcome::Equilibrium | Outcome::Unbounded | Outcome::Negative => true,
-            // Along a cycle a shift in time is amplified again on every lap, to no effect.
+            Outcome::Periodic if is_strobed && !in_doubt(finest) => true,
+            // Along a cycle of its own, a shift in time is amplified again on every lap, to no effect.
             Outcome::Periodic | Outcome::Quasiperiodic => {
                 run.has_rival || run.has_hit_zero || (record.order > 0 && in_doubt(finest))
             }

@@ -4,7 +4,7 @@
 
 use super::rarity::rare;
 use crate::equilibria::{Equilibrium, classify, is_same_state, polish};
-use crate::expr::Balance;
+use crate::expr::{Balance, Interval};
 use crate::integrate::Record;
 use crate::model::{System, generic};
 use crate::species::SpeciesSet;
@@ -45,11 +45,22 @@ impl Standstill {
         let is_singular = state.live.iter().any(|i| rates[i].value.is_nan());
         let is_exact = is_still && present.iter().all(|i| rates[i].cancels(CANCELLED));
         if !is_singular && !is_exact {
-            model.kind.is_autonomous().then_some(())?;
+            system.is_autonomous().then_some(())?;
             let root = polish(system, SpeciesSet::support(&point), &point)?;
             point = is_same_state(&point, &root).then_some(root)?;
             rates = system.residual(&point, state.t);
         }
+        // A switch on the way to zero may stop the decline.
+        let way = |(&x, &end): (&f64, &f64)| {
+            let end = if end == 0.0 && x != 0.0 {
+                f64::MIN_POSITIVE.sqrt().min(x.abs()).copysign(x)
+            } else {
+                end
+            };
+            Interval::new(x.min(end), x.max(end))
+        };
+        let way: Vec<Interval> = state.x.iter().zip(&point).map(way).collect();
+        system.is_continuous_over(&way, state.t).then_some(())?;
         if !is_singular
             && (!system.is_autonomous_near(&point, state.t)
                 || is_near_pole(system, record, &point, &rates))

@@ -67,8 +67,7 @@ fn singular_extinction(system: &System, record: &Record, standstill: &Standstill
     let share = |i: usize| state.x[i].abs() / state.largest[i];
     let commonest = dying.iter().max_by(|&a, &b| share(a).total_cmp(&share(b)))?;
     let is_far_down = share(commonest) < SINGULAR_DEPTH || state.depth[commonest] != 0.0;
-    (is_far_down && (dying & model.signed).is_empty() && model.kind.is_autonomous())
-        .then_some(())?;
+    (is_far_down && (dying & model.signed).is_empty() && system.is_autonomous()).then_some(())?;
     let field: Vec<f64> = system.field(&state.x, state.t);
     let rate = |i: usize| {
         let ratio = field[i] / state.x[i];

@@ -26,14 +26,14 @@ pub(super) struct InTrap;
 
 impl Detector for InTrap {
     fn examine(&mut self, context: &mut Context, record: &Record) -> Option<Verdict> {
+        context.system.is_autonomous().then_some(())?;
         let (kind, state, history) = (context.system.model.kind, &record.state, &*context.history);
-        let is_listed = context.survey.listing.is_some() && state.live == context.survey.live;
+        let is_listed = context.survey.is_listed() && state.live == context.survey.live;
         let may_be_unknown = !is_listed
             || ((!kind.is_lotka_volterra() || context.survey.has_neutral)
                 && history.is_mature(record));
         if history.window.completed(record).is_some()
             && may_be_unknown
-            && kind.is_autonomous()
             && history.window.range(state) < CONVERGING * history.window.previous_range
             && let Some(equilibrium) = seek(context, record)
         {

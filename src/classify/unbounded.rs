@@ -1,4 +1,4 @@
-//! Proofs of unbounded growth that is too slow, or makes the equations too stiff, to follow far.
+//! Proofs of unbounded growth, which spare following it to the end of the numbers.
 //!
 //! The proof is a box around the present state, open-ended where need be, that the flow cannot
 //! leave, and all over which some variable keeps growing.
@@ -15,9 +15,16 @@ use crate::species::SpeciesSet;
 const EFFORT_AFTER_PROOF: f64 = (1 << 17) as f64;
 /// A window in which time and state moved by less than these shares has run into a singularity.
 const STAGNANT: (f64, f64) = (1e-13, 0.01);
-/// A wall that leaks is first moved out by this share of its variable, then by ever more.
-const FIRST_SLACK: f64 = 1e-7;
-const SLACK_GROWTH: f64 = 3.0;
+/// A variable has outgrown the start and the equilibria at this many times their size.
+const FAR: f64 = 2.0;
+/// A blow-up's time is taken from its tail when at most the first share of it is left, and it has
+/// changed by less than the second since the last visit.
+const NEARLY_OVER: f64 = 0.01;
+const SAME_TIME: f64 = 2e-5;
+/// A wall that leaks is moved out by a share of its variable, which then grows by a factor. A loose box
+/// takes few rounds, and a tight one proves slower growth.
+const LOOSE: (f64, f64) = (0.1, 20.0);
+const TIGHT: (f64, f64) = (1e-7, 3.0);
 /// Enough for every wall to go all the way out, one after another.
 const MOST_ROUNDS: usize = 100;
 
@@ -29,18 +36,31 @@ enum Escape {
 }
 
 #[derive(Default)]
-pub(super) struct Unbounded;
+pub(super) struct Unbounded {
+    /// The time of a blow-up, as the last visit saw it.
+    predicted: Option<f64>,
+}
 
 impl Detector for Unbounded {
     fn examine(&mut self, context: &mut Context, record: &Record) -> Option<Verdict> {
         let (history, state) = (&mut *context.history, &record.state);
-        let window = history.window.completed(record).filter(|_| history.is_mature(record))?;
-        let is_stagnant =
-            window.duration <= STAGNANT.0 * state.t && history.window.range(state) < STAGNANT.1;
-        let is_at_peak = state.live.iter().any(|i| state.x[i].abs() >= window.peak(i));
+        if history.escaped.is_some()
+            && let Some(t_end) = time_of_blow_up(context.system, record, &mut self.predicted)
+        {
+            return Fate { t_end, ..Fate::new(Outcome::Unbounded) }.into();
+        }
+        let (window, is_mature) = (history.window.completed(record)?, history.is_mature(record));
+        let is_stagnant = is_mature
+            && window.duration <= STAGNANT.0 * state.t
+            && history.window.range(state) < STAGNANT.1;
+        // An early try is made only for a variable that has outgrown every equilibrium.
+        let is_far = |i: usize| is_mature || state.x[i].abs() > FAR * context.survey.sizes[i];
+        let is_at_peak = state.live.iter().any(|i| state.x[i].abs() >= window.peak(i) && is_far(i));
         if is_at_peak
             && history.escaped.is_none()
-            && let Some(escape) = prove(context.system, &state.x, state.live)
+            && let Some(escape) = [LOOSE, TIGHT][..=usize::from(is_mature)]
+                .iter()
+                .find_map(|&slack| prove(context.system, &state.x, state.live, slack))
         {
             history.escaped = Some(match escape {
                 Escape::Gradual if context.solver.stop_early => record.effort,
@@ -58,9 +78,31 @@ impl Detector for Unbounded {
     }
 }
 
-fn prove(system: &System, x: &[f64], live: SpeciesSet) -> Option<Escape> {
+/// Once little time is left and two visits agree on it, the rest follows from the power law.
+fn time_of_blow_up(system: &System, record: &Record, predicted: &mut Option<f64>) -> Option<f64> {
+    let state = &record.state;
+    let pace = |i: usize| record.rates[i] / state.x[i];
+    let growing = state.live.iter().filter(|&i| pace(i) * state.t * NEARLY_OVER > 1.0);
+    let fastest = growing.max_by(|&a, &b| pace(a).total_cmp(&pace(b)))?;
+    let end = system.time_to_blow_up(fastest, &state.x, state.t).map(|left| state.t + left);
+    let (before, end) = (std::mem::replace(predicted, end)?, end?);
+    let is_settled = end - state.t <= NEARLY_OVER * end && (end - before).abs() <= SAME_TIME * end;
+    (is_settled && end <= record.settings.t_max).then_some(end)
+}
+
+fn prove(
+    system: &System,
+    x: &[f64],
+    live: SpeciesSet,
+    (first, factor): (f64, f64),
+) -> Option<Escape> {
     let model = system.model;
-    if !model.kind.is_flow() || !model.kind.is_autonomous() {
+    let may_be_set_back = model.kind.has_jumps() && !model.kind.has_plain_equilibria();
+    if !model.kind.is_flow()
+        || !system.is_autonomous()
+        || may_be_set_back
+        || system.pull().is_some()
+    {
         return None;
     }
     let mut slack = vec![[0.0; 2]; x.len()];
@@ -73,13 +115,14 @@ fn prove(system: &System, x: &[f64], live: SpeciesSet) -> Option<Escape> {
             if wall.is_infinite() || (wall == 0.0 && model.multiplicative.contains(i)) {
                 continue;
             }
-            let mut face = region.clone();
-            face[i] = wall.into();
-            if system.residual::<Interval>(&face, 0.0)[i].times(outward.into()).high <= 0.0 {
+            let whole = std::mem::replace(&mut region[i], wall.into());
+            let rate = system.residual::<Interval>(&region, 0.0)[i];
+            region[i] = whole;
+            if rate.times(outward.into()).high <= 0.0 {
                 continue;
             }
             leaked = true;
-            slack[i][side] = (slack[i][side] * SLACK_GROWTH).max(FIRST_SLACK);
+            slack[i][side] = (slack[i][side] * factor).max(first);
             let floor = if model.signed.contains(i) { f64::NEG_INFINITY } else { 0.0 };
             match (side, slack[i][side] < 1.0) {
                 (0, _) if wall == floor => return None,
@@ -114,7 +157,7 @@ mod tests {
     fn verdict(equations: &str, x: f64) -> String {
         let mut scene = Scene::new(equations, &[x]);
         scene.leg(&[x / 2.0], &[x], 1.0).effort = 1e4;
-        scene.examine(&mut Unbounded)
+        scene.examine(&mut Unbounded::default())
     }
 
     #[test]

@@ -1,13 +1,14 @@
 //! Surveys each sample's equilibria, and sends it to the cheapest lanes that can decide its fate.
 
-use std::collections::HashMap;
 use std::ops::Range;
 use std::sync::atomic::{AtomicBool, Ordering};
+
+use rustc_hash::FxHashMap;
 
 use super::columns::{StateSets, set_census, set_coexistence, set_fate, set_trapped};
 use super::compiled::CompiledModel;
 use crate::classify::{Classifier, Fate};
-use crate::equilibria::{Census, SmallCommunity, Survey, TRAPS_ON_LANES, Trap};
+use crate::equilibria::{Enumerator, Roots, SmallCommunity, Survey, TRAPS_ON_LANES, Trap};
 use crate::integrate::{Cadence, Doubling, Driver, Work};
 use crate::kernel::{Tile, lanes_in};
 use crate::model::System;
@@ -20,11 +21,12 @@ pub(super) struct Batch<'a> {
     stop: &'a AtomicBool,
     rows: Rows,
     sets: StateSets,
+    enumerator: Enumerator,
     /// Each sample's rows of the table of equilibria, when that is asked for.
     equilibria: Vec<Vec<EquilibriumRow>>,
     doubling: Option<Doubling<'a>>,
     /// The surveys of samples on the lanes of step doubling, in case they are passed on.
-    surveys: HashMap<usize, Survey>,
+    surveys: FxHashMap<usize, Survey>,
     driver: Driver<'a, Classifier>,
 }
 
@@ -40,9 +42,10 @@ impl<'a> Batch<'a> {
             stop,
             rows: Rows::blank(inputs.len, compiled.model.n, compiled.output.transients),
             sets: StateSets::new(),
+            enumerator: Enumerator::new(&compiled.model),
             equilibria: vec![Vec::new(); if compiled.output.equilibria { inputs.len } else { 0 }],
             doubling: compiled.doubling.as_ref().map(Doubling::new),
-            surveys: HashMap::new(),
+            surveys: FxHashMap::default(),
             driver: Driver::new(
                 &compiled.model,
                 &compiled.stepper,
@@ -89,7 +92,13 @@ impl<'a> Batch<'a> {
 
     fn survey_on_lanes(&mut self, small: &SmallCommunity, tile: &mut Tile, rows: Range<usize>) {
         small.run(tile, rows.len());
-        let (loader, delicate) = (&self.compiled.loader, tile.flagged(small.delicate, rows.len()));
+        let (loader, mut delicate) =
+            (&self.compiled.loader, tile.flagged(small.delicate, rows.len()));
+        if !self.rows.lacks_fates {
+            // With no trap to run into, a sample goes to the classifier, which needs the full survey.
+            delicate |=
+                !tile.flagged(small.stable_faces, rows.len()) & u64::MAX >> (64 - rows.len());
+        }
         let (all_present, traps) = (1 << self.compiled.model.everyone().bits(), small.traps);
         let Some(doubling) = &mut self.doubling else { return };
         for (lane, row) in rows.clone().enumerate().filter(|&(lane, _)| delicate >> lane & 1 == 0) {
@@ -112,10 +121,6 @@ impl<'a> Batch<'a> {
             if columns.lacks_fates {
                 continue;
             }
-            if stable == 0 {
-                doubling.passed_on.push(row);
-                continue;
-            }
             let mut new_lane =
                 doubling.admit(row, &mut |row, trapped| set_trapped(columns, row, &trapped));
             new_lane.copy(&lane, loader.coefficients.through(loader.start));
@@ -132,7 +137,7 @@ impl<'a> Batch<'a> {
     fn survey(&mut self, tile: &mut Tile, first: usize, rows: impl Iterator<Item = usize> + Clone) {
         let systems: Vec<System> =
             rows.clone().map(|row| self.compiled.system_on(tile, row - first)).collect();
-        let roots = self.compiled.roots(&systems, false);
+        let roots = self.roots(&systems);
         for ((row, system), roots) in rows.zip(systems).zip(roots) {
             let is_finite = system.coefficients.iter().all(|c| c.is_finite());
             let survey = Survey::new(&system, roots.filter(|_| is_finite));
@@ -141,12 +146,12 @@ impl<'a> Batch<'a> {
             }
             if self.rows.lacks_fates {
                 self.record_survey(row, &system, &survey);
-                if is_finite {
-                    self.record_unlisted(row, &system, None);
-                }
                 continue;
             }
-            match (Classifier::at_a_glance(&system, &survey), &mut self.doubling) {
+            match (
+                Classifier::at_a_glance(&system, &survey, self.compiled.solver),
+                &mut self.doubling,
+            ) {
                 (Some(fate), _) => self.conclude(row, &system, survey, &fate),
                 (None, Some(doubling)) if !survey.traps.is_empty() => {
                     let traps = survey.traps.iter().take(TRAPS_ON_LANES).flat_map(Trap::numbers);
@@ -165,6 +170,15 @@ impl<'a> Batch<'a> {
         }
     }
 
+    /// The table of equilibria needs even those that are plainly invaded.
+    fn roots(&mut self, systems: &[System]) -> Vec<Option<Roots>> {
+        let CompiledModel { model, output, lists_equilibria, .. } = self.compiled;
+        match model.kind.is_lotka_volterra() && !(output.equilibria && *lists_equilibria) {
+            true => self.enumerator.roots(systems),
+            false => self.compiled.roots(systems, false),
+        }
+    }
+
     fn classify(&mut self, row: usize, system: System<'a>, survey: Survey) {
         let (start, sizes) = (system.start.clone(), survey.sizes.clone());
         let classifier = Classifier::new(&system, survey, self.compiled.solver);
@@ -180,40 +194,33 @@ impl<'a> Batch<'a> {
                 Survey::new(&system[0], self.compiled.roots(&system, false).remove(0))
             });
             let [system] = system;
-            match Classifier::at_a_glance(&system, &survey) {
+            match Classifier::at_a_glance(&system, &survey, self.compiled.solver) {
                 Some(fate) => self.conclude(row, &system, survey, &fate),
                 None => self.classify(row, system, survey),
             }
         }
-        while let Some((row, system, classifier)) = self.driver.finished.pop() {
+        while let Some((row, mut system, classifier)) = self.driver.finished.pop() {
+            system.settle();
             let (survey, fate) = classifier.finish();
             self.conclude(row, &system, survey, &fate);
         }
     }
 
     fn conclude(&mut self, row: usize, system: &System, mut survey: Survey, fate: &Fate) {
-        let reached = (fate.outcome == Outcome::Equilibrium).then_some(&fate.last[..]);
         if let Some(extent) = &fate.extent {
-            survey.add(system, &extent.mean, reached.is_some());
+            survey.add(system, &extent.mean, fate.outcome == Outcome::Equilibrium);
         }
         self.record_survey(row, system, &survey);
-        self.record_unlisted(row, system, reached);
         let model = system.model;
         let from_inside = (model.everyone() - model.signed).iter().all(|i| system.start[i] > 0.0);
         set_fate(&mut self.rows, row, fate, from_inside);
     }
 
-    /// What can be said of a community whose equilibria are too many to list.
-    fn record_unlisted(&mut self, row: usize, system: &System, reached: Option<&[f64]>) {
-        if !self.compiled.lists_equilibria
-            && let Some(census) = Census::partial(system, reached)
-        {
-            set_coexistence(&mut self.rows, row, &census);
-        }
-    }
-
     fn record_survey(&mut self, row: usize, system: &System, survey: &Survey) {
         let Some((roots, census)) = &survey.listing else { return };
+        if roots.is_partial {
+            return set_coexistence(&mut self.rows, row, census);
+        }
         set_census(&mut self.rows, row, census, &mut self.sets);
         let listed =
             if self.compiled.output.equilibria { roots.classified(system) } else { Vec::new() };

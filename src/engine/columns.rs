@@ -1,6 +1,6 @@
 //! Puts fates and censuses into their columns.
 
-use std::collections::HashMap;
+use rustc_hash::FxHashMap;
 
 use crate::classify::{Extent, Fate};
 use crate::equilibria::Census;
@@ -10,14 +10,14 @@ use crate::species::SpeciesSet;
 
 /// Finds each list of stable states its place in [`Rows::state_sets`].
 pub(super) struct StateSets {
-    places: HashMap<Vec<SpeciesSet>, u32>,
+    places: FxHashMap<Vec<SpeciesSet>, u32>,
     /// A short cut for small communities, whose lists are the bits of a byte.
     by_bits: [Option<u32>; 256],
 }
 
 impl StateSets {
     pub(super) fn new() -> Self {
-        Self { places: HashMap::new(), by_bits: [None; 256] }
+        Self { places: FxHashMap::default(), by_bits: [None; 256] }
     }
 
     pub(super) fn place(&mut self, rows: &mut Rows, stable: &[SpeciesSet]) -> u32 {

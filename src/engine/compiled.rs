@@ -33,23 +33,22 @@ impl CompiledModel {
         let (kind, starts) = (model.kind, spec.parameter_count()..spec.inputs.len());
         let loader = model.coefficients.compile(&model.graph, starts, backend);
         let dt = solver.dt.filter(|_| kind.is_flow());
-        let is_general = !kind.is_lotka_volterra() && kind.is_autonomous();
+        let is_general = !kind.is_lotka_volterra() && kind.has_plain_equilibria();
         let search = is_general.then(|| Search::new(&model, backend)).flatten();
         let lists_equilibria =
             (kind.is_lotka_volterra() && model.n <= MOST_ENUMERATED) || search.is_some();
         let t_max = solver.t_max.unwrap_or(f64::MAX);
         // Nothing else can start before the programs are compiled, so that is done side by side.
-        let (small, doubling, stepper) = std::thread::scope(|scope| {
+        let (small, doubling) = std::thread::scope(|scope| {
             let small = aside(scope, || SmallCommunity::new(&model, &loader, backend));
-            let stepper = aside(scope, || Stepper::new(&model, dt, backend));
             let doubling = lists_equilibria.then(|| DoublingPrograms::new(&model, t_max, backend));
-            (small(), doubling.flatten(), stepper())
+            (small(), doubling.flatten())
         });
         Self {
             small,
             doubling,
-            stepper,
-            fixed: dt.map(|_| FixedStepper::new(&model, backend)),
+            stepper: Stepper::new(&model, dt, backend),
+            fixed: dt.filter(|_| !kind.has_events()).map(|_| FixedStepper::new(&model, backend)),
             output: spec.output,
             keeps_orbits: spec.keeps_orbits(),
             lists_equilibria,

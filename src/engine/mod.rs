@@ -64,6 +64,7 @@ impl Engine {
             (false, true) => format!(
                 "general {kind}: equilibria are sought by Newton's method, which can miss some"
             ),
+            (false, false) if model.kind.has_events() => "flow with switches or jumps".into(),
             (false, false) if model.kind.is_autonomous() => format!("general {kind}"),
             (false, false) => format!("{kind} that depends on t"),
         }
@@ -77,7 +78,8 @@ impl Engine {
             () if kind.is_lotka_volterra() => format!(
                 "with more than {MOST_ENUMERATED} species the equilibria are not enumerated, so n_feasible, n_stable and stable_states are null"
             ),
-            () if kind.is_autonomous() => "the model is too large to search for equilibria, so the columns from n_feasible to global_stability are null".into(),
+            () if kind.has_plain_equilibria() => "the model is too large to search for equilibria, so the columns from n_feasible to global_stability are null".into(),
+            () if kind.has_events() => "the equations keep switching or jumping, so the columns from n_feasible to global_stability are null".into(),
             () => "the equations contain t, so the columns from n_feasible to global_stability are null".into(),
         };
         vec![notice]
@@ -107,7 +109,7 @@ impl Engine {
         let (mut rows, work) = Batch::new(compiled, inputs, stop).run()?;
         self.quantities.measure(compiled, inputs, &mut rows, stop);
         OutputPass { compiled, inputs, stop }.run(&mut rows)?;
-        self.quantities.finish(inputs, &mut rows);
+        self.quantities.finish(compiled, inputs, &mut rows);
         self.totals.add(compiled, inputs, &mut rows, stop);
         (!stop.load(Ordering::Relaxed)).then_some((rows, work))
     }

@@ -6,7 +6,7 @@ use super::columns;
 use super::compiled::CompiledModel;
 use crate::classify::{Extent, Fate};
 use crate::expr::{Formula, Interval};
-use crate::integrate::{Action, Cadence, Driver, Observer, Record, Settings};
+use crate::integrate::{Action, Cadence, Driver, Knot, Observer, Record, Settings};
 use crate::model::System;
 use crate::rows::{Outcome, Rows};
 use crate::sampling::Inputs;
@@ -60,7 +60,7 @@ impl Quantities {
                 // A helper with `t` in it may move although the state does not.
                 let later = Interval::new(fate.t_end, FAR_FUTURE);
                 let ranges: Vec<Interval> = self.formula.evaluate(&parameters, &fate.last, later);
-                let values: Vec<f64> = self.formula.evaluate(&parameters, &fate.last, fate.t_end);
+                let values = self.at_end(compiled, inputs, row, (&fate.last, fate.t_end));
                 let still = |(value, range): (f64, Interval)| {
                     [if range.width() <= SAME_VALUE * value.abs() { value } else { f64::NAN }; 3]
                 };
@@ -73,7 +73,8 @@ impl Quantities {
             sizes.iter_mut().zip(&extent.max).for_each(|(size, x)| *size = size.max(x.abs()));
             let end =
                 if fate.outcome == Outcome::Periodic { fate.t_end + fate.period } else { f64::MAX };
-            let averager = Averager::new(&self.formula, parameters, &fate, extent, survivors);
+            let averager =
+                Averager::new(&self.formula, &system, parameters, &fate, extent, survivors);
             driver.admit(
                 row,
                 system,
@@ -90,11 +91,25 @@ impl Quantities {
         driver.finished.drain(..).for_each(|(row, _, it)| set_measures(rows, row, it.measures()));
     }
 
+    fn at_end(
+        &self,
+        compiled: &CompiledModel,
+        inputs: &Inputs,
+        row: usize,
+        (x, t): (&[f64], f64),
+    ) -> Vec<f64> {
+        let values = |x: &[f64]| self.formula.evaluate(&inputs.row(row), x, t);
+        match compiled.model.switches.can_slide() {
+            true => compiled.system_at(inputs, row).mixture(x, t, values),
+            false => values(x),
+        }
+    }
+
     /// Adds the values at each row's final state.
-    pub(super) fn finish(&self, inputs: &Inputs, rows: &mut Rows) {
+    pub(super) fn finish(&self, compiled: &CompiledModel, inputs: &Inputs, rows: &mut Rows) {
         for row in (0..inputs.len).filter(|_| self.count > 0) {
             let state: Vec<f64> = rows.last.iter().map(|column| column[row]).collect();
-            let values: Vec<f64> = self.formula.evaluate(&inputs.row(row), &state, rows.t_end[row]);
+            let values = self.at_end(compiled, inputs, row, (&state, rows.t_end[row]));
             for (columns, value) in rows.reported.chunks_mut(MEASURES.len()).zip(values) {
                 columns[0][row] = value;
                 if rows.survivors[row].is_none() {
@@ -134,6 +149,7 @@ struct Averager<'a> {
 impl<'a> Averager<'a> {
     fn new(
         formula: &'a Formula,
+        system: &System,
         parameters: Vec<f64>,
         fate: &Fate,
         extent: &Extent,
@@ -153,7 +169,7 @@ impl<'a> Averager<'a> {
             high: Vec::new(),
             integral: Vec::new(),
         };
-        let first = averager.values(|i| fate.last[i], fate.t_end);
+        let first = averager.values(system, &fate.last, fate.t_end, true);
         Self {
             integral: vec![0.0; first.len()],
             low: first.clone(),
@@ -165,16 +181,18 @@ impl<'a> Averager<'a> {
 
     /// A species that is being lost counts as gone. A quantity with a clock of its own, which does
     /// not repeat with the cycle, has no value on it.
-    fn values(&self, state: impl Fn(usize) -> f64, t: f64) -> Vec<f64> {
-        let on_attractor = |i| if self.survivors.contains(i) { state(i) } else { 0.0 };
+    fn values(&self, system: &System, state: &[f64], t: f64, is_on_switch: bool) -> Vec<f64> {
+        let on_attractor = |i| if self.survivors.contains(i) { state[i] } else { 0.0 };
         let mut values: Vec<f64> = (0..self.expected.mean.len()).map(on_attractor).collect();
-        let at = |t: f64| self.formula.evaluate::<f64>(&self.parameters, &values, t);
+        let at =
+            |t: f64| system.mixture(&values, t, |x| self.formula.evaluate(&self.parameters, x, t));
         let mut now = at(t);
-        if self.period.is_finite() {
+        // Next to a switch in time, rounding decides which side a shifted time is on.
+        if self.period.is_finite() && !is_on_switch {
             for (k, (value, later)) in now.iter_mut().zip(at(t + self.period)).enumerate() {
                 let size = self.high.get(values.len() + k).map_or(0.0, |high| high.abs());
                 let repeats = (*value - later).abs() <= SAME_VALUE * size.max(value.abs());
-                *value = if repeats || self.steps == 0 { *value } else { f64::NAN };
+                *value = if repeats { *value } else { f64::NAN };
             }
         }
         values.extend(now);
@@ -199,9 +217,9 @@ impl<'a> Averager<'a> {
 
 impl Observer for Averager<'_> {
     fn visit(&mut self, system: &System, record: &Record) -> Action {
-        let t = record.state.t;
-        if t > self.span[1] {
-            let (values, h) = (self.values(|i| record.state.value(i), t), t - self.span[1]);
+        for Knot { t, x, .. } in record.knots() {
+            let (values, h) =
+                (self.values(system, &x, t, record.before.is_some()), t - self.span[1]);
             for (k, &value) in values.iter().enumerate() {
                 let is_flow = system.model.kind.is_flow();
                 self.integral[k] +=
@@ -213,7 +231,7 @@ impl Observer for Averager<'_> {
         self.steps += 1;
         self.has_failed = record.halt.is_some() || self.steps == CYCLE_STEPS;
         let is_long = self.period.is_nan() && self.steps == APERIODIC_STEPS;
-        let is_done = self.has_failed || is_long || t >= record.settings.t_max;
+        let is_done = self.has_failed || is_long || record.state.t >= record.settings.t_max;
         if is_done { Action::Stop } else { Action::Continue }
     }
 }

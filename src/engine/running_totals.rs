@@ -7,11 +7,11 @@ use super::compiled::CompiledModel;
 use super::quantities::FAR_FUTURE;
 use crate::classify::{Extent, Fate};
 use crate::expr::{Balance, Formula, Interval};
-use crate::integrate::{Action, Cadence, Driver, Observer, Record, Settings};
+use crate::integrate::{Action, Cadence, Driver, Knot, Observer, Record, Settings};
 use crate::model::System;
 use crate::rows::{Outcome, Rows};
 use crate::sampling::Inputs;
-use crate::spec::Spec;
+use crate::spec::{Jump, RunningTotal, Spec};
 
 /// The refinement of the steps, which gives a total to about eight digits.
 const REFINEMENT: f64 = 0.05;
@@ -27,14 +27,27 @@ const MOST_STEPS: u32 = 1 << 20;
 const MOST_HALVINGS: u32 = 10;
 
 pub(super) struct RunningTotals {
-    /// Each total's rate in the spec's inputs, and the input that is its start.
-    totals: Vec<(Formula, usize)>,
+    totals: Vec<Integrand>,
+}
+
+/// In the spec's inputs.
+struct Integrand {
+    rate: Formula,
+    /// What each jump adds.
+    gains: Formula,
+    start: usize,
 }
 
 impl RunningTotals {
     pub(super) fn new(spec: &Spec) -> Self {
-        let totals = spec.totals.iter().map(|it| (Formula::new(&spec.graph, &[it.rate]), it.start));
-        Self { totals: totals.collect() }
+        let mut graph = spec.graph.clone();
+        let zero = graph.constant(0.0);
+        let integrand = |(k, total): (usize, &RunningTotal)| {
+            let gain = |jump: &Jump| jump.gains.iter().find(|it| it.0 == k).map_or(zero, |it| it.1);
+            let gains = Formula::new(&graph, &spec.jumps.iter().map(gain).collect::<Vec<_>>());
+            Integrand { rate: Formula::new(&graph, &[total.rate]), gains, start: total.start }
+        };
+        Self { totals: spec.totals.iter().enumerate().map(integrand).collect() }
     }
 
     /// Adds a column for each total: its limit, or without `solver.stop_early` its value at `t_end`.
@@ -59,14 +72,17 @@ impl RunningTotals {
         for row in 0..inputs.len {
             let (fate, parameters) = (columns::fate(rows, row), inputs.row(row));
             let seeks_limit = compiled.solver.stop_early;
-            let is_wanted =
-                |rate| if seeks_limit { vanishes(rate, &parameters, &fate) } else { fate.lasts() };
-            let wanted = self.totals.iter().enumerate().filter(|(_, (rate, _))| is_wanted(rate));
+            let mut system = compiled.system_at(inputs, row);
+            system.release();
+            let is_wanted = |it| {
+                if seeks_limit { vanishes(it, &system, &parameters, &fate) } else { fate.lasts() }
+            };
+            let wanted = self.totals.iter().enumerate().filter(|(_, it)| is_wanted(it));
             let sums: Vec<Sum> = wanted
-                .map(|(total, (rate, start))| Sum {
+                .map(|(total, integrand)| Sum {
                     total,
-                    rate,
-                    value: parameters[*start],
+                    integrand,
+                    value: parameters[integrand.start],
                     motion: 0.0,
                     is_complete: false,
                 })
@@ -74,7 +90,6 @@ impl RunningTotals {
             if sums.is_empty() {
                 continue;
             }
-            let system = compiled.system_at(inputs, row);
             let (x, sizes) = (system.start.clone(), system.typical_sizes());
             let settings =
                 Settings::new(REFINEMENT, if seeks_limit { f64::MAX } else { fate.t_end });
@@ -95,37 +110,40 @@ impl RunningTotals {
     }
 }
 
-/// Whether `rate` ends up zero all over the attractor, without which its total has no limit.
-fn vanishes(rate: &Formula, parameters: &[f64], fate: &Fate) -> bool {
+/// Whether the rate ends up zero all over the attractor, without which its total has no limit.
+fn vanishes(
+    Integrand { rate, gains, .. }: &Integrand,
+    system: &System,
+    parameters: &[f64],
+    fate: &Fate,
+) -> bool {
     let Some(Extent { min, max, .. }) = &fate.extent else { return false };
     if fate.outcome == Outcome::Equilibrium {
-        let at = |t: f64| rate.evaluate::<Balance>(parameters, min, t)[0];
-        return at(FAR_FUTURE).cancels(CANCELLED);
+        let parts = system.mixture(min, fate.t_end, |x| {
+            let Balance { value, terms } = rate.evaluate(parameters, x, FAR_FUTURE)[0];
+            vec![value, terms]
+        });
+        return Balance { value: parts[0], terms: parts[1] }.cancels(CANCELLED);
     }
     let ranges: Vec<Interval> =
         min.iter().zip(max).map(|(&low, &high)| Interval::new(low, high)).collect();
-    largest(rate.evaluate(parameters, &ranges, FAR_FUTURE)[0]) == 0.0
-}
-
-fn largest(range: Interval) -> f64 {
-    range.high.max(-range.low)
+    let is_zero = |formula: &Formula| {
+        formula
+            .evaluate::<Interval>(parameters, &ranges, FAR_FUTURE)
+            .iter()
+            .all(|it| it.magnitude() == 0.0)
+    };
+    is_zero(rate) && (system.model.kind.has_plain_equilibria() || is_zero(gains))
 }
 
 /// One total on its way.
 struct Sum<'a> {
     total: usize,
-    rate: &'a Formula,
+    integrand: &'a Integrand,
     value: f64,
     /// The sum of the sizes of its changes.
     motion: f64,
     is_complete: bool,
-}
-
-/// One end of a step.
-struct Knot {
-    t: f64,
-    x: Vec<f64>,
-    rates: Vec<f64>,
 }
 
 struct Accumulator<'a> {
@@ -160,16 +178,20 @@ impl Observer for Accumulator<'_> {
         if record.halt.is_some() || self.steps == MOST_STEPS {
             return Action::Stop;
         }
-        if state.t > self.latest.t {
-            let all = 0..state.x.len();
-            let rate = |i| if is_flow { state.unscaled(i, record.rates[i]) } else { 0.0 };
-            let (x, rates) =
-                (all.clone().map(|i| state.value(i)).collect(), all.map(rate).collect());
-            let (from, to) = (&self.latest, Knot { t: state.t, x, rates });
+        for (jump, before) in &record.jumps {
             for sum in self.sums.iter_mut().filter(|sum| !sum.is_complete) {
+                let gain: f64 =
+                    sum.integrand.gains.evaluate(&self.parameters, before, state.t)[*jump];
+                (sum.value, sum.motion) = (sum.value + gain, sum.motion + gain.abs());
+            }
+        }
+        for to in record.knots() {
+            let from = &self.latest;
+            for sum in self.sums.iter_mut().filter(|sum| !sum.is_complete && to.t > from.t) {
                 let at = |share: f64| {
                     let x = between(from, &to, share, !record.was_stiff);
-                    sum.rate.evaluate::<f64>(&self.parameters, &x, from.t + share * (to.t - from.t))
+                    let t = from.t + share * (to.t - from.t);
+                    system.mixture(&x, t, |x| sum.integrand.rate.evaluate(&self.parameters, x, t))
                         [0]
                 };
                 let h = to.t - from.t;
@@ -188,8 +210,13 @@ impl Observer for Accumulator<'_> {
             // A rate that has fallen this far has less to add than it would in the time so far.
             let has_converged = ranges.as_ref().is_some_and(|ranges| {
                 let later = Interval::new(state.t, FAR_FUTURE);
-                largest(sum.rate.evaluate(&self.parameters, ranges, later)[0]) * state.t
-                    <= NEGLIGIBLE * sum.motion
+                let [rate, gains] = [&sum.integrand.rate, &sum.integrand.gains].map(|formula| {
+                    let bounds: Vec<Interval> = formula.evaluate(&self.parameters, ranges, later);
+                    bounds.into_iter().map(Interval::magnitude).fold(0.0, f64::max)
+                });
+                let may_jump =
+                    !(system.is_autonomous() && system.is_continuous_over(ranges, state.t));
+                rate * state.t + if may_jump { gains } else { 0.0 } <= NEGLIGIBLE * sum.motion
             });
             sum.is_complete |= has_converged
                 || sum.value.is_nan()

@@ -1,4 +1,4 @@
-//! The work that the bundled sweeps take, which catches a slowdown without a clock.
+//! The work that each kind of sweep takes, which catches a slowdown without a clock.
 
 use super::*;
 use crate::rows::Outcome;
@@ -11,24 +11,56 @@ fn work(spec: &str, overrides: &[&str]) -> String {
         (Engine::new(&spec, Backend::Auto).unwrap(), design.inputs(0..design.len()).unwrap());
     let (rows, work) = engine.run_counted(&inputs, &AtomicBool::new(false)).unwrap();
     let undecided = rows.outcome.iter().filter(|&&outcome| outcome == Outcome::Undecided).count();
-    let (steps, occupancy) = (work.useful / design.len(), 100 * work.useful / work.issued);
+    let (steps, occupancy) = (work.useful / design.len(), 100 * work.useful / work.issued.max(1));
     format!("{steps} steps a sample, lanes {occupancy}% full, {undecided} undecided")
 }
 
 #[test]
 fn the_flagship() {
     let spec = include_str!("../../sweeps/two_predators.toml");
-    insta::assert_snapshot!(work(spec, &["a23.points=100", "a32.points=100"]), @"92 steps a sample, lanes 79% full, 0 undecided");
+    insta::assert_snapshot!(work(spec, &["a23.points=100", "a32.points=100"]), @"86 steps a sample, lanes 88% full, 0 undecided");
 }
 
 #[test]
 fn cycles() {
     let spec = include_str!("../../sweeps/rosenzweig_macarthur.toml");
-    insta::assert_snapshot!(work(spec, &["K.points=25", "m.points=25", "m.to=1.1"]), @"509 steps a sample, lanes 88% full, 0 undecided");
+    insta::assert_snapshot!(work(spec, &["K.points=25", "m.points=25", "m.to=1.1"]), @"518 steps a sample, lanes 88% full, 0 undecided");
 }
 
 #[test]
 fn chaos() {
     let spec = include_str!("../../sweeps/vano.toml");
-    insta::assert_snapshot!(work(spec, &["s.points=12", "r2.points=12"]), @"120999 steps a sample, lanes 44% full, 0 undecided");
+    insta::assert_snapshot!(work(spec, &["s.points=12", "r2.points=12"]), @"71880 steps a sample, lanes 44% full, 0 undecided");
+}
+
+#[test]
+fn blow_ups() {
+    let spec = include_str!("../../sweeps/mutualism.toml");
+    insta::assert_snapshot!(work(spec, &["a13.points=25", "a31.points=25"]), @"1148 steps a sample, lanes 90% full, 0 undecided");
+}
+
+#[test]
+fn random_communities() {
+    let community = "equations = \"N[i]' = N[i]*(1 - sum(j, A[i,j]*N[j]))\"\nindices = { i = 20, j = 'i' }\n\
+        initial.'N[i]' = 0.3\nsampling.draws = 64\n\
+        parameters = { 'A[i,j]' = { normal = [0.1, 0.156] }, 'A[i,i]' = 1 }";
+    insta::assert_snapshot!(work(community, &[]), @"13 steps a sample, lanes 12% full, 0 undecided");
+}
+
+#[test]
+fn an_epidemic() {
+    let spec = include_str!("../../tests/reference/models/backward.toml");
+    insta::assert_snapshot!(work(spec, &[]), @"144 steps a sample, lanes 91% full, 0 undecided");
+}
+
+#[test]
+fn stiff_cycles() {
+    let spec = include_str!("../../tests/reference/models/slow_fast.toml");
+    insta::assert_snapshot!(work(spec, &["eps.points=12", "m.points=12"]), @"4057 steps a sample, lanes 78% full, 0 undecided");
+}
+
+#[test]
+fn pulses() {
+    let spec = include_str!("../../sweeps/pulsed_harvest.toml");
+    insta::assert_snapshot!(work(spec, &["T.points=12", "E.points=12"]), @"8487 steps a sample, lanes 76% full, 0 undecided");
 }

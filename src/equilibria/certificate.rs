@@ -25,6 +25,10 @@ const REDUCTIONS: usize = 80;
 /// The barrier method's steps, and the factor by which it tightens after each few.
 const BARRIER_STEPS: usize = 48;
 const BARRIER_TIGHTENING: f64 = 5.0;
+/// The first shift tried on a matrix whose diagonal is 2.
+const FIRST_SHIFT: f64 = 0.05;
+/// A step is well inside if so many times its length would still be.
+const ROOM: f64 = 1.4;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Certificate {
@@ -33,31 +37,70 @@ pub(crate) struct Certificate {
     pub(crate) weights: Vec<f64>,
 }
 
-/// Verified weights for `equilibrium`, which must be stable against the variables `live`.
+/// Whether `equilibrium`, which must be stable against the variables `live`, has weights. They exist
+/// if they do for each group of species that all affect each other.
+pub(super) fn has_certificate(
+    system: &System,
+    equilibrium: &Equilibrium,
+    live: SpeciesSet,
+) -> bool {
+    match roles(system, equilibrium, live) {
+        Some((a, weighted, limited)) if limited == weighted => {
+            let blocks = irreducible_blocks(a.nrows(), weighted, |i, j| a[(i, j)] != 0.0);
+            blocks.into_iter().all(|block| {
+                block.len() == 1
+                    || is_definite_unweighted(a, block)
+                    || block_weights(a, block).is_some()
+            })
+        }
+        Some(_) => certify(system, equilibrium, live).is_some(),
+        None => false,
+    }
+}
+
+/// The interactions, the species that need a weight, and those of them that limit themselves.
+fn roles<'s>(
+    system: &'s System,
+    equilibrium: &Equilibrium,
+    live: SpeciesSet,
+) -> Option<(&'s DMatrix<f64>, SpeciesSet, SpeciesSet)> {
+    (system.model.kind.is_flow() && equilibrium.stability == Stability::Stable).then_some(())?;
+    let a = &system.community()?.interactions;
+    let weighted = live - passengers(a, live - equilibrium.survivors, live);
+    let limited = weighted & SpeciesSet::from_fn(a.nrows(), |i| a[(i, i)] < 0.0);
+    (weighted - limited).iter().all(|i| a[(i, i)] == 0.0).then_some((a, weighted, limited))
+}
+
+/// Whether each species' own limitation will do as its weight, as it often does.
+fn is_definite_unweighted(a: &DMatrix<f64>, block: SpeciesSet) -> bool {
+    let (k, mut m) = (block.len(), submatrix(a, block));
+    for j in 0..k {
+        let own = m[(j, j)];
+        m.as_mut_slice()[j * k..][..k].iter_mut().for_each(|entry| *entry /= own);
+    }
+    for (i, j) in (0..k).flat_map(|j| (j..k).map(move |i| (i, j))) {
+        m[(i, j)] = if i == j { 2.0 - MARGIN.sqrt() } else { m[(i, j)] + m[(j, i)] };
+    }
+    m.cholesky().is_some()
+}
+
+/// The weights of [`has_certificate`], verified.
 pub(crate) fn certify(
     system: &System,
     equilibrium: &Equilibrium,
     live: SpeciesSet,
 ) -> Option<Certificate> {
-    if !system.model.kind.is_flow() || equilibrium.stability != Stability::Stable {
-        return None;
-    }
-    let (_, a) = system.community()?;
+    let (a, weighted, limited) = roles(system, equilibrium, live)?;
     let n = a.nrows();
-    let weighted = live - passengers(&a, live - equilibrium.survivors, live);
-    if weighted.iter().any(|i| a[(i, i)] > 0.0 || a[(i, i)].is_nan()) {
-        return None;
-    }
-    let limited = weighted & SpeciesSet::from_fn(n, |i| a[(i, i)] < 0.0);
     let mut weights = vec![0.0; n];
     if limited == weighted {
         let mut done = SpeciesSet::NONE;
         for block in irreducible_blocks(n, weighted, |i, j| a[(i, j)] != 0.0) {
-            block.iter().zip(block_weights(&a, block)?).for_each(|(i, d)| weights[i] = d);
+            block.iter().zip(block_weights(a, block)?).for_each(|(i, d)| weights[i] = d);
             done |= block;
             // A block is affected only by earlier ones, so small enough weights hide that.
             (0..REDUCTIONS).find(|_| {
-                let definite = is_definite(&a, &weights, done);
+                let definite = is_definite(a, &weights, done);
                 if !definite {
                     block.iter().for_each(|i| weights[i] /= 10.0);
                 }
@@ -65,10 +108,10 @@ pub(crate) fn certify(
             })?;
         }
     } else {
-        cancelling_weights(&a, weighted, &mut weights);
-        let proven = is_definite(&a, &weights, limited)
-            && unlimited_terms_cancel(&a, &weights, weighted, limited)
-            && rest_implies_equilibrium(&a, weighted, limited, equilibrium.survivors);
+        cancelling_weights(a, weighted, &mut weights);
+        let proven = is_definite(a, &weights, limited)
+            && unlimited_terms_cancel(a, &weights, weighted, limited)
+            && rest_implies_equilibrium(a, weighted, limited, equilibrium.survivors);
         proven.then_some(())?;
     }
     let largest = weights.iter().fold(f64::MIN_POSITIVE, |largest, &d| d.max(largest));
@@ -169,21 +212,27 @@ fn barrier_weights(a: &DMatrix<f64>) -> Option<Vec<f64>> {
             d[i] * m[(i, j)] + d[j] * m[(j, i)] + if i == j { s } else { 0.0 }
         })
     };
-    let mut d = DVector::from_element(k, 1.0);
-    let mut s = slack(&d, 0.0).norm();
-    let mut urgency = k as f64 / s;
+    let (mut d, transposed) = (DVector::from_element(k, 1.0), m.transpose());
+    // The search begins close to the boundary, where a matrix that is nearly definite needs few steps.
+    let shifts =
+        std::iter::successors(Some(FIRST_SHIFT), |s| Some(2.0 * s).filter(|s: &f64| s.is_finite()));
+    let mut s = 2.0 * shifts.into_iter().find(|&s| slack(&d, s).cholesky().is_some())?;
+    let mut urgency = f64::NAN;
     for _ in 0..BARRIER_STEPS {
         if slack(&d, -MARGIN.sqrt()).cholesky().is_some() {
             return Some((0..k).map(|i| d[i] * -a[(i, i)]).collect());
         }
         let w = slack(&d, s).cholesky()?.inverse();
+        if urgency.is_nan() {
+            urgency = BARRIER_TIGHTENING * w.trace();
+        }
         let mw = &m * &w;
-        let (mwm, mww) = (&mw * m.transpose(), &mw * &w);
+        let mwm = &mw * &transposed;
         let hessian = DMatrix::from_fn(k + 2, k + 2, |i, j| match (i.min(j), i.max(j)) {
             (i, j) if j < k => 2.0 * (mw[(i, j)] * mw[(j, i)] + mwm[(i, j)] * w[(i, j)]),
             (i, j) if j == k => {
                 if i < k {
-                    2.0 * mww[(i, i)]
+                    2.0 * mw.row(i).tr_dot(&w.column(i))
                 } else {
                     w.norm_squared()
                 }
@@ -197,8 +246,18 @@ fn barrier_weights(a: &DMatrix<f64>) -> Option<Vec<f64>> {
         });
         let step = hessian.lu().solve(&descent)?;
         let decrement = step.dot(&descent).abs().sqrt();
-        d += step.rows(0, k) / (1.0 + decrement);
-        s += step[k] / (1.0 + decrement);
+        // The damped step is always safe. A longer one is taken if it stays well inside.
+        let is_inside = |length: f64| {
+            slack(&(&d + step.rows(0, k) * length), s + step[k] * length).cholesky().is_some()
+        };
+        let safe = 1.0 / (1.0 + decrement);
+        let lengths = std::iter::successors(Some(1.0), |length| Some(length / 2.0));
+        let length = lengths
+            .take_while(|&length| length > safe)
+            .find(|&length| is_inside(ROOM * length))
+            .unwrap_or(safe);
+        d += step.rows(0, k) * length;
+        s += step[k] * length;
         if decrement < 0.5 {
             // Near the central path, the least `s` is within about `k / urgency` of this one.
             (s < 2.0 * k as f64 / urgency).then_some(())?;

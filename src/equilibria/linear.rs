@@ -22,6 +22,7 @@ impl Elimination {
     ) -> Option<impl Iterator<Item = f64>> {
         let (m, width) = (&mut self.entries, k + 1);
         m.clear();
+        m.reserve(k * width);
         for row in 0..k {
             m.extend((0..width).map(|column| Balance::from(entry(row, column))));
         }
@@ -40,9 +41,10 @@ impl Elimination {
             let pivot_row = &done[step * width..];
             for row in rest.chunks_exact_mut(width) {
                 let factor = row[step].value / pivot_row[step].value;
-                for (entry, above) in row.iter_mut().zip(pivot_row).skip(step + 1) {
+                for (entry, above) in row[step + 1..].iter_mut().zip(&pivot_row[step + 1..]) {
+                    let terms = factor.abs() * above.terms;
                     entry.value -= factor * above.value;
-                    entry.terms = entry.terms.max((factor * above.terms).abs());
+                    entry.terms = if terms > entry.terms { terms } else { entry.terms };
                 }
             }
         }

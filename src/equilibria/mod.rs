@@ -6,6 +6,8 @@ mod linear;
 mod lotka_volterra;
 mod newton;
 mod newton_lanes;
+mod pivots;
+mod qr;
 mod search;
 mod small;
 mod spectrum;
@@ -17,7 +19,7 @@ mod trap;
 use num_complex::Complex64;
 
 pub(crate) use certificate::{Certificate, certify};
-pub(crate) use lotka_volterra::MOST_ENUMERATED;
+pub(crate) use lotka_volterra::{Enumerator, MOST_ENUMERATED};
 pub(crate) use newton::polish;
 pub(crate) use search::Search;
 pub(crate) use small::SmallCommunity;

@@ -47,7 +47,7 @@ impl NewtonSlots {
         let [low, spread, place, sign, size, x, stride, excess] =
             [(); 8].map(|()| layout.slots(model.n));
         let [per_capita, status] = [(); 2].map(|()| layout.slot());
-        let coefficients = layout.slots(model.coefficients.len());
+        let coefficients = layout.slots(model.coefficient_count());
         let totals = layout.slots(model.n * (model.n + 1));
         #[rustfmt::skip]
         return Self {

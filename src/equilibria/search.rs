@@ -6,8 +6,8 @@ use super::branches::SmoothBranches;
 use super::newton::{VANISHED, is_isolated, stays_on_face};
 use super::newton_lanes::{FOUND, LOST, NewtonSlots, SEARCHING};
 use super::{Roots, is_same_state};
-use crate::expr::Id;
-use crate::kernel::{Backend, Layout, Program, Slot, Tile};
+use crate::expr::{Id, Interval};
+use crate::kernel::{Backend, Layout, Program, Slot, Tile, lanes_in};
 use crate::model::{Model, System};
 use crate::species::SpeciesSet;
 
@@ -90,15 +90,22 @@ impl Search {
     pub(crate) fn run(&self, systems: &[System]) -> Vec<Roots> {
         let mut tile = Tile::with_lanes(self.layout, systems.len());
         let mut found = vec![Roots::default(); systems.len()];
+        let possible = self.possible_faces(systems);
         for (round, (fixed, each)) in STARTS.into_iter().enumerate() {
             for (lane, (system, roots)) in systems.iter().zip(&found).enumerate() {
                 self.set_range(&mut tile, lane, system, roots, round == 0);
             }
-            for face in self.faces.iter().filter(|face| round == 0 || !face.linear) {
+            for (face, &lanes) in self.faces.iter().zip(&possible) {
+                if lanes == 0 || (round > 0 && face.linear) {
+                    continue;
+                }
                 let starts = if face.linear { 1 } else { fixed + each * face.present.len() };
                 for start in 0..starts {
                     self.place_start(&mut tile, systems[0].model, face, start);
                     self.begin.run(&mut tile, systems.len(), 1);
+                    for lane in lanes_in(!lanes).take_while(|&lane| lane < systems.len()) {
+                        tile.lane(lane)[self.lanes.status] = LOST;
+                    }
                     self.converge(&mut tile, systems);
                     self.collect(&mut tile, systems, &mut found);
                 }
@@ -112,6 +119,34 @@ impl Search {
             self.search_between(&mut tile, systems, &mut found, blend);
         }
         found
+    }
+
+    /// For each face, a bit for each system that may have an equilibrium there. A consumer without its
+    /// food has none, and nor has a face on which an absent variable is fed. That follows from the signs
+    /// of the coefficients, which most samples share.
+    fn possible_faces(&self, systems: &[System]) -> Vec<u64> {
+        /// Products of several sizes within this factor of one are still numbers.
+        const RANGE: f64 = 1e30;
+        let alike = |&c: &f64| match c.abs() {
+            size if !(1.0 / RANGE..RANGE).contains(&size) => Interval::from(c),
+            _ if c > 0.0 => Interval::new(1.0 / RANGE, RANGE),
+            _ => Interval::new(-RANGE, -1.0 / RANGE),
+        };
+        let (mut possible, mut last) = (vec![0; self.faces.len()], (Vec::new(), Vec::new()));
+        for (lane, system) in systems.iter().enumerate() {
+            let (model, signs) = (system.model, system.coefficients.iter().map(alike));
+            if lane == 0 || !signs.clone().eq(last.0.iter().copied()) {
+                let signs: Vec<Interval> = signs.collect();
+                let is_possible = |face: &Face| model.may_rest_on(face.present, &signs);
+                let flags: Vec<bool> = self.faces.iter().map(is_possible).collect();
+                last = (signs, flags);
+            }
+            possible
+                .iter_mut()
+                .zip(&last.1)
+                .for_each(|(lanes, &flag)| *lanes |= u64::from(flag) << lane);
+        }
+        possible
     }
 
     /// Starts from each root with a kink held on one side, and lets it go where that ends.

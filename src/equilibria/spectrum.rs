@@ -1,26 +1,16 @@
 //! The eigenvalues of an equilibrium, and what they say about its stability.
 
-use nalgebra::{DMatrix, Schur};
 use num_complex::Complex64;
 
-use super::Equilibrium;
+use super::{Equilibrium, qr};
 use crate::expr::{Balance, Binary, Number};
-use crate::model::{System, Total, generic};
+use crate::model::{System, Total};
 use crate::rows::Stability;
 use crate::spec::Dynamics;
 use crate::species::SpeciesSet;
 
 /// A growth rate below this share of the rates that make it up is zero but for rounding.
 pub(crate) const NEUTRAL: f64 = 1e-12;
-/// QR sweeps for each row before a new start is tried. Three or four are usual.
-const SWEEPS: usize = 60;
-/// New starts, for the symmetric cycles on which the QR algorithm's shifts stall.
-const RESTARTS: usize = 4;
-/// Each new start takes an entry for zero at this many times the size. Within a cluster of equal
-/// eigenvalues the shifts are lost in rounding, so entries there never shrink any further.
-const LOOSER: f64 = 256.0;
-/// Passes that balance a matrix. Each takes a row all the way, so a few are usual.
-const BALANCING_PASSES: usize = 32;
 
 /// The rate at which a mode grows: the real part for a flow, the log modulus for a map.
 pub(crate) fn growth_rate(dynamics: Dynamics, eigenvalue: Complex64) -> f64 {
@@ -106,6 +96,12 @@ pub(crate) fn classify(system: &System, state: Vec<f64>, among: SpeciesSet, t: f
             });
         }
     }
+    if let Some(pull) = system.pull() {
+        let gap = |k: usize| (modes[k].2 + pull).l1_norm();
+        if let Some(k) = (0..modes.len()).min_by(|&a, &b| gap(a).total_cmp(&gap(b))) {
+            modes.remove(k);
+        }
+    }
     modes.sort_by(|a, b| b.0.total_cmp(&a.0).then(b.2.im.total_cmp(&a.2.im)));
     Equilibrium {
         survivors: SpeciesSet::support(&state),
@@ -124,26 +120,23 @@ pub(super) fn irreducible_blocks(
     among: SpeciesSet,
     affected_by: impl Fn(usize, usize) -> bool,
 ) -> Vec<SpeciesSet> {
-    let mut reach = [SpeciesSet::NONE; SpeciesSet::CAPACITY];
+    let mut reach = vec![SpeciesSet::NONE; n];
     for i in among {
         reach[i] = among & SpeciesSet::from_fn(n, |j| i == j || affected_by(i, j));
     }
-    for k in among {
-        for i in among {
-            if reach[i].contains(k) {
-                reach[i] |= reach[k];
-            }
-        }
+    if among.iter().all(|i| reach[i] == among) {
+        return among.first().map(|_| among).into_iter().collect();
     }
-    let block = |i: usize| among & SpeciesSet::from_fn(n, |j| reach[j] == reach[i]);
-    let mut blocks: Vec<SpeciesSet> = among
-        .iter()
-        .map(block)
-        .zip(among.iter())
-        .filter(|&(b, i)| b.first() == Some(i))
-        .map(|(b, _)| b)
-        .collect();
-    blocks.sort_by_key(|block| block.first().map(|i| reach[i].len()));
+    for k in among {
+        let through = reach[k];
+        reach.iter_mut().filter(|own| own.contains(k)).for_each(|own| *own |= through);
+    }
+    let (mut blocks, mut left) = (Vec::with_capacity(n), among);
+    while let Some(i) = left.first() {
+        blocks.push(reach[i].iter().filter(|&j| reach[j].contains(i)).collect::<SpeciesSet>());
+        left -= blocks[blocks.len() - 1];
+    }
+    blocks.sort_by_cached_key(|block| block.first().map(|i| reach[i].len()));
     blocks
 }
 
@@ -152,94 +145,17 @@ pub(crate) fn eigenvalues(
     block: SpeciesSet,
     entry: impl Fn(usize, usize) -> f64,
 ) -> Vec<Complex64> {
-    let index: Vec<usize> = block.iter().collect();
-    match index[..] {
-        [i] => vec![entry(i, i).into()],
-        [i, j] => pair(entry(i, i), entry(j, j), entry(i, j) * entry(j, i)).to_vec(),
+    let mut members = block.iter();
+    match [members.next(), members.next(), members.next()] {
+        [Some(i), None, _] => vec![entry(i, i).into()],
+        [Some(i), Some(j), None] => {
+            qr::pair(entry(i, i), entry(j, j), entry(i, j) * entry(j, i)).to_vec()
+        }
         _ => {
-            let k = index.len();
-            by_schur(DMatrix::from_fn(k, k, |i, j| entry(index[i], index[j])))
-                .unwrap_or_else(|| vec![f64::NAN.into(); k])
+            let k = block.len();
+            let mut rows = Vec::with_capacity(k * k);
+            block.iter().for_each(|i| rows.extend(block.iter().map(|j| entry(i, j))));
+            qr::eigenvalues(&mut rows, k).unwrap_or_else(|| vec![f64::NAN.into(); k])
         }
     }
-}
-
-/// The eigenvalues of a 2 x 2 matrix with this diagonal and product of its other entries.
-fn pair(a: f64, d: f64, cross: f64) -> [Complex64; 2] {
-    let (mean, half_gap) = ((a + d) / 2.0, (a - d) / 2.0);
-    let discriminant = half_gap * half_gap + cross;
-    if discriminant <= 0.0 {
-        let turn = (-discriminant).sqrt();
-        return [Complex64::new(mean, turn), Complex64::new(mean, 0.0 - turn)];
-    }
-    // The smaller root comes from the product, where a difference would lose its digits.
-    let large = mean + discriminant.sqrt().copysign(mean);
-    [large.into(), ((a * d - cross) / large).into()]
-}
-
-fn by_schur(mut matrix: DMatrix<f64>) -> Option<Vec<Complex64>> {
-    let k = matrix.nrows();
-    if !matrix.iter().all(|entry| entry.is_finite()) {
-        return None;
-    }
-    let unit = balance(&mut matrix);
-    let mut negligible = f64::EPSILON;
-    for restart in 0..RESTARTS {
-        if let Some(schur) = Schur::try_new(matrix.clone(), negligible, SWEEPS * k) {
-            return Some(
-                diagonal_blocks(&schur.unpack().1).into_iter().map(|it| it * unit).collect(),
-            );
-        }
-        negligible *= LOOSER;
-        let mirror = DMatrix::from_fn(k, 1, |i, _| generic(i + restart)).normalize();
-        let reflection = DMatrix::identity(k, k) - 2.0 * &mirror * mirror.transpose();
-        matrix = &reflection * matrix * &reflection;
-    }
-    None
-}
-
-/// Gives each row the size of its column, and the largest entry a size near one, by powers of two.
-/// The eigenvalues are then to be multiplied by the result. nalgebra's own balancing never ends once
-/// the square of an entry overflows.
-fn balance(matrix: &mut DMatrix<f64>) -> f64 {
-    let k = matrix.nrows();
-    for _ in 0..BALANCING_PASSES {
-        let mut is_balanced = true;
-        for i in 0..k {
-            let largest = |entry: &dyn Fn(usize) -> f64| {
-                (0..k).filter(|&j| j != i).map(|j| entry(j).abs()).fold(0.0, f64::max)
-            };
-            let (row, column) = (largest(&|j| matrix[(i, j)]), largest(&|j| matrix[(j, i)]));
-            let bits = if row > 0.0 && column > 0.0 {
-                (libm::ilogb(row) - libm::ilogb(column)) / 2
-            } else {
-                0
-            };
-            for j in (0..k).filter(|&j| j != i && bits != 0) {
-                matrix[(i, j)] = libm::ldexp(matrix[(i, j)], -bits);
-                matrix[(j, i)] = libm::ldexp(matrix[(j, i)], bits);
-                is_balanced = false;
-            }
-        }
-        if is_balanced {
-            break;
-        }
-    }
-    let unit = libm::ldexp(1.0, libm::ilogb(matrix.amax().max(f64::MIN_POSITIVE)));
-    *matrix /= unit;
-    unit
-}
-
-fn diagonal_blocks(triangle: &DMatrix<f64>) -> Vec<Complex64> {
-    let mut values = Vec::with_capacity(triangle.nrows());
-    while values.len() < triangle.nrows() {
-        let (i, j) = (values.len(), values.len() + 1);
-        match triangle.get((j, i)) {
-            Some(&below) if below != 0.0 => {
-                values.extend(pair(triangle[(i, i)], triangle[(j, j)], below * triangle[(i, j)]));
-            }
-            _ => values.push(triangle[(i, i)].into()),
-        }
-    }
-    values
 }

@@ -2,12 +2,13 @@
 
 use num_complex::Complex64;
 
+use super::certificate::has_certificate;
 use super::lotka_volterra::{MOST_ENUMERATED, enumerate};
 use super::newton::{is_isolated, polish};
 use super::spectrum::NEUTRAL;
-use super::{Equilibrium, Trap, certify, classify, is_same_state};
+use super::{Equilibrium, Trap, classify, is_same_state};
 use crate::expr::Balance;
-use crate::model::System;
+use crate::model::{Community, System};
 use crate::rows::{Coexistence, GlobalStability, Stability};
 use crate::species::SpeciesSet;
 
@@ -17,14 +18,17 @@ pub(crate) struct Roots {
     pub(crate) states: Vec<Vec<f64>>,
     /// There is also a line or plane of equilibria with every species present.
     pub(crate) continuum: bool,
+    /// So many more are feasible, and were only counted because some species plainly invades them.
+    pub(super) invaded: usize,
+    /// There are too many sets of survivors to try, so these are only the ones that matter most.
+    pub(crate) is_partial: bool,
 }
 
 impl Roots {
     /// For a Lotka-Volterra model that is small enough.
     pub(crate) fn exact(system: &System, infeasible: bool) -> Option<Self> {
-        let (growth, interactions) =
-            (system.model.n <= MOST_ENUMERATED).then(|| system.community())??;
-        Some(enumerate(system.model.everyone().subsets(), &growth, &interactions, infeasible))
+        let community = system.community().filter(|_| system.model.n <= MOST_ENUMERATED)?;
+        Some(enumerate(system.model.everyone().subsets(), community, infeasible))
     }
 
     /// Each with its eigenvalues, in order of survivors.
@@ -97,7 +101,7 @@ impl Survey {
                     && if live == model.everyone() {
                         proven
                     } else {
-                        certify(system, equilibrium, live).is_some()
+                        has_certificate(system, equilibrium, live)
                     };
                 survey.traps.extend(if global {
                     Some(Trap::global(equilibrium))
@@ -110,6 +114,11 @@ impl Survey {
         Self { sizes, ..survey }
     }
 
+    /// Whether all the equilibria that could be found are listed.
+    pub(crate) fn is_listed(&self) -> bool {
+        self.listing.as_ref().is_some_and(|(roots, _)| !roots.is_partial)
+    }
+
     /// Adds the equilibrium near `mean` in case a search missed it: the one where the trajectory
     /// came to rest, or else one that it circles.
     pub(crate) fn add(&mut self, system: &System, mean: &[f64], is_at_rest: bool) {
@@ -119,7 +128,9 @@ impl Survey {
         let is_known = |state: &[f64]| roots.states.iter().any(|known| is_same_state(known, state));
         let has_centre =
             !is_at_rest && roots.states.iter().any(|known| SpeciesSet::support(known) == face);
-        if system.model.kind.is_lotka_volterra() || has_centre || is_known(mean) {
+        let is_complete =
+            system.model.kind.is_lotka_volterra() && !(roots.is_partial && is_at_rest);
+        if is_complete || has_centre || is_known(mean) {
             return;
         }
         let is_feasible =
@@ -148,9 +159,9 @@ fn uninvaded(system: &System, roots: &Roots, live: SpeciesSet) -> Vec<Equilibriu
     let is_invaded = |state: &[f64]| {
         let absent = (live & system.model.multiplicative) - SpeciesSet::support(state);
         let grows = |rate: Balance| rate.value > 0.0 && !rate.cancels(NEUTRAL);
-        match &community {
+        match community {
             _ if absent.is_empty() => false,
-            Some((r, a)) => absent.iter().any(|i| {
+            Some(Community { growth: r, interactions: a }) => absent.iter().any(|i| {
                 let terms = state.iter().enumerate().map(|(j, x)| a[(i, j)] * x).chain([r[i]]);
                 grows(Balance { value: terms.clone().sum(), terms: terms.map(f64::abs).sum() })
             }),
@@ -166,19 +177,6 @@ fn uninvaded(system: &System, roots: &Roots, live: SpeciesSet) -> Vec<Equilibriu
 }
 
 impl Census {
-    /// For a Lotka-Volterra model with too many faces to list, from the one with every species and
-    /// the equilibrium at which the trajectory ended. Its counts mean nothing.
-    pub(crate) fn partial(system: &System, reached: Option<&[f64]>) -> Option<Self> {
-        let (everyone, (growth, interactions)) = (system.model.everyone(), system.community()?);
-        let mut roots = enumerate([everyone].into_iter(), &growth, &interactions, false);
-        roots.states.extend(reached.filter(|state| state.contains(&0.0)).map(<[f64]>::to_vec));
-        let mut census = Self::new(system, &roots, &uninvaded(system, &roots, everyone));
-        if census.stable.is_empty() {
-            census.global_stability = GlobalStability::Unknown;
-        }
-        Some(census)
-    }
-
     fn new(system: &System, roots: &Roots, candidates: &[Equilibrium]) -> Self {
         let model = system.model;
         let with = |stability| candidates.iter().filter(move |it| it.stability == stability);
@@ -196,19 +194,26 @@ impl Census {
             None => Coexistence::Absent,
         };
         // A search may have missed the stable state, and a neutral one may yet attract everything.
-        let none_can_attract =
-            model.kind.is_lotka_volterra() && with(Stability::Neutral).next().is_none();
+        let none_can_attract = model.kind.is_lotka_volterra()
+            && !roots.is_partial
+            && with(Stability::Neutral).next().is_none();
         let global_stability = match with(Stability::Stable).next() {
             _ if stable.len() > 1 || (roots.continuum && model.kind.is_lotka_volterra()) => {
                 GlobalStability::Disproven
             }
             None if none_can_attract => GlobalStability::Disproven,
-            Some(only) if certify(system, only, model.everyone()).is_some() => {
+            Some(only) if has_certificate(system, only, model.everyone()) => {
                 GlobalStability::Proven
             }
             _ => GlobalStability::Unknown,
         };
         let leading = best.map_or(Complex64::new(f64::NAN, f64::NAN), Equilibrium::leading);
-        Self { n_feasible: roots.states.len(), stable, coexistence, leading, global_stability }
+        Self {
+            n_feasible: roots.states.len() + roots.invaded,
+            stable,
+            coexistence,
+            leading,
+            global_stability,
+        }
     }
 }

@@ -45,7 +45,7 @@ pub(crate) struct Trap {
     pub(crate) centre: Vec<f64>,
     pub(crate) lyapunov: f64,
     /// The trap is where this quadratic form in `x - centre` is below 1. Its lower triangle, row
-    /// by row, with the entries off the diagonal doubled.
+    /// by row, with the entries off the diagonal doubled. Empty if the trap holds everything.
     pub(crate) shape: Vec<f64>,
 }
 
@@ -90,18 +90,24 @@ impl Trap {
     /// The trap of an equilibrium that is known to attract everything.
     pub(super) fn global(equilibrium: &Equilibrium) -> Self {
         let (centre, lyapunov) = (equilibrium.state.clone(), equilibrium.lyapunov(Dynamics::Flow));
-        Self { shape: vec![0.0; triangle(centre.len(), 0)], centre, lyapunov }
+        Self { shape: Vec::new(), centre, lyapunov }
+    }
+
+    pub(crate) fn is_global(&self) -> bool {
+        self.shape.is_empty()
     }
 
     /// In the order of the slots of [`TrapSlots`].
     pub(crate) fn numbers(&self) -> impl Iterator<Item = f64> {
-        self.centre.iter().chain([&self.lyapunov]).chain(&self.shape).copied()
+        let shape =
+            self.shape.iter().chain(std::iter::repeat(&0.0)).take(triangle(self.centre.len(), 0));
+        self.centre.iter().chain([&self.lyapunov]).chain(shape).copied()
     }
 
     pub(crate) fn holds(&self, x: &[f64]) -> bool {
         let offset = |i: usize| x[i] - self.centre[i];
         let row = |i| (0..=i).map(|j| self.shape[triangle(i, j)] * offset(j)).sum::<f64>();
-        (0..x.len()).map(|i| row(i) * offset(i)).sum::<f64>() < 1.0
+        self.is_global() || (0..x.len()).map(|i| row(i) * offset(i)).sum::<f64>() < 1.0
     }
 
     /// A trap for trajectories on which only the variables `live` differ from zero. `sizes` are
@@ -264,7 +270,10 @@ impl<'a> Proof<'a> {
         }
         let is_used_up =
             |&(i, _): &(usize, Total)| region[i].low <= 0.0 && !model.signed.contains(i);
-        if !self.keeps_populations_positive(&region) || self.solved.iter().any(is_used_up) {
+        if !self.keeps_populations_positive(&region)
+            || self.solved.iter().any(is_used_up)
+            || !self.system.is_continuous_over(&region, 0.0)
+        {
             worsen(f64::INFINITY);
         }
         [residents, dying]

@@ -1,9 +1,10 @@
 //! Symbolic work on the graph: substitution, derivatives and factors.
 
-use std::collections::HashMap;
 use std::f64::consts::LOG10_E;
 
-use super::Binary::{Add, Div, Max, Min, Mul, Pow, Sub};
+use rustc_hash::FxHashMap;
+
+use super::Binary::{Add, Div, Max, Min, Mod, Mul, Pow, Sub};
 use super::{Graph, Id, Node, Unary};
 
 /// Where a function's slope is below this, an exponential inside it is about to overflow.
@@ -17,7 +18,7 @@ impl Graph {
         roots: &[Id],
         mut replace: impl FnMut(&mut Self, Id, Id) -> Id,
     ) -> Vec<Id> {
-        let mut new: HashMap<Id, Id> = HashMap::new();
+        let mut new: FxHashMap<Id, Id> = FxHashMap::default();
         for id in self.reachable(roots) {
             let rebuilt = match self.node(id) {
                 Node::Unary(op, a) => self.unary(op, new[&a]),
@@ -107,6 +108,11 @@ impl Graph {
                             self.unless_flat(reciprocal, change)
                         }
                         Pow => self.power_rule(id, [a, b], da, db),
+                        Mod => {
+                            let whole = self.whole_quotient(a, b);
+                            let loss = self.binary(Mul, whole, db);
+                            self.binary(Sub, da, loss)
+                        }
                         Min | Max => {
                             let lead = if op == Min { [a, b] } else { [b, a] };
                             let lead = self.binary(Sub, lead[0], lead[1]);
@@ -154,6 +160,7 @@ impl Graph {
         let [one, minus_one, half, log10_e] = [1.0, -1.0, 0.5, LOG10_E].map(|c| self.constant(c));
         match op {
             Unary::Neg => minus_one,
+            Unary::Floor | Unary::IsNegative => self.constant(0.0),
             Unary::Abs => self.if_negative(a, minus_one, one),
             Unary::Sqrt => self.binary(Div, half, result),
             Unary::Exp => result,
@@ -175,7 +182,7 @@ impl Graph {
     /// `root / x`, if the population `x` is a factor of every term of `root`.
     pub(crate) fn per_capita(&mut self, root: Id, x: usize) -> Option<Id> {
         let one = self.constant(1.0);
-        let mut quotients: HashMap<Id, Id> = HashMap::new();
+        let mut quotients: FxHashMap<Id, Id> = FxHashMap::default();
         for id in self.reachable(&[root]) {
             let of = |id| quotients.get(&id).copied();
             let quotient = match self.node(id) {

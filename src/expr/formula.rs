@@ -1,6 +1,6 @@
 //! Evaluates expressions for one sample at a time, in any kind of number.
 
-use std::collections::HashMap;
+use rustc_hash::FxHashMap;
 
 use super::{Binary, Graph, Id, Node, Unary};
 
@@ -10,67 +10,94 @@ pub(crate) trait Number: Copy + From<f64> {
     fn if_negative(test: Self, then: Self, otherwise: Self) -> Self;
 }
 
+/// An operand is the place of an earlier value. The commonest operations have their own variants, so
+/// that one branch picks them.
 #[derive(Clone, Copy, Debug)]
 enum FormulaStep {
-    Constant(f64),
-    Variable(usize),
-    Parameter(usize),
-    Time,
-    Unary(Unary, usize),
-    Binary(Binary, usize, usize),
-    IfNegative(usize, usize, usize),
+    Add(u32, u32),
+    Sub(u32, u32),
+    Mul(u32, u32),
+    Unary(Unary, u32),
+    Binary(Binary, u32, u32),
+    IfNegative(u32, u32, u32),
 }
 
-/// Some expressions, cut out of their graph.
+/// Some expressions, cut out of their graph. The values are the time, the constants, the variables, the
+/// parameters, and then those of the steps.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Formula {
+    constants: Vec<f64>,
+    variables: Vec<usize>,
+    parameters: Vec<usize>,
     steps: Vec<FormulaStep>,
-    results: Vec<usize>,
+    results: Vec<u32>,
 }
 
 impl Formula {
     pub(crate) fn new(graph: &Graph, roots: &[Id]) -> Self {
-        let order = graph.reachable(roots);
-        let place: HashMap<Id, usize> = order.iter().copied().zip(0..).collect();
-        let step = |&id: &Id| match graph.node(id) {
-            Node::Constant(bits) => FormulaStep::Constant(f64::from_bits(bits)),
-            Node::Variable(i) => FormulaStep::Variable(i),
-            Node::Parameter(i) => FormulaStep::Parameter(i),
-            Node::Time => FormulaStep::Time,
-            Node::Unary(op, a) => FormulaStep::Unary(op, place[&a]),
-            Node::Binary(op, a, b) => FormulaStep::Binary(op, place[&a], place[&b]),
-            Node::IfNegative(test, a, b) => {
-                FormulaStep::IfNegative(place[&test], place[&a], place[&b])
+        let (mut order, mut formula) = (graph.reachable(roots), Self::default());
+        order.sort_by_cached_key(|&id| match graph.node(id) {
+            Node::Time => 0,
+            Node::Constant(_) => 1,
+            Node::Variable(_) => 2,
+            Node::Parameter(_) => 3,
+            _ => 4,
+        });
+        let has_time = order.first().is_some_and(|&id| graph.node(id) == Node::Time);
+        let place: FxHashMap<Id, u32> = order.iter().copied().zip(u32::from(!has_time)..).collect();
+        for id in order {
+            let steps = &mut formula.steps;
+            match graph.node(id) {
+                Node::Time => {}
+                Node::Constant(bits) => formula.constants.push(f64::from_bits(bits)),
+                Node::Variable(i) => formula.variables.push(i),
+                Node::Parameter(i) => formula.parameters.push(i),
+                Node::Unary(op, a) => steps.push(FormulaStep::Unary(op, place[&a])),
+                Node::Binary(op, a, b) => steps.push(match (op, place[&a], place[&b]) {
+                    (Binary::Add, a, b) => FormulaStep::Add(a, b),
+                    (Binary::Sub, a, b) => FormulaStep::Sub(a, b),
+                    (Binary::Mul, a, b) => FormulaStep::Mul(a, b),
+                    (op, a, b) => FormulaStep::Binary(op, a, b),
+                }),
+                Node::IfNegative(test, a, b) => {
+                    steps.push(FormulaStep::IfNegative(place[&test], place[&a], place[&b]))
+                }
             }
-        };
-        Self {
-            steps: order.iter().map(step).collect(),
-            results: roots.iter().map(|id| place[id]).collect(),
         }
+        Self { results: roots.iter().map(|id| place[id]).collect(), ..formula }
     }
 
     pub(crate) fn evaluate<N: Number>(
         &self,
-        parameters: &[f64],
+        parameters: &[impl Into<N> + Copy],
         x: &[impl Into<N> + Copy],
         t: impl Into<N>,
     ) -> Vec<N> {
-        let t = t.into();
-        let mut values: Vec<N> = Vec::with_capacity(self.steps.len());
-        for &step in &self.steps {
-            values.push(match step {
-                FormulaStep::Constant(value) => value.into(),
-                FormulaStep::Variable(i) => x[i].into(),
-                FormulaStep::Parameter(i) => parameters[i].into(),
-                FormulaStep::Time => t,
-                FormulaStep::Unary(op, a) => N::unary(op, values[a]),
-                FormulaStep::Binary(op, a, b) => N::binary(op, values[a], values[b]),
-                FormulaStep::IfNegative(test, a, b) => {
-                    N::if_negative(values[test], values[a], values[b])
-                }
-            });
+        let (results, leaves) = (
+            self.results.len(),
+            1 + self.constants.len() + self.variables.len() + self.parameters.len(),
+        );
+        // The results are put in front of the other values, so that one allocation serves both.
+        let mut all: Vec<N> = vec![t.into(); results + leaves + self.steps.len()];
+        let (found, values) = all.split_at_mut(results);
+        let mut free = values[1..].iter_mut();
+        self.constants.iter().zip(&mut free).for_each(|(&value, to)| *to = value.into());
+        self.variables.iter().zip(&mut free).for_each(|(&i, to)| *to = x[i].into());
+        self.parameters.iter().zip(&mut free).for_each(|(&i, to)| *to = parameters[i].into());
+        for (place, &step) in (leaves..).zip(&self.steps) {
+            let at = |place: u32| values[place as usize];
+            values[place] = match step {
+                FormulaStep::Add(a, b) => N::binary(Binary::Add, at(a), at(b)),
+                FormulaStep::Sub(a, b) => N::binary(Binary::Sub, at(a), at(b)),
+                FormulaStep::Mul(a, b) => N::binary(Binary::Mul, at(a), at(b)),
+                FormulaStep::Unary(op, a) => N::unary(op, at(a)),
+                FormulaStep::Binary(op, a, b) => N::binary(op, at(a), at(b)),
+                FormulaStep::IfNegative(test, a, b) => N::if_negative(at(test), at(a), at(b)),
+            };
         }
-        self.results.iter().map(|&place| values[place]).collect()
+        found.iter_mut().zip(&self.results).for_each(|(to, &place)| *to = values[place as usize]);
+        all.truncate(results);
+        all
     }
 }
 
@@ -80,7 +107,7 @@ impl Number for f64 {
         op.apply(a)
     }
 
-    #[inline]
+    #[inline(always)]
     fn binary(op: Binary, a: Self, b: Self) -> Self {
         op.apply(a, b)
     }
@@ -120,11 +147,12 @@ impl Number for Balance {
             Unary::ExpM1 => (value + 1.0) * a.terms,
             Unary::Ln | Unary::Log10 => a.terms / a.value.abs(),
             Unary::Sin | Unary::Cos | Unary::Tanh => a.terms.min(1.0),
+            Unary::Floor | Unary::IsNegative => 0.0,
         };
         Self { value, terms: value.abs().max(inherited) }
     }
 
-    #[inline]
+    #[inline(always)]
     fn binary(op: Binary, a: Self, b: Self) -> Self {
         let value = op.apply(a.value, b.value);
         let terms = match op {
@@ -132,6 +160,7 @@ impl Number for Balance {
             Binary::Mul => (a.terms * b.value.abs()).max(a.value.abs() * b.terms),
             Binary::Div => a.terms / b.value.abs(),
             Binary::Pow => value.abs().max(value.abs() * a.terms / a.value.abs()),
+            Binary::Mod => b.value.abs(),
             Binary::Min | Binary::Max if value == a.value => a.terms,
             Binary::Min | Binary::Max => b.terms,
         };
@@ -164,6 +193,7 @@ impl Number for Wide {
             Unary::Exp => Self { value, ln: a.value },
             Unary::ExpM1 if value.is_infinite() => Self { value, ln: a.value },
             Unary::Sqrt => Self { value, ln: a.ln / 2.0 },
+            Unary::Floor | Unary::IsNegative => value.into(),
             _ if value.abs() == a.value.abs() => Self { value, ln: a.ln },
             _ => value.into(),
         }
@@ -173,6 +203,7 @@ impl Number for Wide {
         let value = op.apply(a.value, b.value);
         let ln = match op {
             _ if value.is_normal() => return value.into(),
+            Binary::Mod => return value.into(),
             Binary::Mul => a.ln + b.ln,
             Binary::Div => a.ln - b.ln,
             Binary::Pow => a.ln * b.value,

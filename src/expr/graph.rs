@@ -1,7 +1,7 @@
 //! The expression graph. Equal subexpressions share a node, and operands always come before their
 //! users, so every pass is a loop and none can overflow the stack.
 
-use std::collections::HashMap;
+use rustc_hash::FxHashMap;
 
 /// A sum of parameters that cancels to this share of a term, as `1 - 0.7 - 0.3` does, is meant to be
 /// zero. Its rounding error would put a sample on one side of a bifurcation.
@@ -30,6 +30,9 @@ pub(crate) enum Unary {
     Sin,
     Cos,
     Tanh,
+    Floor,
+    /// 1 or 0. Every comparison is made of it.
+    IsNegative,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -41,6 +44,8 @@ pub(crate) enum Binary {
     Pow,
     Min,
     Max,
+    /// With the sign of the divisor.
+    Mod,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -70,17 +75,21 @@ impl Unary {
             Self::Sin => libm::sin(a),
             Self::Cos => libm::cos(a),
             Self::Tanh => libm::tanh(a),
+            Self::Floor => libm::floor(a),
+            Self::IsNegative => f64::from(a < 0.0),
         }
     }
 }
 
 impl Binary {
+    #[inline(always)]
     pub(crate) fn apply(self, a: f64, b: f64) -> f64 {
         match self {
             Self::Add => a + b,
             Self::Sub => a - b,
             Self::Mul => a * b,
             Self::Div => a / b,
+            Self::Mod => a - b * libm::floor(a / b),
             Self::Pow if b == 2.0 => a * a,
             Self::Pow => libm::pow(a, b),
             // A NaN must surface as a failed sample, so neither of these drops it.
@@ -106,7 +115,7 @@ impl Node {
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Graph {
     nodes: Vec<Node>,
-    known: HashMap<Node, Id>,
+    known: FxHashMap<Node, Id>,
 }
 
 impl Graph {
@@ -174,6 +183,10 @@ impl Graph {
             (Sub, _, Some(1.0)) if let Node::Unary(Unary::Exp, x) = self.node(a) => {
                 self.unary(Unary::ExpM1, x)
             }
+            (Sub, ..) if self.node(b) == Node::Unary(Unary::Floor, a) => {
+                let one = self.constant(1.0);
+                self.binary(Binary::Mod, a, one)
+            }
             (Add | Mul, ..) => self.insert(Node::Binary(op, a.min(b), a.max(b))),
             _ => self.insert(Node::Binary(op, a, b)),
         }
@@ -188,6 +201,22 @@ impl Graph {
         }
     }
 
+    /// 1 where `id` is not zero, and else 0.
+    pub(crate) fn truth(&mut self, id: Id) -> Id {
+        if matches!(self.node(id), Node::Unary(Unary::IsNegative, _)) {
+            return id;
+        }
+        let size = self.unary(Unary::Abs, id);
+        let test = self.unary(Unary::Neg, size);
+        self.unary(Unary::IsNegative, test)
+    }
+
+    /// `floor(a/b)`.
+    pub(crate) fn whole_quotient(&mut self, a: Id, b: Id) -> Id {
+        let quotient = self.binary(Binary::Div, a, b);
+        self.unary(Unary::Floor, quotient)
+    }
+
     /// `id`, but exactly zero wherever it is a sum that cancels.
     pub(crate) fn without_rounding(&mut self, id: Id) -> Id {
         let Node::Binary(Binary::Add | Binary::Sub, term, _) = self.node(id) else { return id };
@@ -200,7 +229,7 @@ impl Graph {
 
     /// The nodes that `roots` depend on, themselves included, operands first.
     pub(crate) fn reachable(&self, roots: &[Id]) -> Vec<Id> {
-        let mut seen = std::collections::HashSet::new();
+        let mut seen = rustc_hash::FxHashSet::default();
         let mut found: Vec<Id> = roots.iter().copied().filter(|&id| seen.insert(id)).collect();
         let mut next = 0;
         while let Some(&id) = found.get(next) {

@@ -45,11 +45,20 @@ impl Interval {
         Self::new(self.low.max(-self.high).max(0.0), self.magnitude())
     }
 
+    #[inline]
     pub(crate) fn times(self, other: Self) -> Self {
         // An end at infinity is never reached, so a zero beats it.
-        let product = |a: f64, b: f64| if a == 0.0 || b == 0.0 { 0.0 } else { a * b };
-        let scaled = |a| Self::spanning(product(a, other.low), product(a, other.high));
-        scaled(self.low).hull(scaled(self.high))
+        let product = |a: f64, b: f64| if (a * b).is_nan() { 0.0 } else { a * b };
+        let [a, b] =
+            [self.low, self.high].map(|end| [product(end, other.low), product(end, other.high)]);
+        let (less, more) = (
+            |x: f64, y: f64| if x < y { x } else { y },
+            |x: f64, y: f64| if x > y { x } else { y },
+        );
+        Self {
+            low: less(less(a[0], a[1]), less(b[0], b[1])),
+            high: more(more(a[0], a[1]), more(b[0], b[1])),
+        }
     }
 
     fn reciprocal(self) -> Self {
@@ -96,12 +105,17 @@ impl Number for Interval {
         }
     }
 
+    #[inline(always)]
     fn binary(op: Binary, a: Self, b: Self) -> Self {
         match op {
             Binary::Sub => Self::new(a.low - b.high, a.high - b.low),
             Binary::Mul => a.times(b),
             Binary::Div => a.times(b.reciprocal()),
             Binary::Pow => a.power(b),
+            Binary::Mod => match Self::unary(Unary::Floor, a.times(b.reciprocal())) {
+                whole if whole.width() == 0.0 => Self::binary(Binary::Sub, a, b.times(whole)),
+                _ => b.hull(0.0.into()),
+            },
             Binary::Add | Binary::Min | Binary::Max => {
                 Self::new(op.apply(a.low, b.low), op.apply(a.high, b.high))
             }

@@ -1,11 +1,13 @@
 //! Expressions: parsed from text, held in one shared graph, simplified and differentiated.
 
+mod affine;
 mod calculus;
 mod formula;
 mod graph;
 mod interval;
 pub(crate) mod parse;
 
+pub(crate) use affine::{AffineForm, affine_forms};
 pub(crate) use formula::{Balance, Formula, Number, Wide};
 pub(crate) use graph::{Binary, Graph, Id, Node, Unary};
 pub(crate) use interval::Interval;

@@ -112,7 +112,8 @@ impl<'s> Inspection<'s> {
         let stored = sweep.tables.samples(sample, batch, row.clone());
 
         let model = engine.system(&inputs).model;
-        let has_equilibria = model.kind.is_autonomous() && inputs.iter().all(|x| x.is_finite());
+        let has_equilibria =
+            model.kind.has_plain_equilibria() && inputs.iter().all(|x| x.is_finite());
         let listed = has_equilibria.then(|| engine.equilibria(&inputs)).flatten();
         let listing = match listed {
             Some(_) if model.kind.is_lotka_volterra() => Coverage::Exact,

@@ -42,13 +42,16 @@ impl Track {
         [tape.load_all(self.x), tape.load_all(self.tangent)].concat()
     }
 
-    /// Stores the variables and the tangent, and has the extremes take them in.
-    pub(super) fn store<'t>(self, tape: &'t Tape, x: &[Value<'t>]) {
+    /// Stores the variables and the tangent. The extremes take them in where they are `real`.
+    pub(super) fn store<'t>(self, tape: &'t Tape, x: &[Value<'t>], real: Mask<'t>) {
         let (x, tangent) = x.split_at(x.len() / 2);
         tape.store_all(self.x, x.iter().copied());
         tape.store_all(self.tangent, tangent.iter().copied());
-        tape.store_all(self.low, self.low.iter().zip(x).map(|(low, &x)| tape.load(low).min(x)));
-        tape.store_all(self.high, self.high.iter().zip(x).map(|(high, &x)| tape.load(high).max(x)));
+        for ((low, high), &x) in self.low.iter().zip(self.high.iter()).zip(x) {
+            let (least, most) = (tape.load(low), tape.load(high));
+            tape.store(low, real.select(least.min(x), least));
+            tape.store(high, real.select(most.max(x), most));
+        }
     }
 }
 
@@ -87,6 +90,10 @@ pub(super) struct ControlSlots {
     pub(super) smallest_step: Slot,
     pub(super) t_max: Slot,
     pub(super) rejections: Slot,
+    /// A switch has been reached when it is less than `reach` away in time. However short the steps,
+    /// that is at least `resolution`.
+    pub(super) reach: Slot,
+    pub(super) resolution: Slot,
 }
 
 #[derive(Clone, Copy)]
@@ -108,6 +115,8 @@ pub(super) struct BlockSlots {
     /// Blocks to go until the next routine visit.
     pub(super) countdown: Slot,
     pub(super) due: Slot,
+    /// 1 if some variable is held as a logarithm, or else 0.
+    pub(super) has_logarithms: Slot,
 }
 
 impl BlockSlots {
@@ -115,15 +124,24 @@ impl BlockSlots {
         let (track, trial) = (Track::new(layout, model.n), Track::new(layout, model.n));
         let [rates, floor, watched, least, most, stand_in, factor, normal, anchor] =
             [(); 9].map(|()| layout.slots(model.n));
-        let [aim, tolerance, next_step, largest_step, smallest_step, t_max, rejections] =
-            [(); 7].map(|()| layout.slot());
-        let [clock, level, arrived, doublings, rise, amplification, countdown, due] =
-            [(); 8].map(|()| layout.slot());
+        let [
+            aim,
+            tolerance,
+            next_step,
+            largest_step,
+            smallest_step,
+            t_max,
+            rejections,
+            reach,
+            resolution,
+        ] = [(); 9].map(|()| layout.slot());
+        let [clock, level, arrived, doublings, rise, amplification, countdown, due, has_logarithms] =
+            [(); 9].map(|()| layout.slot());
         #[rustfmt::skip]
         let control =
-            ControlSlots { aim, tolerance, next_step, largest_step, smallest_step, t_max, rejections };
+            ControlSlots { aim, tolerance, next_step, largest_step, smallest_step, t_max, rejections, reach, resolution };
         Self {
-            coefficients: layout.slots(model.coefficients.len()),
+            coefficients: layout.slots(model.coefficient_count()),
             variables: VariableSlots { floor, watched, least, most, stand_in, factor },
             section: SectionSlots { normal, anchor, clock, level, arrived },
             track,
@@ -135,6 +153,7 @@ impl BlockSlots {
             amplification,
             countdown,
             due,
+            has_logarithms,
         }
     }
 

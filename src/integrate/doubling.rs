@@ -29,9 +29,10 @@ const FAINT: f64 = 0.1;
 /// where both would be tipped the same way by rounding, parts them too.
 const NUDGE: f64 = 1e-9;
 /// A sample that is not in a trap after this many turns of its populations is passed on, since
-/// laps can then be skipped. One that only creeps is cheaper here, and stays for many blocks.
+/// laps can then be skipped. So is one that still creeps after so many blocks, since the stiff method
+/// can then take far longer steps.
 const MOST_TURNS: f64 = 160.0;
-const MOST_BLOCKS: f64 = 65536.0;
+const MOST_BLOCKS: f64 = 512.0;
 /// A sample whose per-capita rates are below this share of the fastest rate has stopped short.
 const STANDSTILL: f64 = 1e-10;
 /// Dying populations are held at this share of their start, clear of the slow subnormal numbers.
@@ -91,7 +92,9 @@ impl Trapped<'_> {
 
 impl DoublingPrograms {
     pub(crate) fn new(model: &Model, t_max: f64, backend: Backend) -> Option<Self> {
-        if !(model.kind.is_flow() && model.kind.is_autonomous() && model.kind.is_per_capita()) {
+        if !(model.kind.is_flow() && model.kind.is_autonomous() && model.kind.is_per_capita())
+            || model.kind.has_events()
+        {
             return None;
         }
         let (n, mut layout) = (model.n, Layout::default());

@@ -86,17 +86,21 @@ impl<'a, O: Observer> Driver<'a, O> {
                     observed.trajectory.load(&mut lane);
                 }
             }
-            match Scheme::ALL.into_iter().find(|&scheme| is_busy(&self.queues[scheme as usize])) {
-                Some(scheme) => self.block(scheme),
-                None => return,
+            // They take turns, or one that is stiff for a moment would have to finish alone.
+            let busy =
+                Scheme::ALL.map(|scheme| is_busy(&self.queues[scheme as usize]).then_some(scheme));
+            if busy == [None; Scheme::ALL.len()] {
+                return;
             }
+            busy.into_iter().flatten().for_each(|scheme| self.block(scheme));
         }
     }
 
     fn block(&mut self, scheme: Scheme) {
         let Some(pool) = &mut self.queues[scheme as usize].pool else { return };
         let lanes = pool.begin_block(self.cadence.block);
-        let has_logarithms = pool.samples().any(|it| it.trajectory.has_logarithms());
+        let has_logarithms =
+            pool.tile.flagged(self.stepper.slots.has_logarithms, lanes) & pool.occupied() != 0;
         self.stepper.block(
             (self.model, scheme, has_logarithms),
             &mut pool.tile,

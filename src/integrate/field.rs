@@ -57,4 +57,22 @@ impl<'t> VectorField<'t, '_> {
             .map(|(rate, &by)| (rate * by).rounded())
             .collect()
     }
+
+    /// The time until the first guard is met at the present rates, if the model has any. It is negative
+    /// once that has been passed.
+    pub(super) fn time_to_switch(&self, x: &[Value<'t>], t: Value<'t>) -> Option<Value<'t>> {
+        let (model, n) = (self.model, self.model.n);
+        let moving = model.kind.has_events().then(|| [&x[..n], &self.rates(x, t)[..n]].concat())?;
+        let guards = self.record(&model.graph, &model.switches.guards, &moving, t);
+        let (values, speeds) = guards.split_at(guards.len() / 2);
+        Some(values.iter().zip(speeds).fold(f64::INFINITY.into(), |least, (&value, &speed)| {
+            speed.gt(0.0).select(-value / speed, f64::INFINITY).min(least)
+        }))
+    }
+
+    pub(super) fn is_past_switch(&self, x: &[Value<'t>], t: Value<'t>) -> Mask<'t> {
+        let guards = &self.model.switches.guards;
+        let values = self.record(&self.model.graph, &guards[..guards.len() / 2], x, t);
+        Mask::any(values.into_iter().map(|value| value.gt(0.0)))
+    }
 }

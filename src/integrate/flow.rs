@@ -1,4 +1,5 @@
-//! The programs that step a flow with any method: step control, and landing on the section.
+//! The programs that step a flow with any method: step control, and landing on the section and on
+//! switches.
 //!
 //! A block is tried on a copy of the lane's state. It is kept if its error was small, and that error
 //! sizes the next block's step.
@@ -163,12 +164,18 @@ impl FlowSlots {
         let (seen, may_go_negative) =
             (field.seen(&x), model.everyone() - model.multiplicative - model.signed);
         let h = Mask::any(may_go_negative.iter().map(|i| seen[i].lt(0.0))).select(0.0, h);
+        // No step goes further than Newton's method puts the next switch.
+        let h = field.time_to_switch(&x, t).map_or(h, |wait| h.min(wait.max(-full)));
+        let share = if model.kind.has_events() { h.abs() / full } else { Value::ONE };
 
         let step = method.step(field, &x, t, h);
         let error = self.error_so_far(tape, method, &step.first_slope);
         tape.store(self.error, error + self.square(tape, &step.error));
-        tape.store(self.motion, tape.load(self.motion) + self.square(tape, &step.first_slope));
-        trial.store(tape, &step.end);
+        tape.store(
+            self.motion,
+            tape.load(self.motion) + self.square(tape, &step.first_slope) * share,
+        );
+        trial.store(tape, &step.end, !field.is_past_switch(&step.end, t + h));
         tape.store_all(self.last_slope, step.last_slope);
         let sums = trial.sum.iter().zip(step.mean).map(|(sum, mean)| h * mean + tape.load(sum));
         tape.store_all(trial.sum, sums);
@@ -223,11 +230,22 @@ impl FlowSlots {
         let landed = tape.load(self.last_move).abs().le(h * LANDED) & landing.gt(1.0);
         let arrived = kept & (landed | landing.gt(LANDING_STEPS));
         tape.store(section.arrived, arrived.count());
-        let free = landing.equals(0.0);
+        let (mut free, mut is_outside) =
+            (landing.equals(0.0), self.block.is_out_of_bounds(tape, &x));
+        let mut is_on_switch = Mask::FALSE;
+        if let Some(wait) = field.time_to_switch(&x, choose((track.t, t))) {
+            let reach = (h * LANDED).max(tape.load(control.resolution));
+            tape.store(control.reach, reach);
+            // A state beyond a switch is none of the trajectory's, so it is shown only if it is stuck there.
+            let is_real = wait.ge(-reach) | tape.load(self.block.countdown).lt(-LANDING_STEPS);
+            (free, is_outside) = (free & is_real, is_outside & is_real);
+            is_on_switch = free & kept & wait.le(reach);
+        }
         let urgent = arrived
+            | is_on_switch
             | (kept & free & t.ge(tape.load(control.t_max)))
             | rejections.ge(MOST_REJECTIONS)
-            | self.block.is_out_of_bounds(tape, &x);
+            | is_outside;
         // Errors scale with the motion, so one made near a standstill has far to rise before it counts.
         let fresh = ((motion / (field.aim * field.aim)).exponent() * 0.5).max(QUIETEST).min(0.0);
         self.block.close(tape, &x, fresh, [urgent, free]);

@@ -26,7 +26,10 @@ pub(super) fn restore_bounds(
     }
     let has_overflowed = |&i: &usize| record.state.depth[i] == 0.0;
     if let Some(i) = (above | (below & model.signed)).iter().find(has_overflowed) {
-        return Err(Halt::Overflow { t: record.state.t + time_to_blow_up(system, record, i) });
+        return Err(Halt::Overflow {
+            t: record.state.t
+                + system.time_to_blow_up(i, &record.state.x, record.state.t).unwrap_or(0.0),
+        });
     }
     for i in below | above {
         let (x, ln) = (record.state.x[i], record.state.ln(i));
@@ -41,21 +44,6 @@ pub(super) fn restore_bounds(
         reach_zero(scaling, record, i, before);
     }
     Ok(())
-}
-
-/// The time that the huge variable `i` still needs to become infinite, if its per-capita rate grows
-/// as a power of it. Otherwise zero.
-fn time_to_blow_up(system: &System, record: &Record, i: usize) -> f64 {
-    /// The power is measured over this much growth, and must be above this to count.
-    const GROWTH: f64 = 1e-6;
-    const LEAST_POWER: f64 = 1e-3;
-    let (x, t) = (&record.state.x, record.state.t);
-    let field: Vec<f64> = system.field(x, t);
-    let rate = field[i] / x[i];
-    let later: Vec<f64> = x.iter().zip(field).map(|(x, f)| x + f * GROWTH / rate).collect();
-    let power = (system.field::<f64>(&later, t)[i] / later[i] / rate - 1.0) / GROWTH;
-    let is_sudden = system.model.kind.is_flow() && rate > 0.0 && power > LEAST_POWER;
-    if is_sudden { 1.0 / (power * rate) } else { 0.0 }
 }
 
 /// A population of a flow that falls ever faster per capita, as under `-sqrt(x)`, reaches zero in a

@@ -1,17 +1,16 @@
 //! The programs that iterate a map. A lane halts on the very iteration that needs a visit.
 
 use super::block::{BlockSlots, MOST_REJECTIONS};
-use crate::kernel::{Backend, Layout, Mask, Program, Slot, Tape, Value, dot};
+use crate::kernel::{Backend, Mask, Program, Slot, Tape, Value, dot};
 use crate::model::Model;
 
 /// Those that begin a block, take a step, and finish the block.
 pub(super) fn programs(
-    layout: &mut Layout,
     slots: BlockSlots,
+    halted: Slot,
     model: &Model,
     backend: Backend,
 ) -> [Program; 3] {
-    let halted = layout.slot();
     [
         Program::new(backend, |tape| tape.store(halted, 0.0)),
         Program::new(backend, |tape| iterate(tape, slots, halted, model)),
@@ -32,7 +31,7 @@ fn iterate(tape: &Tape, slots: BlockSlots, halted: Slot, model: &Model) {
     let moves = running & finite;
     let new: Vec<Value> =
         next.iter().zip(&old).map(|(&next, &old)| moves.select(next, old)).collect();
-    track.store(tape, &new);
+    track.store(tape, &new, Mask::TRUE);
     for i in 0..n {
         tape.store(trial.x.at(i), running.select(old[i], tape.load(trial.x.at(i))));
         tape.store(track.sum.at(i), tape.load(track.sum.at(i)) + moves.select(new[i], 0.0));

@@ -19,9 +19,19 @@ pub(super) struct Properties {
 impl Properties {
     /// The estimate, over the motion, that gives `error` for each radian.
     pub(super) fn tolerance(self, error: f64) -> f64 {
-        let order = f64::from(self.order);
-        self.estimate * libm::pow(error / self.error, (order - 1.0) / order)
+        let ratio = error / self.error;
+        // Square roots are far quicker than the general power.
+        let aim = match self.order {
+            4 => ratio.sqrt().sqrt(),
+            order => libm::pow(ratio, 1.0 / f64::from(order)),
+        };
+        self.estimate * ratio / aim
     }
+}
+
+/// Unlike `powi`, this gives the same bits everywhere.
+pub(super) fn power(base: f64, exponent: i32) -> f64 {
+    (0..exponent).fold(1.0, |product, _| product * base)
 }
 
 /// One step of the variables, followed by their tangent vector.

@@ -34,8 +34,9 @@ impl<T> Pool<T> {
         Self { tile, work: Work::default(), samples, occupied: 0 }
     }
 
-    pub(super) fn samples(&self) -> impl Iterator<Item = &T> {
-        self.samples.iter().flatten()
+    /// A bit for each lane that holds a sample.
+    pub(super) fn occupied(&self) -> u64 {
+        self.occupied
     }
 
     pub(super) fn is_full(&self) -> bool {

@@ -1,5 +1,6 @@
 //! What an observer of a trajectory is told, and what it can ask for. All of it is plain data.
 
+use super::method::power;
 use super::state::State;
 use crate::species::SpeciesSet;
 
@@ -41,6 +42,13 @@ impl Measures {
         self.effort += other.effort;
     }
 
+    /// Has the extremes take in a state.
+    pub(super) fn include(&mut self, x: &[f64]) {
+        for (i, &x) in x.iter().enumerate() {
+            (self.low[i], self.high[i]) = (self.low[i].min(x), self.high[i].max(x));
+        }
+    }
+
     pub(crate) fn range(&self, i: usize) -> f64 {
         self.high[i] - self.low[i]
     }
@@ -58,10 +66,11 @@ impl Measures {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Section {
     None,
-    /// For a flow: a variable rising through a level.
+    /// For a flow: a variable rising, or falling, through a level.
     Level {
         variable: usize,
         level: f64,
+        is_rising: bool,
     },
     /// At `origin` plus each multiple of `period`.
     Strobe {
@@ -116,6 +125,26 @@ pub(crate) enum Halt {
     NoNumber,
     /// No step is small enough.
     Stuck,
+    /// Events follow each other ever faster.
+    Zeno,
+    /// The state would slide along two switches at once, where Filippov's rule gives no one field.
+    Sliding,
+}
+
+/// One end of a step, in true values.
+#[derive(Clone, Debug)]
+pub(crate) struct Knot {
+    pub(crate) t: f64,
+    pub(crate) x: Vec<f64>,
+    /// Those of a flow.
+    pub(crate) rates: Vec<f64>,
+}
+
+impl Knot {
+    pub(super) fn new(state: &State, rates: &[f64]) -> Self {
+        let rates = rates.iter().enumerate().map(|(i, &rate)| state.unscaled(i, rate));
+        Self { t: state.t, x: state.values(), rates: rates.collect() }
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -129,6 +158,10 @@ pub(crate) struct Record {
     pub(crate) settings: Settings,
     /// The trajectory is on its section.
     pub(crate) has_returned: bool,
+    /// If the leg ended on a switch, its end just before that.
+    pub(crate) before: Option<Knot>,
+    /// The jumps that were made there, each with the state before it.
+    pub(crate) jumps: Vec<(usize, Vec<f64>)>,
     pub(crate) halt: Option<Halt>,
     /// The sum of the legs' efforts since the start.
     pub(crate) effort: f64,
@@ -149,6 +182,8 @@ impl Record {
             leg: Measures::new(n),
             settings,
             has_returned: false,
+            before: None,
+            jumps: Vec::new(),
             halt: None,
             effort: 0.0,
             usual_error,
@@ -157,9 +192,14 @@ impl Record {
         }
     }
 
+    /// The end of the leg, on both sides of any switch there.
+    pub(crate) fn knots(&self) -> impl Iterator<Item = Knot> {
+        self.before.clone().into_iter().chain([Knot::new(&self.state, &self.rates)])
+    }
+
     /// The relative error for each radian of motion at some refinement.
     pub(crate) fn error(&self, refinement: f64) -> f64 {
-        (0..self.order).fold(self.usual_error, |error, _| error * refinement)
+        self.usual_error * power(refinement, self.order)
     }
 }
 

@@ -1,6 +1,6 @@
 //! A point of a trajectory, with all that is needed to go on from it.
 
-use crate::model::generic;
+use crate::model::{Modes, generic};
 use crate::species::SpeciesSet;
 
 /// At a standstill the error is rounding, which is this many bits below that of the finest step.
@@ -32,6 +32,7 @@ pub(crate) struct State {
     pub(crate) underflowed: SpeciesSet,
     /// The populations of a flow whose logarithm is integrated in their place.
     pub(super) logarithmic: SpeciesSet,
+    pub(super) modes: Modes,
     pub(super) first_step: f64,
     pub(super) next_step: f64,
     pub(crate) smallest_step: f64,
@@ -55,6 +56,7 @@ impl State {
             live,
             underflowed: SpeciesSet::NONE,
             logarithmic: SpeciesSet::NONE,
+            modes: Modes::default(),
             first_step: f64::NAN,
             next_step: f64::NAN,
             smallest_step: f64::INFINITY,

@@ -8,7 +8,7 @@ use super::map;
 use super::method::Properties;
 use super::rk4::Rk4;
 use super::rosenbrock::Rosenbrock;
-use crate::kernel::{Backend, Layout, Program, Tile};
+use crate::kernel::{Backend, Layout, Program, Slot, Tile};
 use crate::model::Model;
 
 /// Which method a trajectory is on. A map's iteration counts as explicit.
@@ -53,10 +53,12 @@ pub(crate) struct Stepper {
     pub(super) dt: Option<f64>,
     flow: FlowSlots,
     backend: Backend,
-    explicit: [Program; 3],
-    /// The same for lanes of which some hold a logarithm, compiled when first needed.
+    /// Where a map's lanes note that they have halted.
+    halted: Slot,
+    /// Each is compiled when first needed, which a large model often never is.
+    explicit: OnceLock<[Program; 3]>,
+    /// For lanes of which some hold a logarithm.
     logarithmic: OnceLock<[Program; 3]>,
-    /// Compiled when first needed, as its code grows with the cube of the model's size.
     stiff: OnceLock<[Program; 3]>,
 }
 
@@ -66,18 +68,15 @@ impl Stepper {
         let mut layout = Layout::default();
         let slots = BlockSlots::new(&mut layout, model);
         let flow = FlowSlots::new(&mut layout, slots, model.n);
-        let explicit = if model.kind.is_flow() {
-            flow.without_logarithms().programs(&Rk4, model, dt, backend)
-        } else {
-            map::programs(&mut layout, slots, model, backend)
-        };
+        let halted = layout.slot();
         Self {
             layout,
             slots,
             dt,
             flow,
             backend,
-            explicit,
+            halted,
+            explicit: OnceLock::new(),
             logarithmic: OnceLock::new(),
             stiff: OnceLock::new(),
         }
@@ -94,7 +93,10 @@ impl Stepper {
             Scheme::Explicit if has_logarithms => self
                 .logarithmic
                 .get_or_init(|| self.flow.programs(&Rk4, model, self.dt, self.backend)),
-            Scheme::Explicit => &self.explicit,
+            Scheme::Explicit => self.explicit.get_or_init(|| match model.kind.is_flow() {
+                true => self.flow.without_logarithms().programs(&Rk4, model, self.dt, self.backend),
+                false => map::programs(self.slots, self.halted, model, self.backend),
+            }),
             Scheme::Stiff => self.stiff.get_or_init(|| {
                 self.flow.programs(&Rosenbrock::new(model), model, None, self.backend)
             }),

@@ -18,6 +18,8 @@ const HELD: f64 = 0.25;
 const STIFF_RATIO: f64 = 30.0;
 /// A stiff step costs as much as this many explicit ones.
 const STIFF_COST: f64 = 3.0;
+/// The stiff method's code grows with the cube of the number of variables.
+const MOST_VARIABLES: usize = 64;
 
 pub(super) struct Switch {
     pub(super) scheme: Scheme,
@@ -37,7 +39,8 @@ impl Switch {
     pub(super) fn update(&mut self, system: &System, record: &Record, steps: f64) {
         (self.steps, self.duration) = (self.steps + steps, self.duration + record.leg.duration);
         let is_stiff = self.scheme == Scheme::Stiff;
-        if self.steps < if is_stiff { STIFF_STEPS } else { self.patience } {
+        let due = if is_stiff { STIFF_STEPS } else { self.patience };
+        if self.steps < due || system.model.n > MOST_VARIABLES {
             return;
         }
         let state = &record.state;

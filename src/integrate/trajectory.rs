@@ -3,15 +3,17 @@
 use std::f64::consts::LN_2;
 
 use super::block::{BlockSlots, MOST_REJECTIONS};
-use super::flow::LANDED;
+use super::events::Events;
 use super::guards::{self, OVERFLOW};
+use super::method::power;
 use super::record::{Action, Record, Section, Settings};
 use super::scaling::Scaling;
+use super::section::{self, project_on_section, remove_time_shift};
 use super::state::{SMALLEST, State};
 use super::stepper::{Cadence, Scheme, Stepper};
 use super::stiffness::Switch;
 use crate::kernel::Lane;
-use crate::model::System;
+use crate::model::{JUST_BEYOND, System};
 use crate::species::SpeciesSet;
 
 /// The usual step times the rate of the motion, `hλ`.
@@ -26,6 +28,9 @@ const NEAR_FLOOR: f64 = 1e3;
 const SEASON_STEP: f64 = 2.0;
 /// A step below this share of the time so far means that time has stopped, as under `x' = exp(x)`.
 const FROZEN: f64 = 1e-60;
+/// A switch within this share of the first step has been reached, even if the branch that leads to it
+/// has no value beyond, so that no step can land.
+const TOUCHING: f64 = 1e-9;
 
 pub(super) struct Trajectory<'a> {
     pub(super) system: System<'a>,
@@ -36,6 +41,7 @@ pub(super) struct Trajectory<'a> {
     /// The sizes that overflow is measured against.
     scale: Vec<f64>,
     switch: Switch,
+    events: Option<Box<Events<'a>>>,
     /// The blocks run since the start, and those granted at the last visit.
     blocks: f64,
     countdown: f64,
@@ -47,17 +53,19 @@ impl<'a> Trajectory<'a> {
     pub(super) fn new(
         stepper: &'a Stepper,
         cadence: Cadence,
-        system: System<'a>,
+        mut system: System<'a>,
         (x, t, sizes): (&[f64], f64, &[f64]),
         settings: Settings,
     ) -> Self {
+        system.release();
         let (method, state) =
             (Scheme::Explicit.properties(), State::new(x, t, sizes, system.live(x)));
         let (error, order) = match system.model.kind.is_flow() {
-            true => (method.error * libm::pow(USUAL_AIM, method.order.into()), method.order),
+            true => (method.error * power(USUAL_AIM, method.order), method.order),
             false => (MAP_ERROR, 0),
         };
         let mut trajectory = Self {
+            events: system.model.kind.has_events().then(|| Box::new(Events::new(&system))),
             system,
             slots: &stepper.slots,
             dt: stepper.dt,
@@ -81,14 +89,55 @@ impl<'a> Trajectory<'a> {
         (0..self.scale.len()).for_each(|i| self.record.state.floor[i] = self.floor(i));
         self.record.state.seed_tangent();
         (self.blocks, self.record.effort, self.switch) = (0.0, 0.0, Switch::new());
+        self.enter();
+    }
+
+    /// Finds the modes of a state that no step has led to.
+    fn enter(&mut self) {
+        let Some(events) = &mut self.events else { return };
+        self.system.release();
+        self.record.jumps.clear();
+        self.record.halt = events.enter(&self.system, &mut self.record).err();
+        self.system.follow(&self.record.state.modes, self.record.state.t);
+    }
+
+    /// Passes any switch that the lane has reached. True if there was one.
+    fn pass_switches(&mut self, lane: &mut Lane) -> bool {
+        let (slots, record) = (self.slots, &mut self.record);
+        let Some(events) = self.events.as_mut().filter(|_| record.halt.is_none()) else {
+            return false;
+        };
+        if lane[slots.track.landing] > 0.0 && !record.has_returned {
+            return false;
+        }
+        let (reach, since) = (lane[slots.control.reach], record.state.t);
+        let passed = events.pass(&self.system, record, reach);
+        record.halt = passed.err();
+        if passed != Ok(true) {
+            return false;
+        }
+        let state = &mut record.state;
+        record.leg.duration += state.t - since;
+        (0..state.x.len())
+            .for_each(|i| state.largest[i] = state.largest[i].max(record.leg.peak(i)));
+        record.has_returned = matches!(record.settings.section, Section::Strobe { .. })
+            && lane[slots.section.level] <= state.t + reach;
+        self.system.follow(&state.modes, state.t);
+        lane[slots.control.rejections] = 0.0;
+        self.system.model.everyone().iter().for_each(|i| self.write_form(lane, i));
+        true
+    }
+
+    fn write_coefficients(&mut self, lane: &mut Lane) {
+        let equations = match &mut self.events {
+            Some(events) => events.switching.held(&self.record.state.modes),
+            None => &self.system,
+        };
+        lane.write(self.slots.coefficients, equations.coefficients.iter().copied());
     }
 
     pub(super) fn scheme(&self) -> Scheme {
         self.switch.scheme
-    }
-
-    pub(super) fn has_logarithms(&self) -> bool {
-        !self.record.state.logarithmic.is_empty()
     }
 
     fn scaling(&self) -> Scaling<'_> {
@@ -97,7 +146,7 @@ impl<'a> Trajectory<'a> {
 
     /// Puts the trajectory on a lane that held another.
     pub(super) fn load(&mut self, lane: &mut Lane) {
-        lane.write(self.slots.coefficients, self.system.coefficients.iter().copied());
+        self.write_coefficients(lane);
         lane[self.slots.control.rejections] = 0.0;
         // These are read back if the first block is redone, and must not be the last sample's.
         lane.fill(self.slots.rates, 0.0);
@@ -113,6 +162,8 @@ impl<'a> Trajectory<'a> {
         observe: impl FnOnce(&System, &Record) -> Action,
     ) -> bool {
         let (steps, model) = (self.read(lane), self.system.model);
+        let has_switched = self.pass_switches(lane);
+        self.normalise_tangent(lane);
         let mut changed = self.guard(lane);
         let is_landing = lane[self.slots.track.landing] > 0.0 && !self.record.has_returned;
         if model.kind.is_flow() && self.dt.is_none() && !is_landing {
@@ -120,12 +171,16 @@ impl<'a> Trajectory<'a> {
         }
         let (old, mut is_moved) = (self.record.settings, true);
         self.is_on_section = self.record.has_returned;
-        match observe(&self.system, &self.record) {
+        let action = observe(&self.system, &self.record);
+        (self.record.before, self.record.halt) = (None, None);
+        self.record.jumps.clear();
+        match action {
             Action::Stop => return false,
             Action::Continue => is_moved = false,
             Action::Adjust(settings) => (self.record.settings, is_moved) = (settings, false),
             Action::Jump(state, settings) => self.jump(*state, settings),
             Action::Restart(x, settings) => {
+                self.system.release();
                 self.record.state = State::new(&x, 0.0, &self.scale, self.system.live(&x));
                 self.record.settings = settings;
                 self.begin();
@@ -147,7 +202,10 @@ impl<'a> Trajectory<'a> {
         if new.refinement != old.refinement || new.t_max != old.t_max {
             self.write_settings(lane);
         }
-        if is_moved || self.record.has_returned || new.section != old.section {
+        if self.events.is_some() && (is_moved || has_switched) {
+            self.write_coefficients(lane);
+        }
+        if is_moved || has_switched || self.record.has_returned || new.section != old.section {
             self.write_section(lane);
         }
         self.write_state(lane, changed);
@@ -166,6 +224,10 @@ impl<'a> Trajectory<'a> {
         }
         self.system.totals().restore(&mut state.x, &mut state.tangent, settings.section.variable());
         (self.record.state, self.record.settings, self.is_on_section) = (state, settings, true);
+        if self.events.is_some() {
+            section::follow_pulse(&mut self.record.state, settings.section);
+            self.enter();
+        }
     }
 
     /// Catches up with the lane, and gives the number of steps that it took.
@@ -194,23 +256,6 @@ impl<'a> Trajectory<'a> {
         state.next_step = lane[slots.control.next_step];
         state.smallest_step = lane[slots.control.smallest_step];
         *has_returned = lane[slots.section.arrived] != 0.0;
-        let fixed = settings.section.variable().filter(|_| *has_returned);
-        self.system.totals().restore(&mut state.x, &mut state.tangent, fixed);
-        if let (true, Section::Level { variable, level }) = (*has_returned, settings.section) {
-            project_on_section(state, rates, variable, level);
-        }
-        let watched = state.live - settings.ignored;
-        if settings.section.variable().is_some() && !*has_returned {
-            remove_time_shift(state, rates, watched);
-        }
-        let relative = |i: usize| state.tangent[i] / state.size(i);
-        let square: f64 = watched.iter().map(|i| relative(i) * relative(i)).sum();
-        let length = square.max(f64::MIN_POSITIVE).sqrt();
-        state.tangent.iter_mut().for_each(|entry| *entry /= length);
-        let ln_length = libm::log(length);
-        leg.growth = lane[slots.doublings] * LN_2 + ln_length;
-        (state.rise, state.amplification) =
-            (lane[slots.rise] + ln_length / LN_2, lane[slots.amplification]);
         leg.duration = state.t - since;
 
         let blocks = self.countdown - lane[slots.countdown];
@@ -225,11 +270,38 @@ impl<'a> Trajectory<'a> {
         steps
     }
 
+    /// Gives the tangent a length of one, without its part along the flow.
+    fn normalise_tangent(&mut self, lane: &Lane) {
+        let (slots, Record { state, leg, rates, settings, has_returned, .. }) =
+            (self.slots, &mut self.record);
+        let (fixed, landed) = (settings.section.variable().filter(|_| *has_returned), state.t);
+        self.system.totals().restore(&mut state.x, &mut state.tangent, fixed);
+        if let (true, Section::Level { variable, level, .. }) = (*has_returned, settings.section) {
+            project_on_section(state, rates, variable, level);
+            leg.duration += state.t - landed;
+        }
+        let watched = state.live - settings.ignored;
+        if settings.section.variable().is_some() && !*has_returned {
+            remove_time_shift(state, rates, watched);
+        }
+        let relative = |i: usize| state.tangent[i] / state.size(i);
+        let square: f64 = watched.iter().map(|i| relative(i) * relative(i)).sum();
+        let length = square.max(f64::MIN_POSITIVE).sqrt();
+        state.tangent.iter_mut().for_each(|entry| *entry /= length);
+        let ln_length = libm::log(length);
+        leg.growth = lane[slots.doublings] * LN_2 + ln_length;
+        (state.rise, state.amplification) =
+            (lane[slots.rise] + ln_length / LN_2, lane[slots.amplification]);
+    }
+
     /// Applies the domain guards, and gives the variables whose form they may have changed.
     fn guard(&mut self, lane: &mut Lane) -> SpeciesSet {
         let (slots, model, record) = (self.slots, self.system.model, &mut self.record);
         let scaling = Scaling::new(&self.system);
         let mut changed = SpeciesSet::NONE;
+        if record.halt.is_some() {
+            return changed;
+        }
         if model.kind.is_flow() && guards::end_sudden_declines(&self.system, record) {
             (changed, lane[slots.control.rejections]) = (model.everyone(), 0.0);
         }
@@ -239,12 +311,15 @@ impl<'a> Trajectory<'a> {
             record.halt = Some(guards::dead_end(&self.system, record, &before()));
             return changed;
         }
-        let (live, held) = (record.state.live, |i: usize| lane[slots.track.x.at(i)]);
+        let (live, state) = (record.state.live, &record.state);
+        let held = |i: usize| match record.before {
+            Some(_) if !state.logarithmic.contains(i) => state.x[i],
+            _ => lane[slots.track.x.at(i)],
+        };
         let those = |test: &dyn Fn(usize) -> bool| live & SpeciesSet::from_fn(model.n, test);
         let below = those(&|i| held(i) < lane[slots.variables.least.at(i)]);
         let above = those(&|i| held(i) > lane[slots.variables.most.at(i)]);
         let underflowing = those(&|i| held(i) != 0.0 && held(i).abs() < SMALLEST);
-        record.halt = None;
         if (below | above | underflowing).is_empty() {
             return changed;
         }
@@ -330,7 +405,9 @@ impl<'a> Trajectory<'a> {
             [track.x, track.low, track.high].iter().for_each(|slots| lane[slots.at(i)] = x);
             lane[track.sum.at(i)] = 0.0;
         }
-        lane[track.t] = state.t;
+        (lane[track.t], lane[slots.has_logarithms]) =
+            (state.t, f64::from(!state.logarithmic.is_empty()));
+        lane[slots.control.resolution] = (TOUCHING * state.first_step).max(JUST_BEYOND * state.t);
         lane[slots.control.next_step] = state.next_step;
         lane[slots.control.smallest_step] = state.smallest_step;
         (lane[slots.rise], lane[slots.amplification]) = (state.rise, state.amplification);
@@ -355,73 +432,9 @@ impl<'a> Trajectory<'a> {
         lane[control.t_max] = settings.t_max;
     }
 
-    /// Sets the lane to look for the next return.
     fn write_section(&self, lane: &mut Lane) {
-        let (slots, track, state) = (self.slots.section, self.slots.track, &self.record.state);
-        let section = self.record.settings.section;
-        // A side that is not negative keeps the crossing just made from counting again.
-        (lane[slots.clock], lane[slots.level], lane[track.side]) = (0.0, 0.0, 1.0);
-        lane[track.landing] = 0.0;
-        // A map keeps its anchor, for when it is asked to return there again.
-        if self.system.model.kind.is_flow() {
-            lane.fill(slots.normal, 0.0);
-        }
-        match section {
-            Section::None => {}
-            Section::Level { variable, level } => {
-                (lane[slots.normal.at(variable)], lane[slots.level]) = (1.0, level);
-                if !self.is_on_section {
-                    lane[track.side] = state.value(variable) - level;
-                }
-            }
-            Section::Strobe { origin, period } => {
-                let laps = (state.t - origin) / period;
-                let past = if self.is_on_section { libm::round(laps) } else { libm::floor(laps) };
-                let next = origin + (past + 1.0) * period;
-                if self.system.model.kind.is_flow() {
-                    (lane[slots.clock], lane[slots.level]) = (1.0, next);
-                    lane[track.side] = state.t - next;
-                } else {
-                    lane[slots.clock] = next;
-                }
-            }
-            Section::Near { anchor, radius, blur } => {
-                lane[slots.level] = radius * radius;
-                for i in (0..state.x.len()).filter(|_| anchor == state.t) {
-                    lane[slots.anchor.at(i)] = state.x[i];
-                    lane[slots.normal.at(i)] = 1.0 / (state.size(i) + blur * state.largest[i]);
-                }
-            }
-        }
-    }
-}
-
-/// Takes from the tangent its part along the flow. That part is no change to the return map, and it
-/// can grow so large on the way that its error would swamp the rest.
-fn remove_time_shift(state: &mut State, rates: &[f64], watched: SpeciesSet) {
-    let product = |a: &[f64], b: &[f64]| -> f64 {
-        watched.iter().map(|i| (a[i] / state.size(i)) * (b[i] / state.size(i))).sum()
-    };
-    let shift = product(&state.tangent, rates) / product(rates, rates);
-    watched.iter().filter(|_| shift.is_finite()).for_each(|i| state.tangent[i] -= shift * rates[i]);
-}
-
-/// Moves a state that has landed along the flow onto its section exactly. The tangent loses its part
-/// along the flow, since a shift in time is no change to the return map.
-fn project_on_section(state: &mut State, rates: &[f64], variable: usize, level: f64) {
-    let lag = state.tangent[variable] / rates[variable];
-    let late = (state.x[variable] - level) / rates[variable];
-    let has_landed = late.abs() <= LANDED * state.next_step;
-    for i in state.live.iter().filter(|_| lag.is_finite()) {
-        state.tangent[i] -= lag * rates[i];
-        if has_landed
-            && !state.logarithmic.contains(i)
-            && (late * rates[i]).abs() < state.x[i].abs()
-        {
-            state.x[i] -= late * rates[i];
-        }
-    }
-    if has_landed {
-        state.t -= late;
+        let (Record { state, settings, .. }, is_flow) =
+            (&self.record, self.system.model.kind.is_flow());
+        section::write(lane, (self.slots, is_flow), settings.section, state, self.is_on_section);
     }
 }

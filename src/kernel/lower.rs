@@ -1,6 +1,6 @@
 //! From the expression graph to the tape.
 
-use std::collections::HashMap;
+use rustc_hash::FxHashMap;
 
 use super::Value;
 use crate::expr::{Binary, Graph, Id, Node, Unary};
@@ -11,7 +11,7 @@ pub(crate) fn lower<'t>(
     roots: &[Id],
     leaf: impl Fn(Node) -> Value<'t>,
 ) -> Vec<Value<'t>> {
-    let mut values: HashMap<Id, Value<'t>> = HashMap::new();
+    let mut values: FxHashMap<Id, Value<'t>> = FxHashMap::default();
     for id in graph.reachable(roots) {
         let value = match graph.node(id) {
             Node::Constant(bits) => Value::from_bits(bits),
@@ -37,6 +37,8 @@ fn unary(op: Unary, a: Value<'_>) -> Value<'_> {
         Unary::Sin => a.sin(),
         Unary::Cos => a.cos(),
         Unary::Tanh => a.tanh(),
+        Unary::Floor => floor(a),
+        Unary::IsNegative => a.lt(0.0).count(),
     }
 }
 
@@ -46,8 +48,16 @@ fn binary<'t>(op: Binary, a: Value<'t>, b: Value<'t>) -> Value<'t> {
         Binary::Sub => a - b,
         Binary::Mul => a * b,
         Binary::Div => a / b,
+        Binary::Mod => a - (b * floor(a / b)).rounded(),
         Binary::Pow => a.pow(b),
         Binary::Min => a.is_nan().select(a, a.min(b)),
         Binary::Max => a.is_nan().select(a, a.max(b)),
     }
+}
+
+fn floor(a: Value<'_>) -> Value<'_> {
+    /// From here on the numbers are too coarse for rounding, and nearly all are whole.
+    const HUGE: f64 = (1u64 << 51) as f64;
+    let nearest = a.rounded().round();
+    a.abs().lt(HUGE).select(nearest - nearest.gt(a).count(), a)
 }

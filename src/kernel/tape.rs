@@ -1,7 +1,8 @@
 //! The tape: a list of vector operations with no branches.
 
 use std::cell::RefCell;
-use std::collections::HashMap;
+
+use rustc_hash::FxHashMap;
 
 use super::{Slot, Slots, Value};
 
@@ -102,7 +103,7 @@ impl Op {
 #[derive(Debug, Default)]
 pub(crate) struct Tape {
     ops: RefCell<Vec<Op>>,
-    known: RefCell<HashMap<Op, usize>>,
+    known: RefCell<FxHashMap<Op, usize>>,
     stores: RefCell<Vec<(Slot, usize)>>,
 }
 

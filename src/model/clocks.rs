@@ -8,7 +8,7 @@ use crate::expr::{Binary, Formula, Graph, Id, Node, Unary};
 /// A change in a rate below this share of its terms counts as none.
 pub(super) const UNCHANGED: f64 = 1e-9;
 
-/// A sine or cosine of `frequency * t + phase`.
+/// A sine or cosine of `frequency * t + phase`, or a `mod` that repeats as that does.
 pub(super) struct Clock {
     pub(super) frequency: f64,
     pub(super) phase: f64,
@@ -20,12 +20,15 @@ impl Clock {
     }
 }
 
-/// The sines and cosines whose angle grows evenly with time.
+/// The sines, cosines and `mod`s whose argument grows evenly with time.
 pub(crate) struct Clocks {
     /// The frequency and the phase of each.
     pub(super) angles: Formula,
-    /// For each, the field's derivative by it. Their values follow the variables.
+    /// For each, the field's derivative by it, or ones if a switch looks at it. Their values follow
+    /// the variables.
     pub(super) effects: Formula,
+    /// There is no clock, and `t` is only compared.
+    pub(super) only_switches: bool,
     /// The field with every clock stopped, if `t` is still in it then.
     pub(super) trend: Option<Formula>,
     /// The times `T` of the trend's terms `t - T`, around which it may change abruptly.
@@ -41,33 +44,59 @@ pub(super) struct Cue {
 }
 
 impl Clocks {
-    pub(super) fn find(graph: &mut Graph, field: &[Id]) -> Option<Self> {
-        let has_time =
-            |graph: &Graph, roots: &[Id]| graph.mentions(roots, |node| node == Node::Time);
-        if !has_time(graph, field) {
+    /// `rules` are the `n` equations, and then all that the jumps depend on.
+    pub(super) fn find(graph: &mut Graph, rules: &[Id], n: usize) -> Option<Self> {
+        if !has_time(graph, rules) {
             return None;
         }
-        let (mut angles, mut clocks, mut sines) = (Vec::new(), Vec::new(), Vec::new());
-        let opened = graph.rewrite(field, |graph, _, id| {
-            let Node::Unary(Unary::Sin | Unary::Cos, angle) = graph.node(id) else { return id };
-            let frequency = graph.partial(&[angle], Node::Time)[0];
-            if graph.is_zero(frequency) || !graph.is_fixed(&[frequency]) {
+        let (mut angles, mut sines) = (Vec::new(), Vec::new());
+        let opened = graph.rewrite(rules, |graph, old, id| {
+            let (one, turn) = (graph.constant(1.0), graph.constant(TAU));
+            let (argument, lap) = match graph.node(id) {
+                Node::Unary(Unary::Sin | Unary::Cos, angle) => (angle, turn),
+                Node::Unary(Unary::Floor, argument) => (argument, one),
+                Node::Binary(Binary::Mod, argument, divisor) => (argument, divisor),
+                _ => return id,
+            };
+            let speed = graph.partial(&[argument], Node::Time)[0];
+            if graph.is_zero(speed) || !graph.is_fixed(&[speed, lap]) {
                 return id;
             }
-            angles.extend([frequency, graph.with_zeros(&[angle], |_| true)[0]]);
-            sines.push(graph.node(id));
-            clocks.push(field.len() + clocks.len());
-            graph.variable(clocks[clocks.len() - 1])
+            let scale = if lap == turn { one } else { graph.binary(Binary::Div, turn, lap) };
+            let phase = graph.with_zeros(&[argument], |_| true)[0];
+            angles.extend([speed, phase].map(|it| graph.binary(Binary::Mul, it, scale)));
+            sines.push(graph.node(old));
+            let clock = graph.variable(n + sines.len() - 1);
+            match graph.node(id) {
+                Node::Unary(Unary::Floor, _) => graph.binary(Binary::Sub, argument, clock),
+                _ => clock,
+            }
         });
-        let effects: Vec<Id> =
-            clocks.iter().flat_map(|&k| graph.partial(&opened, Node::Variable(k))).collect();
-        let stopped = graph.rewrite(&opened, |graph, _, id| match graph.node(id) {
-            Node::Variable(k) if k >= field.len() => graph.constant(generic(k) / 2.0),
+        let mut switched = switches_in(graph, &opened);
+        switched.extend(&opened[n..]);
+        let effects = |k: usize| {
+            let is_switched = graph.mentions(&switched, |node| node == Node::Variable(k));
+            // A `mod` may lie far outside the range of a sine, in which the effects are sought.
+            match is_switched
+                || matches!(sines[k - n], Node::Binary(..) | Node::Unary(Unary::Floor, _))
+            {
+                true => vec![graph.constant(1.0); n],
+                false => graph.partial(&opened[..n], Node::Variable(k)),
+            }
+        };
+        let effects: Vec<Id> = (n..n + sines.len()).flat_map(effects).collect();
+        // A switch that has still to pass is a trend, even while something else hides its effect.
+        let mut passing = switches_in(graph, &opened);
+        passing.retain(|&id| has_time(graph, &[id]));
+        let stopped = stop(graph, &[opened, passing].concat(), n);
+        let smooth = graph.rewrite(&stopped, |graph, _, id| match graph.node(id) {
+            Node::Unary(Unary::IsNegative, _) => graph.variable(n),
             _ => id,
         });
         Some(Self {
-            moments: moments(graph, &stopped),
-            cues: cues(graph, field, &sines),
+            only_switches: sines.is_empty() && !has_time(graph, &smooth),
+            moments: moments(graph, &smooth),
+            cues: cues(graph, &rules[..n], &sines),
             angles: Formula::new(graph, &angles),
             effects: Formula::new(graph, &effects),
             trend: has_time(graph, &stopped).then(|| Formula::new(graph, &stopped)),
@@ -75,11 +104,45 @@ impl Clocks {
     }
 }
 
+fn has_time(graph: &Graph, roots: &[Id]) -> bool {
+    graph.mentions(roots, |node| node == Node::Time)
+}
+
+fn switches_in(graph: &Graph, roots: &[Id]) -> Vec<Id> {
+    let mut nodes = graph.reachable(roots);
+    nodes.retain(|&id| matches!(graph.node(id), Node::Unary(Unary::IsNegative | Unary::Floor, _)));
+    nodes
+}
+
+/// `opened` with a number for each clock. A choice that a clock makes keeps both its branches, as
+/// either may hold a trend.
+fn stop(graph: &mut Graph, opened: &[Id], n: usize) -> Vec<Id> {
+    let mut has_clock = vec![false; graph.len()];
+    let blended = graph.rewrite(opened, |graph, old, new| {
+        let node = graph.node(old);
+        has_clock[old.index()] = matches!(node, Node::Variable(k) if k >= n)
+            || node.operands().any(|operand| has_clock[operand.index()]);
+        match (node.operands().next().is_some_and(|test| has_clock[test.index()]), graph.node(new))
+        {
+            (true, Node::Unary(Unary::IsNegative, test)) => test,
+            (true, Node::IfNegative(test, a, b)) => {
+                let both = graph.binary(Binary::Add, a, b);
+                graph.binary(Binary::Add, test, both)
+            }
+            _ => new,
+        }
+    });
+    graph.rewrite(&blended, |graph, _, id| match graph.node(id) {
+        Node::Variable(k) if k >= n => graph.constant(generic(k) / 2.0),
+        _ => id,
+    })
+}
+
 /// What `field` passes to a function, compares, divides by or raises, if one of `sines` is in it.
 fn cues(graph: &mut Graph, field: &[Id], sines: &[Node]) -> Vec<Cue> {
     let nodes = graph.reachable(field);
     let bent = |id| match graph.node(id) {
-        Node::Unary(Unary::Neg, _) => None,
+        Node::Unary(Unary::Neg | Unary::IsNegative | Unary::Floor, _) => None,
         Node::Unary(_, a) | Node::Binary(Binary::Pow, a, _) | Node::Binary(Binary::Div, _, a) => {
             Some(a)
         }

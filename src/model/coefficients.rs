@@ -1,7 +1,8 @@
 //! The parts of the equations that depend on the parameters alone, computed once for each sample.
 
-use std::collections::{HashMap, HashSet};
 use std::ops::Range;
+
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::expr::{Graph, Id, Node};
 use crate::kernel::{Backend, Layout, Program, Slots, Tile, Value, lower};
@@ -17,7 +18,7 @@ impl Coefficients {
     pub(super) fn hoist<const N: usize>(graph: &mut Graph, groups: [&mut Vec<Id>; N]) -> Self {
         let roots: Vec<Id> = groups.iter().flat_map(|group| group.iter().copied()).collect();
         let order = graph.reachable(&roots);
-        let (mut moving, mut needed) = (HashSet::new(), HashSet::<Id>::from_iter(roots));
+        let (mut moving, mut needed) = (FxHashSet::default(), FxHashSet::<Id>::from_iter(roots));
         for &id in &order {
             let node = graph.node(id);
             if matches!(node, Node::Variable(_) | Node::Time)
@@ -31,7 +32,7 @@ impl Coefficients {
             needed.contains(id) && !moving.contains(id) && graph.as_constant(*id).is_none()
         };
         let expressions: Vec<Id> = order.into_iter().filter(is_coefficient).collect();
-        let index: HashMap<Id, usize> = expressions.iter().copied().zip(0..).collect();
+        let index: FxHashMap<Id, usize> = expressions.iter().copied().zip(0..).collect();
         for group in groups {
             *group = graph.rewrite(group, |graph, old, new| {
                 index.get(&old).map_or(new, |&k| graph.parameter(k))

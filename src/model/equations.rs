@@ -1,9 +1,8 @@
 //! One sample's equations, for the scalar work between blocks of steps.
 
-use nalgebra::{DMatrix, DVector};
-
 use super::definition::Model;
 use super::generic::generic;
+use super::switches::{JumpFormula, Modes};
 use crate::expr::{Balance, Interval, Number};
 use crate::species::SpeciesSet;
 
@@ -53,13 +52,53 @@ impl Equations<'_> {
         rows
     }
 
-    /// `r` and `A`, for a model of Lotka-Volterra form.
-    pub(crate) fn community(&self) -> Option<(DVector<f64>, DMatrix<f64>)> {
-        let n = self.model.n;
-        let formula = &self.model.lotka_volterra.as_ref()?.formula;
-        let rows: Vec<f64> = formula.evaluate(&self.coefficients, &self.start, 0.0);
-        let growth = DVector::from_fn(n, |i, _| rows[i * (n + 1)]);
-        Some((growth, DMatrix::from_fn(n, n, |i, j| rows[i * (n + 1) + 1 + j])))
+    /// Frees every switch.
+    pub(super) fn release(&mut self) {
+        self.coefficients.truncate(self.model.coefficients.len());
+        self.coefficients.extend(self.model.switches.free());
+    }
+
+    /// While it slides, a state is drawn back to its switch at the rate `pull`.
+    pub(super) fn hold(&mut self, Modes { values, sliding }: &Modes, pull: f64) {
+        let switches = &self.model.switches;
+        self.release();
+        self.coefficients[switches.modes.clone()].copy_from_slice(values);
+        if switches.can_slide() {
+            let far = sliding.as_ref().map_or(values, |(_, far)| far);
+            self.coefficients[switches.far_modes.clone()].copy_from_slice(far);
+        }
+        if let Some((guard, _)) = sliding {
+            self.coefficients[switches.weights.start + guard] = 1.0;
+            self.coefficients[switches.pull.start] = pull;
+        }
+    }
+
+    /// The rate of that pull, if the state slides. It is an eigenvalue that the model does not have.
+    pub(crate) fn pull(&self) -> Option<f64> {
+        self.coefficients[self.model.switches.pull.clone()]
+            .first()
+            .copied()
+            .filter(|&pull| pull > 0.0)
+    }
+
+    /// Whether no switch lies in `region`, and no sliding ends there.
+    pub(crate) fn is_continuous_over(&self, region: &[Interval], t: f64) -> bool {
+        let switches = &self.model.switches;
+        let values: Vec<Interval> = switches.values.evaluate(&self.coefficients, region, t);
+        let (values, exits) = values.split_at(switches.list.len());
+        values.iter().all(|value| value.width() == 0.0) && exits.iter().all(|exit| exit.high < 0.0)
+    }
+
+    /// The variables and the new values of each jump.
+    pub(super) fn jumps<N: Number>(&self, x: &[impl Into<N> + Copy], t: N) -> Vec<Vec<(usize, N)>> {
+        let jump = |jump: &JumpFormula| {
+            jump.variables
+                .iter()
+                .copied()
+                .zip(jump.values.evaluate(&self.coefficients, x, t))
+                .collect()
+        };
+        self.model.switches.jumps.iter().map(jump).collect()
     }
 
     pub(crate) fn has_valid_start(&self) -> bool {
@@ -88,8 +127,10 @@ impl Equations<'_> {
                 |i: usize| if (live - set).contains(i) { model.range(i) } else { 0.0.into() };
             let region: Vec<Interval> = (0..model.n).map(range).collect();
             let bounds: Vec<Interval> = self.field(&region, Interval::NOT_NEGATIVE);
-            let fed = (set - model.multiplicative)
-                & SpeciesSet::from_fn(model.n, |i| bounds[i].magnitude() != 0.0);
+            let jumps = self.jumps(&region, Interval::NOT_NEGATIVE).into_iter().flatten();
+            let moved =
+                bounds.into_iter().enumerate().chain(jumps).filter(|it| it.1.magnitude() != 0.0);
+            let fed = (set - model.multiplicative) & moved.map(|(i, _)| i).collect();
             if fed.is_empty() {
                 break;
             }
@@ -124,6 +165,20 @@ impl Equations<'_> {
             let room = if rare.contains(i) { 0.0 } else { slowest * size * NEGLIGIBLE_EFFECT };
             (now[i].value - rarer[i].value).abs() <= NEGLIGIBLE_EFFECT * now[i].terms.max(room)
         })
+    }
+
+    /// The time that the variable `i` still needs to become infinite, if its per-capita rate grows as a
+    /// power of it.
+    pub(crate) fn time_to_blow_up(&self, i: usize, x: &[f64], t: f64) -> Option<f64> {
+        /// The power is measured over this much growth, and must be above this to count.
+        const GROWTH: f64 = 1e-6;
+        const LEAST_POWER: f64 = 1e-3;
+        let field: Vec<f64> = self.field(x, t);
+        let rate = field[i] / x[i];
+        let later: Vec<f64> = x.iter().zip(field).map(|(x, f)| x + f * GROWTH / rate).collect();
+        let power = (self.field::<f64>(&later, t)[i] / later[i] / rate - 1.0) / GROWTH;
+        (self.model.kind.is_flow() && rate > 0.0 && power > LEAST_POWER)
+            .then(|| 1.0 / (power * rate))
     }
 
     /// The largest per-capita rate that any term has at the start: the sample's own unit of time.

@@ -6,7 +6,9 @@ use crate::spec::Dynamics;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Time {
     Absent,
-    /// Only in sines and cosines whose angle grows evenly.
+    /// Only in a flow's comparisons, such as `t > 200`, which may all pass for good.
+    Switches,
+    /// Only in sines, cosines and `mod`s whose argument grows evenly.
     Seasons,
     /// In a pulse, a ramp or any other way.
     Trend,
@@ -26,6 +28,10 @@ pub(crate) struct Kind {
     pub(crate) dynamics: Dynamics,
     pub(super) time: Time,
     pub(super) form: EquationForm,
+    pub(super) has_switches: bool,
+    /// Some switch looks at a variable.
+    pub(super) has_thresholds: bool,
+    pub(super) has_jumps: bool,
 }
 
 impl Kind {
@@ -38,7 +44,22 @@ impl Kind {
     }
 
     pub(crate) fn has_trend(self) -> bool {
-        self.time == Time::Trend
+        matches!(self.time, Time::Trend | Time::Switches)
+    }
+
+    /// Whether steps must land on switches.
+    pub(crate) fn has_events(self) -> bool {
+        self.is_flow() && self.has_switches
+    }
+
+    pub(crate) fn has_jumps(self) -> bool {
+        self.has_jumps
+    }
+
+    /// Whether it is, or ends up as, a model whose equilibria are the roots of one set of equations.
+    pub(crate) fn has_plain_equilibria(self) -> bool {
+        matches!(self.time, Time::Absent | Time::Switches)
+            && !(self.is_flow() && self.has_thresholds)
     }
 
     pub(crate) fn is_lotka_volterra(self) -> bool {

@@ -11,6 +11,8 @@ mod remainders;
 mod seasons;
 mod separable;
 mod structure;
+mod switches;
+mod switching;
 mod system;
 #[cfg(test)]
 mod tests;
@@ -20,5 +22,7 @@ pub(crate) use coefficients::Loader;
 pub(crate) use definition::Model;
 pub(crate) use generic::{GOLDEN_FRACTION, generic};
 pub(crate) use seasons::Forcing;
-pub(crate) use system::System;
+pub(crate) use switches::Modes;
+pub(crate) use switching::{Approach, JUST_BEYOND, Switching};
+pub(crate) use system::{Community, System};
 pub(crate) use totals::{Total, conserved_sums};

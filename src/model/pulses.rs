@@ -4,6 +4,7 @@ use std::f64::consts::FRAC_PI_2;
 
 use super::clocks::{Clock, UNCHANGED};
 use super::equations::Equations;
+use super::switching::Switching;
 use crate::expr::{Balance, Formula};
 
 /// Looks at a cue in one lap of the fastest clock: enough to part the turns of a product of sines.
@@ -25,7 +26,15 @@ pub(super) fn sharpness(equations: &Equations, clocks: &[Clock], searched: f64) 
         })
     });
     let cued = cued_moments(equations, &x, lap, searched).into_iter().map(|moment| (moment, lap));
-    let sharpness = |(moment, lap)| sharpness_at(equations, &x, moment, lap);
+    let mut switching = Switching::new(equations, 1.0);
+    let sharpness = |(moment, lap)| match equations.model.kind.has_events() {
+        // Steps land on a switch, so it needs no short ones.
+        true => {
+            let modes = switching.modes_at(&x, moment);
+            sharpness_at(switching.held(&modes), &x, moment, lap)
+        }
+        false => sharpness_at(equations, &x, moment, lap),
+    };
     quarters.chain(cued).map(sharpness).fold(0.0, f64::max)
 }
 

@@ -68,12 +68,8 @@ impl Remainder {
                 t,
             )
         });
-        let is_still = |change: Balance| change.value.is_nan() || change.cancels(STAYS);
         // A pulse that has only just begun is met at `t` alone.
-        shocks
-            .flat_map(around)
-            .chain([t])
-            .all(|moment| is_still(self.field_beside(equations, x, moment)))
+        shocks.flat_map(around).chain([t]).all(|moment| self.is_still(equations, x, moment))
             && (0..PROBES).all(|probe| {
                 let place = |axis: usize| (f64::from(probe) * libm::sqrt(generic(axis))).fract();
                 let value = |i: usize| {
@@ -84,8 +80,14 @@ impl Remainder {
                     }
                 };
                 let state: Vec<f64> = (0..x.len()).map(value).collect();
-                is_still(self.field_beside(equations, &state, t * place(x.len())))
+                self.is_still(equations, &state, t * place(x.len()))
             })
+    }
+
+    /// Whether the equations keep it at zero beside `x`.
+    pub(crate) fn is_still(&self, equations: &Equations, x: &[f64], t: f64) -> bool {
+        let change = self.field_beside(equations, x, t);
+        change.value.is_nan() || change.cancels(STAYS)
     }
 
     /// Its field, once one variable of `x` is moved to make it zero.

@@ -52,7 +52,9 @@ pub(super) fn forcing(equations: &Equations) -> Option<Forcing> {
     let Some(mut period) = common else {
         return Some(Forcing { period: slowest, repeats: false, fastest });
     };
-    for _ in 0..MOST_HARMONICS {
+    // A switch may act on other states than the one tried, or too briefly to be met.
+    let is_smooth = !equations.model.kind.has_switches;
+    for _ in (0..MOST_HARMONICS).filter(|_| is_smooth) {
         match HARMONICS.iter().find(|&&factor| repeats_within(equations, period, factor)) {
             Some(factor) => period /= factor,
             None => break,

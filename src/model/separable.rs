@@ -7,7 +7,7 @@
 use super::equations::Equations;
 use super::generic::generic;
 use super::totals::Totals;
-use crate::expr::Balance;
+use crate::expr::{Balance, Interval};
 use crate::species::SpeciesSet;
 
 /// The rates are compared at two rarities, in bits: just above where scaling begins, and far below.
@@ -64,5 +64,9 @@ pub(super) fn find(equations: &Equations, totals: &Totals) -> SpeciesSet {
     let is_fed = |i: usize| equations.field::<f64>(&point(0, rare.with(i)), t)[i].abs() > 0.0;
     let is_harmless =
         live.iter().all(is_same) && (live - unfed - model.accumulators).iter().all(is_fed);
-    if is_harmless { unfed } else { SpeciesSet::NONE }
+    // A threshold among such rare sizes must be met at the true size.
+    let [most, least] = RARITIES.map(|bits| point(bits, SpeciesSet::NONE));
+    let between: Vec<Interval> =
+        least.iter().zip(&most).map(|(&a, &b)| Interval::new(a, b)).collect();
+    if is_harmless && equations.is_continuous_over(&between, t) { unfed } else { SpeciesSet::NONE }
 }

@@ -1,13 +1,12 @@
 //! Symbolic work that finds the structure of a model's equations.
 
-use crate::expr::{Binary, Formula, Graph, Id, Node};
+use crate::expr::{AffineForm, Binary, Formula, Graph, Id, Node, affine_forms};
 use crate::spec::{self, Dynamics, Spec};
 use crate::species::SpeciesSet;
 
-/// The equations with the spec's constants folded in.
-pub(super) fn specialised_field(spec: &Spec, graph: &mut Graph) -> Vec<Id> {
-    let equations: Vec<Id> = spec.variables.iter().map(|variable| variable.equation).collect();
-    graph.rewrite(&equations, |graph, _, id| match graph.node(id) {
+/// `roots` with the spec's constants folded in.
+pub(super) fn specialised(spec: &Spec, graph: &mut Graph, roots: &[Id]) -> Vec<Id> {
+    graph.rewrite(roots, |graph, _, id| match graph.node(id) {
         Node::Parameter(i) if let spec::InputValue::Constant(value) = spec.inputs[i].value => {
             graph.constant(value)
         }
@@ -24,16 +23,17 @@ pub(super) fn specialised_field(spec: &Spec, graph: &mut Graph) -> Vec<Id> {
     })
 }
 
+/// The variables `additive` are not taken per capita, whatever their equations.
 pub(super) fn residuals(
     graph: &mut Graph,
     field: &[Id],
-    signed: SpeciesSet,
+    additive: SpeciesSet,
     dynamics: Dynamics,
 ) -> (Vec<Id>, SpeciesSet) {
     let mut multiplicative = SpeciesSet::NONE;
     let mut residual = Vec::new();
     for (i, &equation) in field.iter().enumerate() {
-        let growth = if signed.contains(i) { None } else { graph.per_capita(equation, i) };
+        let growth = if additive.contains(i) { None } else { graph.per_capita(equation, i) };
         if growth.is_some() {
             multiplicative = multiplicative.with(i);
         }
@@ -68,12 +68,13 @@ pub(super) fn jacobian(graph: &mut Graph, functions: &[Id]) -> Vec<Id> {
 
 /// Each function's constant term and slopes, if all are affine in the variables and free of `t`.
 pub(super) fn affine_rows(graph: &mut Graph, functions: &[Id]) -> Option<Vec<Id>> {
-    let slopes = jacobian(graph, functions);
-    let constants = graph.with_zeros(functions, |_| true);
-    let rows = constants.into_iter().zip(slopes.chunks(functions.len()));
-    let rows: Vec<Id> =
-        rows.flat_map(|(constant, slopes)| [&[constant], slopes].concat()).collect();
-    graph.is_fixed(&rows).then_some(rows)
+    let zero = graph.constant(0.0);
+    // One at a time, since the partial sums of them all would take much memory.
+    let row = |&function: &Id| {
+        Some(dense(&affine_forms(graph, &[function]).pop()??, functions.len(), zero))
+    };
+    let rows = functions.iter().map(row);
+    Some(rows.collect::<Option<Vec<_>>>()?.concat())
 }
 
 pub(super) fn affine(graph: &mut Graph, row: &[Id]) -> Id {
@@ -85,7 +86,7 @@ pub(super) fn affine(graph: &mut Graph, row: &[Id]) -> Id {
 }
 
 /// The constant and the `n` slopes of each sum in `roots` that is affine, with a constant.
-pub(super) fn affine_sums(graph: &mut Graph, roots: &[Id], n: usize) -> Vec<Vec<Id>> {
+pub(super) fn affine_sums(graph: &mut Graph, roots: &[Id], n: usize, most: usize) -> Vec<Vec<Id>> {
     let (mut sums, one) = (graph.sums(roots), graph.constant(1.0));
     // In `p*W + 1 - p` the remainder is not a sum of its own.
     for i in 0..n {
@@ -94,15 +95,21 @@ pub(super) fn affine_sums(graph: &mut Graph, roots: &[Id], n: usize) -> Vec<Vec<
     }
     sums.sort_unstable();
     sums.dedup();
-    let mut columns = vec![graph.with_zeros(&sums, |_| true)];
-    columns.extend((0..n).map(|j| graph.partial(&sums, Node::Variable(j))));
-    let rows = (0..sums.len()).map(|k| columns.iter().map(|column| column[k]).collect());
-    rows.filter(|row: &Vec<Id>| {
-        !graph.is_zero(row[0])
-            && row[1..].iter().any(|&slope| !graph.is_zero(slope))
-            && graph.is_fixed(row)
-    })
-    .collect()
+    let (zero, forms) = (graph.constant(0.0), affine_forms(graph, &sums));
+    let has_constant_and_slope = |form: &AffineForm| form.len() > 1 && form[0].0 == 0;
+    forms
+        .into_iter()
+        .flatten()
+        .filter(has_constant_and_slope)
+        .take(most)
+        .map(|form| dense(&form, n, zero))
+        .collect()
+}
+
+fn dense(form: &AffineForm, n: usize, zero: Id) -> Vec<Id> {
+    let mut row = vec![zero; n + 1];
+    form.iter().for_each(|&(place, coefficient)| row[place] = coefficient);
+    row
 }
 
 /// The sets of populations whose equations share a part, as those of a replicator share the mean

@@ -20,10 +20,11 @@ fn lotka_volterra_form_is_recognised_however_it_is_typed() {
     for typed in
         ["N*(2 - 0.5*N)", "2*N - 0.5*N^2", "2*N*(1 - N/4)", "(4 - N)*N/2", "-(N*N - 4*N)/2"]
     {
-        let (r, a) = system(&model(&format!("N' = {typed}"))).community().unwrap();
+        let Community { growth: r, interactions: a } =
+            system(&model(&format!("N' = {typed}"))).community().unwrap().clone();
         assert_eq!((r[0], a[0]), (2.0, -0.5), "{typed}");
     }
-    assert_eq!(system(&model("N(t+1) = 3*N - N^2")).community().unwrap().0[0], 2.0);
+    assert_eq!(system(&model("N(t+1) = 3*N - N^2")).community().unwrap().growth[0], 2.0);
     for other in
         ["N*(2 - N^2)", "N*(2 - N) - 0.1", "N*(2 - N/(1 + N))", "N*(sin(t) - N)", "N*abs(1 - N)"]
     {

@@ -13,9 +13,8 @@ use crate::species::SpeciesSet;
 const CANCELS: f64 = 1e-12;
 /// A weight this close to a whole number is that number, and a state this close to a plane is on it.
 const NEARLY: f64 = 1e-9;
-/// The rates are compared at this many more points than there are variables, spread over this factor.
+/// The rates are compared at this many more points than there are variables.
 const SPARE_POINTS: usize = 3;
-const SPREAD: f64 = 100.0;
 /// Passes over the totals that put a state back on their planes. One nearly always does.
 const MOST_PASSES: usize = 32;
 
@@ -62,6 +61,7 @@ impl Totals {
         let at_start = changes::<Balance>(equations, &equations.start, 0.0);
         for &group in &equations.model.share_groups {
             if (group & taken).is_empty()
+                && !equations.model.kind.has_jumps()
                 && sum(&at_start, group).cancels(CANCELS)
                 && is_simplex(equations, group)
             {
@@ -182,7 +182,7 @@ impl Number for Formal {
 
     fn binary(op: Binary, Self(a): Self, Self(b): Self) -> Self {
         match op {
-            Binary::Min | Binary::Max => {
+            Binary::Min | Binary::Max | Binary::Mod => {
                 (generic(op as usize) * a.value + generic(0) * b.value).into()
             }
             Binary::Pow if b.value.fract() != 0.0 || b.value.abs() > 4.0 => {
@@ -218,11 +218,18 @@ pub(crate) fn conserved_sums(equations: &Equations) -> Vec<Vec<f64>> {
     // Every other point has all variables alike, lest a rare start hide the terms that it is in.
     let point = |p: usize| {
         let size = |i: usize| if p.is_multiple_of(2) { sizes[i] } else { largest };
-        let x: Vec<f64> =
-            (0..n).map(|i| size(i) * libm::pow(SPREAD, generic(p * n + i) - 1.0)).collect();
-        changes::<Formal>(equations, &x, generic(p))
+        let x: Vec<f64> = (0..n).map(|i| size(i) * spread(generic(p * n + i))).collect();
+        let leap = |targets: Vec<(usize, Formal)>| {
+            let mut changes = vec![Balance::from(0.0); n];
+            for (i, new) in targets {
+                changes[i] = Balance::binary(Binary::Sub, new.0, x[i].into());
+            }
+            changes
+        };
+        let leaps = equations.jumps(&x, generic(p).into()).into_iter().map(leap);
+        [changes::<Formal>(equations, &x, generic(p))].into_iter().chain(leaps).collect::<Vec<_>>()
     };
-    let points: Vec<Vec<Balance>> = (0..n + SPARE_POINTS).map(point).collect();
+    let points: Vec<Vec<Balance>> = (0..n + SPARE_POINTS).flat_map(point).collect();
     if !points.iter().flatten().all(|rate| rate.terms.is_finite()) {
         return Vec::new();
     }
@@ -253,6 +260,11 @@ pub(crate) fn conserved_sums(equations: &Equations) -> Vec<Vec<f64>> {
         }
     }
     found
+}
+
+/// Spreads the numbers from 0.5 to 1.5 over a factor of about a hundred.
+fn spread(number: f64) -> f64 {
+    (number * number) * (number * number)
 }
 
 /// `weights` without their rounding errors.

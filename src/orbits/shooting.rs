@@ -7,6 +7,8 @@
 //! The integrator's error is measured, as the change in a lap when its steps are halved. They are
 //! halved again whenever that noise hides the answer.
 
+use std::f64::consts::TAU;
+
 use nalgebra::DVector;
 
 use super::chart::{Chart, Lap, POINT, amplitude};
@@ -18,8 +20,9 @@ use crate::species::SpeciesSet;
 const LOCATED: f64 = 2e-4;
 /// A difference is real when it is this many times the noise.
 const MARGIN: f64 = 3.0;
-/// Newton's method goes on until its step is within this many times what the noise explains. Two
-/// points of a cycle that are closer than that may be one.
+/// Newton's method goes on until its step is within the first multiple of what the noise explains. Two
+/// points of a cycle that are within the second may be one.
+const CONVERGED: f64 = 5.0;
 const BLUR: f64 = 30.0;
 /// Halving the steps leaves at most this share of the error, even across a kink.
 const ERROR_LEFT: f64 = 0.25;
@@ -186,7 +189,8 @@ impl Shooting {
         let change = (self.chart.offset(&fine.end) - self.chart.offset(&coarse.end)).amax();
         let timing = (fine.tally.duration / coarse.tally.duration - 1.0).abs();
         let measured = ERROR_LEFT * (change / self.amplitude(fine)).max(timing);
-        measured.max(self.problem.error.unwrap_or(0.0))
+        // Two errors can agree by chance, so it is no less than that of one turn.
+        measured.max(TAU * self.problem.error.unwrap_or(0.0))
     }
 
     fn fly(&self) -> ShootingStep {
@@ -258,7 +262,7 @@ impl Shooting {
         }
         if multiplier < 1.0 - MARGIN * noise / size {
             let (to_go, error) = (map.extrapolate(|_, _| true).step.amax(), map.gain() * noise);
-            if to_go.max(error) <= LOCATED * size && to_go <= BLUR * error {
+            if to_go.max(error) <= LOCATED * size && to_go <= CONVERGED * error {
                 return self.accept(multiplier, false, to_go + error);
             }
         }
@@ -337,8 +341,14 @@ impl Shooting {
         let uncertainty = self.found.as_ref().map_or(0.0, |cycle| cycle.uncertainty);
         let blur =
             (BLUR * uncertainty.max(self.lap_noise())).max(LOCATED * self.amplitude(&self.lap));
+        // A stage that is empty here is no unknown, but must be empty again.
+        let is_back = |lap: &Lap| {
+            let gap = |i: usize| (lap.end.value(i) - self.chart.base.value(i)).abs();
+            let mut others = (self.problem.residents - self.problem.unknowns).iter();
+            others.all(|i| gap(i) <= blur * self.lap.tally.peak(i))
+        };
         match lap {
-            Some(lap) if self.chart.offset(&lap.end).amax() <= blur => {
+            Some(lap) if self.chart.offset(&lap.end).amax() <= blur && is_back(&lap) => {
                 self.problem.lag = lag;
                 self.measure(Some(lap))
             }

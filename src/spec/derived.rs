@@ -1,7 +1,7 @@
-//! What the derived values and the conditions of a spec depend on.
+//! What the derived values of a spec depend on.
 
 use super::{Input, InputValue, derived_nodes, show};
-use crate::expr::parse::{Mistake, Span, Tested};
+use crate::expr::parse::{Mistake, Span};
 use crate::expr::{Graph, Id, Node};
 
 #[derive(Clone, Copy)]
@@ -79,21 +79,10 @@ pub(super) fn settle<'a>(
     Ok(())
 }
 
-/// Steps and traps assume that the equations are continuous, so no condition may flip during a run.
-pub(super) fn refuse_switches(
-    graph: &Graph,
-    inputs: &[Input],
-    tested: &[Tested],
-) -> Result<(), Mistake> {
-    let roots: Vec<Id> = tested.iter().map(|test| test.0).collect();
-    let found = dependences(graph, inputs, &roots);
-    match tested.iter().find(|(id, _)| matches!(found[id.index()], Dependence::Changing)) {
-        None => Ok(()),
-        Some((_, span)) => {
-            Err(Mistake::at(span, "a condition cannot depend on a variable or on time").help(
-                "conditions may use indices and parameters. Write a threshold with min() or max(), \
-                 or as a steep, smooth step such as `(1 + tanh(50*(x - p)))/2`",
-            ))
-        }
+/// The value of `id`, if the spec's constants give it.
+pub(super) fn constant(graph: &Graph, inputs: &[Input], id: Id) -> Option<f64> {
+    match dependences(graph, inputs, &[derived_nodes(inputs), vec![id]].concat())[id.index()] {
+        Dependence::Constant(value) => Some(value),
+        _ => None,
     }
 }

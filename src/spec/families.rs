@@ -1,7 +1,8 @@
 //! The indexed names of a spec, and the elements that each equation or key defines.
 
-use std::collections::HashMap;
 use std::rc::Rc;
+
+use rustc_hash::FxHashMap;
 
 use crate::expr::parse::{Declared, Family, Index, LeftSide, MAX_ELEMENTS, Mistake, Role, Span};
 use crate::expr::parse::{Naming, fold_name, nearest, too_many_elements, undeclared_index};
@@ -17,8 +18,8 @@ pub(super) struct Element {
 
 #[derive(Default)]
 pub(super) struct Families {
-    indices: HashMap<String, Index>,
-    families: HashMap<String, Rc<Family>>,
+    indices: FxHashMap<String, Index>,
+    families: FxHashMap<String, Rc<Family>>,
     /// Each family that an equation or key defines, and where it first does.
     defined: Vec<(String, Span)>,
     elements: usize,
@@ -143,7 +144,7 @@ impl Families {
             all.extend(self.elements_of(side, place)?);
         }
         // For each name: the fewest indices, the most, and the place where it has the most.
-        let mut reach: HashMap<String, (usize, usize, usize)> = HashMap::new();
+        let mut reach: FxHashMap<String, (usize, usize, usize)> = FxHashMap::default();
         for (place, element) in all.iter().enumerate() {
             let count = element.places.len();
             let known = reach.entry(fold_name(&element.name)).or_insert((count, count, place));

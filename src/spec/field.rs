@@ -168,7 +168,7 @@ impl<'a> Field<'a> {
         let instance = Instance { template: right.parse(&|_| None)?.into(), places: Vec::new() };
         let formula = Expander::new(&|_| None).expand(&instance)?;
         let value =
-            formula.lower(&mut graph, &mut Vec::new(), |graph, Mention { name, span, .. }| {
+            formula.lower(&mut graph, |graph, Mention { name, span, .. }| {
                 match &**name {
             "pi" | "π" => Ok(graph.constant(std::f64::consts::PI)),
             _ => Err(Mistake::at(span, format!("only numbers can stand here, not `{name}`")).help(

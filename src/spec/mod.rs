@@ -10,7 +10,9 @@ mod families;
 mod field;
 mod foreign;
 mod indices;
+mod jumps;
 mod keys;
+mod name;
 mod names;
 mod numerals;
 mod overrides;
@@ -45,7 +47,7 @@ use table::SamplingTable;
 const MAX_VARIABLES: usize = SpeciesSet::CAPACITY;
 /// About a week of one core, and 50 TB of rows.
 const MAX_SAMPLES: u64 = 1_000_000_000_000;
-/// For a spec and for a community's files. A dense model of 64 species takes 0.2 MB.
+/// For a spec and for a community's files. A dense matrix of 256 species takes 1.3 MB.
 const MAX_FILE_BYTES: u64 = 4 << 20;
 
 /// A sweep, read and checked: the model, the values to try, and the settings.
@@ -55,8 +57,10 @@ pub struct Spec {
     pub(crate) dynamics: Dynamics,
     /// Holds the right-hand sides and the derived values. `Parameter(i)` is `inputs[i]`.
     pub(crate) graph: Graph,
-    /// In the order of their equations; at most 64.
+    /// In the order of their equations.
     pub(crate) variables: Vec<Variable>,
+    /// Those of a flow, in the order in which they happen if several are due at once.
+    pub(crate) jumps: Vec<Jump>,
     pub(crate) quantities: Vec<Quantity>,
     pub(crate) totals: Vec<RunningTotal>,
     /// The parameters as written, then `X_initial` for each variable in order.
@@ -85,6 +89,16 @@ pub(crate) struct Variable {
     pub(crate) signed: bool,
     /// The rate of change in a flow, the next value in a map.
     pub(crate) equation: Id,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Jump {
+    /// The jump happens whenever this leaps upwards.
+    pub(crate) trigger: Id,
+    /// Variables and their new values.
+    pub(crate) targets: Vec<(usize, Id)>,
+    /// Totals and what they gain.
+    pub(crate) gains: Vec<(usize, Id)>,
 }
 
 /// The columns of a variable or a quantity.

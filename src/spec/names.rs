@@ -1,131 +1,40 @@
 //! The names that a spec declares, and the lowering of its formulas into one graph.
 
-use std::collections::HashMap;
 use std::rc::Rc;
 
+use rustc_hash::FxHashMap;
+
 use super::families::Families;
+use super::name::{Assignment, Meaning, Name, NameKind, OWN_TOTAL};
 use super::{Axis, Input, InputValue, derived};
-use crate::expr::parse::{Declared, Expander, Instance, LeftSide, Mention, Mistake, ParsedFormula};
-use crate::expr::parse::{RightSide, Role, Span, as_product, fold_name, index_not_in_use};
+use crate::expr::parse::{Declared, Expander, Instance, Mention, Mistake};
+use crate::expr::parse::{Role, Span, as_product, fold_name, index_not_in_use};
 use crate::expr::parse::{is_built_in, is_function, nearest, noise};
 use crate::expr::{Graph, Id};
 
-/// Twice the coefficients of the largest community. The elements of indexed names do not count.
+/// More than anyone types. The elements of indexed names and a community's coefficients do not count.
 const MAX_NAMES: usize = 10_000;
-/// Ten times the largest community. Derivatives multiply this by up to the number of variables.
-const MAX_NODES: usize = 100_000;
-
-/// The variable that stands for a total in its own equation.
-pub(super) const OWN_TOTAL: usize = usize::MAX;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum NameKind {
-    Variable,
-    /// An equation that `totals` lists.
-    Total,
-    Helper,
-    /// A helper with this many arguments.
-    Function(usize),
-    Index,
-    Parameter,
-    /// `X_initial`.
-    Start,
-}
-
-impl NameKind {
-    fn noun(self) -> &'static str {
-        match self {
-            Self::Variable | Self::Total => "a variable",
-            Self::Helper | Self::Function(_) => "a helper in the equations",
-            Self::Index => "an index",
-            Self::Parameter => "a parameter",
-            Self::Start => "the start of a variable",
-        }
-    }
-}
-
-#[derive(Clone, Debug)]
-pub(super) enum Meaning {
-    /// A start that nothing has given yet, or an index.
-    Missing,
-    Value(InputValue),
-    /// An expression cannot be parsed until every name is known.
-    /// It comes with the value of each of its indices.
-    Written(Rc<RightSide>, Vec<usize>),
-    Formula(ParsedFormula),
-    Function(Instance),
-}
-
-/// An equation or a key with indices or arguments.
-pub(super) struct Origin {
-    pub(super) side: LeftSide,
-    /// The values that it lists, in words.
-    pub(super) values: Option<String>,
-    /// Whether its elements all follow one grid axis.
-    pub(super) shares_axis: bool,
-}
-
-impl Origin {
-    pub(super) fn new(side: &LeftSide) -> Self {
-        Self { side: side.clone(), values: None, shares_axis: false }
-    }
-}
-
-pub(super) struct Name {
-    pub(super) text: String,
-    pub(super) kind: NameKind,
-    pub(super) meaning: Meaning,
-    /// Where it is declared.
-    pub(super) span: Span,
-    pub(super) origin: Option<Rc<Origin>>,
-}
-
-impl Name {
-    pub(super) fn plain(text: &str, kind: NameKind, meaning: Meaning, span: &Span) -> Self {
-        Self { text: text.into(), kind, meaning, span: span.clone(), origin: None }
-    }
-
-    /// Its equation or key, unless a table of samples has taken that key's place.
-    pub(super) fn origin(&self) -> Option<&Origin> {
-        let is_replaced = matches!(self.meaning, Meaning::Value(InputValue::Table(_)));
-        self.origin.as_deref().filter(|_| !is_replaced)
-    }
-
-    /// As the spec writes it: `A[i,j]` for every element of that key.
-    pub(super) fn written(&self) -> String {
-        self.origin().map_or_else(|| self.text.clone(), |origin| origin.side.to_string())
-    }
-
-    /// Whether it is one of the many elements of a key with several subscripts.
-    pub(super) fn is_in_matrix(&self) -> bool {
-        self.kind == NameKind::Parameter
-            && self.origin().is_some_and(|it| it.side.subscripts.len() > 1)
-    }
-
-    pub(super) fn formula(&self) -> Option<&ParsedFormula> {
-        match &self.meaning {
-            Meaning::Formula(formula) => Some(formula),
-            _ => None,
-        }
-    }
-}
+/// Twice what the largest community takes, if each coefficient is derived from a random draw.
+const MAX_NODES: usize = 1_000_000;
 
 #[derive(Default)]
 pub(super) struct Names {
     all: Vec<Name>,
-    places: HashMap<String, usize>,
+    places: FxHashMap<String, usize>,
     /// How many of them are not elements.
     plain: usize,
+    pub(super) coefficients: usize,
     /// The parameters that stand for an indexed key's grid axis, and whether each is for starts.
-    shared_axes: HashMap<String, bool>,
+    shared_axes: FxHashMap<String, bool>,
     pub(super) families: Families,
+    pub(super) assignments: Vec<Assignment>,
 }
 
 pub(super) struct Lowered {
     pub(super) graph: Graph,
     pub(super) equations: Vec<Id>,
-    /// The right side of each helper and total.
-    pub(super) named: HashMap<String, Id>,
+    /// The right side of each helper, total and part of a jump.
+    pub(super) named: FxHashMap<String, Id>,
     pub(super) inputs: Vec<Input>,
 }
 
@@ -183,7 +92,7 @@ impl Names {
             }));
         }
         self.plain += usize::from(name.origin.is_none());
-        if self.plain > MAX_NAMES {
+        if self.plain > MAX_NAMES + self.coefficients {
             return Err(Mistake::at(span, format!("a spec may have at most {MAX_NAMES} names")));
         }
         self.places.insert(fold_name(text), self.all.len());
@@ -243,7 +152,7 @@ impl Names {
                 return Err(Mistake::at(span, message).help("rename or remove one of the two"));
             }
         }
-        let mut templates = HashMap::new();
+        let mut templates = FxHashMap::default();
         let mut instances = Vec::new();
         for name in &self.all {
             let Meaning::Written(right, places) = &name.meaning else {
@@ -282,7 +191,7 @@ impl Names {
             }
             Some(NameKind::Parameter | NameKind::Start) => Some(Declared::Plain(Role::Fixed)),
             Some(NameKind::Function(count)) => Some(Declared::Plain(Role::Function(count))),
-            Some(NameKind::Index) | None => self.families.get(text),
+            Some(NameKind::Index | NameKind::Jump) | None => self.families.get(text),
         }
     }
 
@@ -299,8 +208,10 @@ impl Names {
     /// The parameters and helpers that no equation, no start and no `wanted` name depends on.
     pub(super) fn unused(&self, wanted: impl Fn(&Name) -> bool) -> Vec<&Name> {
         let root = |name: &Name| {
-            matches!(name.kind, NameKind::Variable | NameKind::Total | NameKind::Index)
-                || (self.is_initial(name) && !self.shared_axes.contains_key(&name.text))
+            matches!(
+                name.kind,
+                NameKind::Variable | NameKind::Total | NameKind::Index | NameKind::Jump
+            ) || (self.is_initial(name) && !self.shared_axes.contains_key(&name.text))
                 || wanted(name)
         };
         let mut used: Vec<bool> = self.all.iter().map(root).collect();
@@ -320,12 +231,12 @@ impl Names {
         {
             numbers[self.places[&fold_name(&name.text)]] = number;
         }
-        let (mut graph, mut tested) = (Graph::default(), Vec::new());
+        let mut graph = Graph::default();
         let mut ids: Vec<Option<Id>> = vec![None; self.all.len()];
         for place in self.evaluation_order()? {
             let user = &self.all[place];
             let Some(formula) = user.formula() else { continue };
-            ids[place] = Some(formula.lower(&mut graph, &mut tested, |graph, mention| {
+            ids[place] = Some(formula.lower(&mut graph, |graph, mention| {
                 let Mention { name: text, span, .. } = mention;
                 let Some(used) = self.place(text) else { return self.built_in(graph, mention) };
                 match (self.all[used].kind, user.kind) {
@@ -333,19 +244,22 @@ impl Names {
                     (NameKind::Helper, _) => {
                         Ok(ids[used].expect("a helper is lowered before its users"))
                     }
-                    (NameKind::Total, _) if used == place => Ok(graph.variable(OWN_TOTAL)),
+                    (NameKind::Total, _) if used == place || user.assigns(text) => {
+                        Ok(graph.variable(OWN_TOTAL))
+                    }
                     (NameKind::Total, _) => {
                         Err(Mistake::at(span, format!("no right side may use the total `{text}`"))
                             .help("remove it from `totals`, which makes it a variable"))
                     }
-                    (NameKind::Index, _) => Err(index_not_in_use(text, span)),
+                    (NameKind::Index | NameKind::Jump, _) => Err(index_not_in_use(text, span)),
                     (NameKind::Function(_), _) => {
                         Err(Mistake::at(span, format!("`{text}` needs its arguments")))
                     }
-                    (NameKind::Start, NameKind::Variable | NameKind::Total | NameKind::Helper) => {
-                        Err(Mistake::at(span, "the equations cannot use a start directly")
-                            .help(format!("derive a parameter from it: `x0 = \"{text}\"`")))
-                    }
+                    (
+                        NameKind::Start,
+                        NameKind::Variable | NameKind::Total | NameKind::Helper | NameKind::Jump,
+                    ) => Err(Mistake::at(span, "the equations cannot use a start directly")
+                        .help(format!("derive a parameter from it: `x0 = \"{text}\"`"))),
                     (NameKind::Parameter | NameKind::Start, _) => {
                         Ok(graph.parameter(numbers[used]))
                     }
@@ -367,8 +281,10 @@ impl Names {
         };
         let mut inputs = self.inputs().map(input).collect::<Result<Vec<_>, _>>()?;
         derived::settle(&graph, &mut inputs, self.inputs().map(|name| &name.span))?;
-        derived::refuse_switches(&graph, &inputs, &tested)?;
-        let named = self.of(NameKind::Helper).chain(self.of(NameKind::Total));
+        let named = self
+            .of(NameKind::Helper)
+            .chain(self.of(NameKind::Total))
+            .chain(self.of(NameKind::Jump));
         Ok(Lowered {
             named: named.filter_map(|name| Some((name.text.clone(), id(name)?))).collect(),
             equations: self.of(NameKind::Variable).filter_map(id).collect(),
@@ -474,7 +390,7 @@ impl Names {
         } else {
             // A name that nothing uses is the likeliest one to have been misspelt.
             let unused = self.unused(|_| false).into_iter().map(|name| name.text.as_str());
-            let all = self.all.iter().map(|name| name.text.as_str());
+            let all = self.all.iter().filter(|it| it.kind != NameKind::Jump).map(|it| &*it.text);
             let near = nearest(text, unused);
             mistake.suggest(
                 text,

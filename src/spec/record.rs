@@ -4,7 +4,8 @@ use std::collections::{HashMap, HashSet};
 
 use sha2::{Digest, Sha256};
 
-use super::names::{Meaning, Name, NameKind, Names};
+use super::name::{Meaning, Name, NameKind};
+use super::names::Names;
 use super::source::Source;
 use super::table::Contents;
 use super::{Draws, Dynamics, Input, InputValue, Spec, indices, overrides, show};
@@ -25,6 +26,8 @@ pub(super) struct SavedSpec {
     pub(super) community: Option<Vec<String>>,
     /// The left and right sides of the equations, and then of the helpers by name.
     equations: Vec<(String, String)>,
+    /// The two sides of each jump's colon.
+    pub(super) jumps: Vec<(String, String)>,
     /// Each index under `[indices]`, and its set.
     indices: Vec<(String, String)>,
     /// The variables as their equations name them, each with the place of its first element.
@@ -181,6 +184,10 @@ pub(crate) fn identity(spec: &Spec) -> Vec<(String, String)> {
         settings.into_iter().map(|(key, value)| (key.into(), value)).collect();
     let equation = |(left, right): &(String, String)| (format!("equation {left}"), right.clone());
     pairs.extend(spec.record.equations.iter().map(equation));
+    let jump = |(k, (when, what)): (usize, &(_, _))| {
+        (format!("jump {}", k + 1), format!("{when}: {what}"))
+    };
+    pairs.extend(spec.record.jumps.iter().enumerate().map(jump));
     let index = |(name, set): &(String, String)| (format!("indices.{name}"), set.clone());
     pairs.extend(spec.record.indices.iter().map(index));
     pairs.extend(entries().map(|entry| (entry.path.clone(), value_text(spec, entry))));
@@ -206,6 +213,10 @@ pub(crate) fn describe(spec: &Spec) -> Vec<String> {
     let typed = || spec.record.equations.iter().map(equation).collect();
     let equations = spec.record.community.clone().unwrap_or_else(typed);
     section(format!("A {kind} in {variables}"), equations);
+    section(
+        "Jumps".into(),
+        spec.record.jumps.iter().map(|(when, what)| format!("{when}: {what}")).collect(),
+    );
     section("Indices".into(), spec.record.indices.iter().map(equation).map(abridge).collect());
 
     let line =

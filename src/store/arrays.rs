@@ -1,10 +1,11 @@
 //! Turns the engine's vectors into Arrow arrays of the four types that a table can hold.
 
-use std::collections::HashMap;
+use std::hash::Hash;
 use std::sync::Arc;
 
 use arrow::array::{ArrayRef, DictionaryArray, Float64Array, Int32Array, Int64Array, StringArray};
 use arrow::buffer::NullBuffer;
+use rustc_hash::FxHashMap;
 
 pub(super) fn indices(values: impl Iterator<Item = u64>) -> ArrayRef {
     Arc::new(Int64Array::from(values.map(|value| value as i64).collect::<Vec<_>>()))
@@ -35,27 +36,24 @@ pub(super) fn closed_labels<T>(
 
 /// A column of labels from a set too large to list, such as that of all sets of species. Its
 /// dictionary spells out each distinct code once, in order of first appearance.
-pub(super) fn labels<T, S: AsRef<str>>(
+pub(super) fn labels<T, C: Copy + Eq + Hash, S: AsRef<str>>(
     rows: &[T],
-    code: impl Fn(&T) -> Option<u64>,
-    spell: impl Fn(u64) -> S,
+    code: impl Fn(&T) -> Option<C>,
+    spell: impl Fn(C) -> S,
 ) -> ArrayRef {
-    const NO_KEY: i32 = -1;
-    // All codes but the survivors of large communities are small enough to skip hashing.
-    let mut small = [NO_KEY; 256];
-    let mut large = HashMap::new();
-    let mut words = Vec::new();
-    let keys = rows.iter().map(|row| {
-        let Some(code) = code(row) else { return 0 };
-        let key = match usize::try_from(code).ok().and_then(|code| small.get_mut(code)) {
-            Some(key) => key,
-            None => large.entry(code).or_insert(NO_KEY),
-        };
-        if *key == NO_KEY {
-            *key = words.len() as i32;
-            words.push(spell(code));
+    let (mut known, mut words, mut last) = (FxHashMap::default(), Vec::new(), None);
+    let keys = rows.iter().map(|row| match (code(row), last) {
+        (None, _) => 0,
+        // Neighbours on a grid mostly agree.
+        (Some(code), Some((same, key))) if code == same => key,
+        (Some(code), _) => {
+            let key = *known.entry(code).or_insert_with(|| {
+                words.push(spell(code));
+                words.len() as i32 - 1
+            });
+            last = Some((code, key));
+            key
         }
-        *key
     });
     let keys = Int32Array::new(keys.collect(), nulls(rows, |row| code(row).is_none()));
     Arc::new(DictionaryArray::new(keys, Arc::new(StringArray::from_iter_values(words))))

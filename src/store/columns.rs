@@ -116,6 +116,5 @@ fn species_labels<T>(
     set: impl Fn(&T) -> Option<SpeciesSet>,
     variables: &[String],
 ) -> ArrayRef {
-    let spell = |bits| SpeciesSet::from_bits(bits).label(variables);
-    labels(rows, |row| set(row).map(SpeciesSet::bits), spell)
+    labels(rows, set, |set| set.label(variables))
 }

@@ -17,6 +17,7 @@ use parquet::file::metadata::ColumnChunkMetaData;
 use parquet::file::properties::{EnabledStatistics, WriterProperties};
 use parquet::file::statistics::Statistics;
 use parquet::schema::types::{ColumnDescPtr, SchemaDescriptor};
+use rustc_hash::FxHashMap;
 
 use super::pages::{ChecksummedPages, varint};
 use crate::spec::PageEncoding;
@@ -66,7 +67,7 @@ impl Encoder {
         encoding: PageEncoding,
     ) -> Result<RowGroup> {
         let mut chunks = Vec::with_capacity(batch.num_columns());
-        let mut done: Vec<(&Float64Array, Chunk)> = Vec::new();
+        let mut done: FxHashMap<u64, (&Float64Array, Chunk)> = FxHashMap::default();
         // Queries filter on the inputs, which precede the first label. Bounds on the results
         // would rule out few row groups.
         let mut is_input = true;
@@ -81,11 +82,13 @@ impl Encoder {
                     let array = array.as_primitive::<Float64Type>();
                     bounds = is_input.then(|| float_bounds(array));
                     // At an equilibrium the minimum, maximum and mean are all the final state.
-                    match done.iter().find(|(earlier, _)| same_bits(earlier, array)) {
+                    let key =
+                        array.values().iter().fold(0u64, |sum, x| sum.wrapping_add(x.to_bits()));
+                    match done.get(&key).filter(|(earlier, _)| same_bits(earlier, array)) {
                         Some((_, chunk)) => chunk.clone(),
                         None => {
                             let chunk = self.floats(array, encoding)?;
-                            done.push((array, chunk.clone()));
+                            done.insert(key, (array, chunk.clone()));
                             chunk
                         }
                     }

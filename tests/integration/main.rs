@@ -23,6 +23,7 @@ mod advice;
 mod answers;
 mod consistency;
 mod equilibria;
+mod events;
 mod fates;
 mod forcing;
 mod hard_cases;

@@ -57,6 +57,13 @@ fn each_recipe_gives_what_the_page_says() {
                 assert_eq!(yields.filter(|(found, it)| (found - it).abs() < 1e-7).count(), 3);
                 &["equilibrium N"; 3]
             }
+            "A closed season" => &["periodic N", "equilibrium extinct"],
+            "Harvest above a threshold" => {
+                assert!((column("catch_final")[0] - 16.0).abs() < 1e-6);
+                &["equilibrium N"]
+            }
+            "Pulse vaccination" => &["periodic S+R", "periodic S+I+R"],
+            "A cut-off for rare species" => &["periodic N+P", "equilibrium extinct"],
             "The size of an outbreak" => {
                 assert!((column("C_final")[0] - 0.79).abs() < 0.005);
                 &["equilibrium S"]

@@ -112,6 +112,8 @@ impl<'a> Cursor<'a> {
                 .help("put each equation on its own line; to compare, write `==`"),
             TokenKind::Sign('\'') => here("a derivative cannot be used on the right".into())
                 .help("name that rate with a helper line, and use the name in both places"),
+            TokenKind::Sign(':') => here("a colon belongs only after the time of a jump".into())
+                .help("write a choice as `if(c, a, b)`, and put each jump on its own line"),
             TokenKind::Sign(',') => {
                 here("a comma belongs only between arguments or subscripts".into())
                     .help("put each equation on its own line")

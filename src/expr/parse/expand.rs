@@ -1,7 +1,8 @@
 //! Writes a template out in plain names: each sum in full, and each call as the helper's body.
 
-use std::collections::{HashMap, HashSet};
 use std::rc::Rc;
+
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::formula::{Mention, Operation, ParsedFormula, ParsedStep, constant};
 use super::indices::{MAX_ELEMENTS, too_many_elements};
@@ -26,7 +27,7 @@ impl Instance {
 #[derive(Default)]
 struct Bindings {
     places: Vec<usize>,
-    locals: HashMap<usize, ParsedStep>,
+    locals: FxHashMap<usize, ParsedStep>,
 }
 
 /// Expands the formulas of one spec, within one limit for them all.
@@ -35,9 +36,9 @@ pub(crate) struct Expander<'a> {
     function: &'a dyn Fn(&str) -> Option<&'a Instance>,
     terms: usize,
     /// Each element's name is stored once, however many formulas use it.
-    elements: HashSet<Rc<str>>,
+    elements: FxHashSet<Rc<str>>,
     formula: ParsedFormula,
-    mentioned: HashMap<Rc<str>, usize>,
+    mentioned: FxHashMap<Rc<str>, usize>,
     kept: usize,
     /// The helpers whose bodies are being put in, outermost first.
     calls: Vec<Rc<str>>,
@@ -49,9 +50,9 @@ impl<'a> Expander<'a> {
         Self {
             function,
             terms: 0,
-            elements: HashSet::new(),
+            elements: FxHashSet::default(),
             formula: ParsedFormula::default(),
-            mentioned: HashMap::new(),
+            mentioned: FxHashMap::default(),
             kept: 0,
             calls: Vec::new(),
             depth: 0,
@@ -59,8 +60,8 @@ impl<'a> Expander<'a> {
     }
 
     pub(crate) fn expand(&mut self, instance: &Instance) -> Result<ParsedFormula, Mistake> {
-        (self.mentioned, self.kept) = (HashMap::new(), 0);
-        self.instance(instance, HashMap::new())?;
+        (self.mentioned, self.kept) = (FxHashMap::default(), 0);
+        self.instance(instance, FxHashMap::default())?;
         let mut formula = std::mem::take(&mut self.formula);
         formula.steps.shrink_to_fit();
         formula.text = instance.template.text.clone();
@@ -70,7 +71,7 @@ impl<'a> Expander<'a> {
     fn instance(
         &mut self,
         Instance { template, places }: &Instance,
-        locals: HashMap<usize, ParsedStep>,
+        locals: FxHashMap<usize, ParsedStep>,
     ) -> Result<(), Mistake> {
         self.terms += template.size;
         if self.terms > MAX_TERMS {
@@ -112,11 +113,7 @@ impl<'a> Expander<'a> {
                         }
                     }
                 }
-                Term::Choose(parts, span) => self.choose(parts, span, bound)?,
-                Term::Floor(value, span) => {
-                    let value = self.constant(value, bound)?.ok_or_else(|| not_whole(span))?;
-                    self.push(ParsedStep::Number(value.floor()));
-                }
+                Term::Choose(parts) => self.choose(parts, bound)?,
             }
         }
         self.depth -= 1;
@@ -154,7 +151,6 @@ impl<'a> Expander<'a> {
     fn choose(
         &mut self,
         [condition, then, otherwise]: &[Vec<Term>; 3],
-        span: &Span,
         bound: &mut Bindings,
     ) -> Result<(), Mistake> {
         match self.constant(condition, bound)? {
@@ -163,7 +159,7 @@ impl<'a> Expander<'a> {
             None => {
                 self.terms(then, bound)?;
                 self.terms(otherwise, bound)?;
-                self.push(ParsedStep::Select(span.clone()));
+                self.push(ParsedStep::Select);
                 Ok(())
             }
         }
@@ -187,7 +183,7 @@ impl<'a> Expander<'a> {
             return Err(too_deep(&reference.span));
         }
         self.mention(name.clone(), reference);
-        let mut locals = HashMap::new();
+        let mut locals = FxHashMap::default();
         for (local, argument) in arguments.iter().enumerate() {
             locals.insert(local, self.keep(argument, bound)?);
         }
@@ -265,10 +261,4 @@ fn bad_call(name: &Rc<str>, calls: &[Rc<str>], span: &Span) -> Mistake {
 fn bad_subscript(family: &str, span: &Span) -> Mistake {
     Mistake::at(span, format!("a subscript of `{family}` is not a whole number known in advance"))
         .help("a subscript is a label, or arithmetic on indices and numbers, such as `i - 1`")
-}
-
-fn not_whole(span: &Span) -> Mistake {
-    Mistake::at(span, "`floor` and `mod` take only indices and numbers").help(
-        "switches in time or in the state are not supported: write a season with sin() or cos()",
-    )
 }

@@ -21,7 +21,7 @@ pub(super) enum Operation {
     Unary(Unary),
     Binary(Binary),
     /// 1 if true, and else 0.
-    Compare(Comparison, Span),
+    Compare(Comparison),
 }
 
 #[derive(Clone, Debug)]
@@ -31,7 +31,7 @@ pub(super) enum ParsedStep {
     Name(usize),
     Operation(Operation),
     /// Of three values, the second if the first is not zero, and else the third.
-    Select(Span),
+    Select,
     /// Sets a value aside for later use.
     Keep,
     /// This one of the values set aside.
@@ -46,9 +46,6 @@ pub(crate) struct Mention {
     pub(crate) family: Option<Rc<str>>,
     pub(crate) span: Span,
 }
-
-/// A value that a condition tests, and the place of the condition.
-pub(crate) type Tested = (Id, Span);
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct ParsedFormula {
@@ -94,14 +91,12 @@ impl ParsedFormula {
         Self { steps, mentions, text: (text + ")").into() }
     }
 
-    /// Adds to `tested` what the formula's conditions look at.
     pub(crate) fn lower(
         &self,
         graph: &mut Graph,
-        tested: &mut Vec<Tested>,
         mut resolve: impl FnMut(&mut Graph, &Mention) -> Result<Id, Mistake>,
     ) -> Result<Id, Mistake> {
-        lower(&self.steps, graph, tested, |graph, name| resolve(graph, &self.mentions[name]))
+        lower(&self.steps, graph, |graph, name| resolve(graph, &self.mentions[name]))
     }
 }
 
@@ -114,8 +109,7 @@ pub(super) fn constant(steps: &[ParsedStep]) -> Option<f64> {
         _ if steps.iter().any(is_open) => None,
         _ => {
             let mut graph = Graph::default();
-            let id =
-                lower(steps, &mut graph, &mut Vec::new(), |_, _| unreachable!("it has no name"));
+            let id = lower(steps, &mut graph, |_, _| unreachable!("it has no name"));
             graph.as_constant(id.ok()?)
         }
     }
@@ -124,7 +118,6 @@ pub(super) fn constant(steps: &[ParsedStep]) -> Option<f64> {
 fn lower(
     steps: &[ParsedStep],
     graph: &mut Graph,
-    tested: &mut Vec<Tested>,
     mut resolve: impl FnMut(&mut Graph, usize) -> Result<Id, Mistake>,
 ) -> Result<Id, Mistake> {
     let (mut stack, mut kept): (Vec<Id>, Vec<Id>) = (Vec::new(), Vec::new());
@@ -138,17 +131,15 @@ fn lower(
                 let right = pop(&mut stack);
                 graph.binary(*op, pop(&mut stack), right)
             }
-            ParsedStep::Operation(Operation::Compare(comparison, span)) => {
+            ParsedStep::Operation(Operation::Compare(comparison)) => {
                 let right = pop(&mut stack);
                 let difference = graph.binary(Binary::Sub, pop(&mut stack), right);
-                tested.push((difference, span.clone()));
                 compare(graph, *comparison, difference)
             }
-            ParsedStep::Select(span) => {
+            ParsedStep::Select => {
                 let [otherwise, then, condition] = [(); 3].map(|()| pop(&mut stack));
-                tested.push((condition, span.clone()));
-                let size = graph.unary(Unary::Abs, condition);
-                let test = graph.unary(Unary::Neg, size);
+                let truth = graph.truth(condition);
+                let test = graph.unary(Unary::Neg, truth);
                 graph.if_negative(test, then, otherwise)
             }
             ParsedStep::Keep => {
@@ -162,22 +153,23 @@ fn lower(
     Ok(pop(&mut stack))
 }
 
-/// How `difference` compares with zero. Sides that differ only by rounding are equal, so that
+/// How `difference` compares with zero. Parameters that differ only by rounding are equal, so that
 /// `a + b == 0.3` holds whether its parameters are constant or swept.
 fn compare(graph: &mut Graph, comparison: Comparison, difference: Id) -> Id {
     use Comparison::{AtLeast, AtMost, Equal, Greater, Less, Unequal};
-    let difference = graph.without_rounding(difference);
+    let is_fixed = graph.is_fixed(&[difference]);
+    let difference = if is_fixed { graph.without_rounding(difference) } else { difference };
+    let size = graph.unary(Unary::Abs, difference);
     let mut test = match comparison {
         Less | AtMost => difference,
         Greater | AtLeast => graph.unary(Unary::Neg, difference),
-        Equal | Unequal => graph.unary(Unary::Abs, difference),
+        Equal => size,
+        Unequal => graph.unary(Unary::Neg, size),
     };
-    if !matches!(comparison, Less | Greater) {
+    if matches!(comparison, AtMost | AtLeast | Equal) {
         // The graph only asks whether a value is negative, so zero must be made so.
         let least = graph.constant(f64::MIN_POSITIVE);
         test = graph.binary(Binary::Sub, test, least);
     }
-    let answers = if comparison == Unequal { [0.0, 1.0] } else { [1.0, 0.0] };
-    let [then, otherwise] = answers.map(|answer| graph.constant(answer));
-    graph.if_negative(test, then, otherwise)
+    graph.unary(Unary::IsNegative, test)
 }

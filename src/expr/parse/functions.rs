@@ -79,12 +79,10 @@ impl Function {
     pub(super) fn apply(
         self,
         arguments: Vec<Vec<Term>>,
-        span: &Span,
         mut local: impl FnMut() -> usize,
     ) -> Option<Vec<Term>> {
         let binary = |op| Term::Operation(Operation::Binary(op));
-        let against_zero =
-            |how| [Term::Number(0.0), Term::Operation(Operation::Compare(how, span.clone()))];
+        let against_zero = |how| [Term::Number(0.0), Term::Operation(Operation::Compare(how))];
         let (count, mut arguments) = (arguments.len(), arguments.into_iter());
         let mut terms = arguments.next()?;
         match (self, count) {
@@ -94,7 +92,7 @@ impl Function {
             }
             (Self::If, 3) => {
                 let parts = [terms, arguments.next()?, arguments.next()?];
-                terms = vec![Term::Choose(Box::new(parts), span.clone())];
+                terms = vec![Term::Choose(Box::new(parts))];
             }
             (Self::Heav, 1) => terms.extend(against_zero(Comparison::AtLeast)),
             (Self::Sign, 1) => {
@@ -106,14 +104,9 @@ impl Function {
                 }
                 terms.push(binary(Binary::Sub));
             }
-            (Self::Floor, 1) => terms = vec![Term::Floor(terms, span.clone())],
+            (Self::Floor, 1) => terms.push(Term::Operation(Operation::Unary(Unary::Floor))),
             (Self::Mod, 2) => {
-                // x - m*floor(x/m) has the sign of m.
-                let (x, m) = (local(), local());
-                let quotient = vec![Term::Local(x), Term::Local(m), binary(Binary::Div)];
-                terms = vec![Term::Define(x, terms), Term::Define(m, arguments.next()?)];
-                terms.extend([Term::Local(x), Term::Local(m), Term::Floor(quotient, span.clone())]);
-                terms.extend([binary(Binary::Mul), binary(Binary::Sub)]);
+                terms.extend(arguments.next()?.into_iter().chain([binary(Binary::Mod)]))
             }
             _ => return None,
         }

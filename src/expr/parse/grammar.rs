@@ -81,10 +81,9 @@ impl Parser<'_> {
         };
         side(self)?;
         while self.cursor.take_if(self.at_keyword(word), &format!(" {word} ")) {
-            let span = &self.cursor.previous().span;
-            self.against_zero(Comparison::Unequal, span);
+            self.against_zero(Comparison::Unequal);
             side(self)?;
-            self.against_zero(Comparison::Unequal, span);
+            self.against_zero(Comparison::Unequal);
             self.binary(op);
         }
         Ok(())
@@ -92,26 +91,25 @@ impl Parser<'_> {
 
     /// In `a < x < b`, both comparisons must hold. Any `not` before it applies to the whole.
     fn comparison(&mut self) -> Result<(), Mistake> {
-        let mut negations = Vec::new();
+        let mut negations = 0;
         while self.cursor.take_if(self.at_keyword("not"), "not ") {
-            negations.push(&self.cursor.previous().span);
+            negations += 1;
         }
         self.sum()?;
         let mut shared = None;
         while let Some(how) = self.cursor.take_one_of(&COMPARISONS) {
-            let span = self.cursor.previous().span.clone();
             self.terms.extend(shared.map(Term::Local));
             let first = self.terms.len();
             self.sum()?;
             let (right, local) = (self.terms.split_off(first), self.locals);
             self.locals += 1;
             self.terms.extend([Term::Define(local, right), Term::Local(local)]);
-            self.terms.push(Term::Operation(Operation::Compare(how, span)));
+            self.terms.push(Term::Operation(Operation::Compare(how)));
             if shared.replace(local).is_some() {
                 self.binary(Binary::Min);
             }
         }
-        negations.into_iter().for_each(|span| self.against_zero(Comparison::Equal, span));
+        (0..negations).for_each(|_| self.against_zero(Comparison::Equal));
         Ok(())
     }
 
@@ -122,8 +120,8 @@ impl Parser<'_> {
         token.is_word(word) && has_operand && self.declared(word).is_none()
     }
 
-    fn against_zero(&mut self, how: Comparison, span: &Span) {
-        let compare = Term::Operation(Operation::Compare(how, span.clone()));
+    fn against_zero(&mut self, how: Comparison) {
+        let compare = Term::Operation(Operation::Compare(how));
         self.terms.extend([Term::Number(0.0), compare]);
     }
 
@@ -408,7 +406,7 @@ impl Parser<'_> {
         }
         let (arguments, decimal_comma) = self.arguments(open)?;
         let is_long_list = matches!(function, Function::Among(_)) && arguments.len() > 2;
-        let terms = function.apply(arguments, span, || {
+        let terms = function.apply(arguments, || {
             self.locals += 1;
             self.locals - 1
         });

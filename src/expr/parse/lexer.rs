@@ -21,7 +21,7 @@ const DIGRAPHS: [(&str, char); 4] = [("<=", '≤'), (">=", '≥'), ("==", '≡')
 pub(super) enum TokenKind {
     Number(f64),
     Name(String),
-    /// One of `+ - * / ^ , = ' < >`, one of [`DIGRAPHS`], a bracket, or `\n` for the end of a line.
+    /// One of `+ - * / ^ , = ' : < >`, one of [`DIGRAPHS`], a bracket, or `\n` for the end of a line.
     Sign(char),
 }
 
@@ -34,6 +34,10 @@ pub(crate) struct Token {
 impl Token {
     pub(super) fn is(&self, sign: char) -> bool {
         self.kind == TokenKind::Sign(sign)
+    }
+
+    pub(super) fn is_sign(&self) -> bool {
+        matches!(self.kind, TokenKind::Sign(_))
     }
 
     pub(super) fn opens(&self) -> bool {
@@ -97,7 +101,7 @@ fn continues_name(c: char) -> bool {
 
 fn plain_sign(c: char) -> Option<char> {
     Some(match c {
-        '+' | '-' | '*' | '/' | '^' | ',' | '=' | '\'' | '\n' => c,
+        '+' | '-' | '*' | '/' | '^' | ',' | '=' | '\'' | ':' | '\n' => c,
         '(' | ')' | '[' | ']' | '{' | '}' | '<' | '>' | '≤' | '≥' | '≠' => c,
         '−' | '–' | '—' | '‐' | '‑' | '‒' => '-',
         '·' | '×' | '⋅' | '∙' | '∗' | '•' | '\u{2062}' => '*',
@@ -214,7 +218,6 @@ fn stray(c: char, span: &Span) -> Mistake {
     let help = match c {
         '?' | '&' | '!' => "write a condition as `if(a < b and not c, then, otherwise)`",
         '|' => "write |x| as abs(x), and `or` in a condition",
-        ':' => "jumps and pulses, such as `every T: N = N/2`, are not supported",
         '~' => "noise terms are not supported; draw a parameter as `z = { normal = [0, 1] }`",
         '@' => "XPPAUT's options are not read: settings go under [solver]",
         '\\' | '$' => "write plain text in place of LaTeX: `a/b`, `alpha` or `α`",

@@ -7,7 +7,9 @@ mod formula;
 mod functions;
 mod grammar;
 mod indices;
+mod jumps;
 mod lexer;
+mod lines;
 mod statement;
 mod template;
 #[cfg(test)]
@@ -16,13 +18,15 @@ mod tests;
 use std::ops::Range;
 
 pub(crate) use expand::{Expander, Instance};
-pub(crate) use formula::{Mention, ParsedFormula, Tested};
+pub(crate) use formula::{Mention, ParsedFormula};
 pub(crate) use functions::{is_function, noise};
 pub(crate) use grammar::RightSide;
 pub(crate) use indices::{Declared, Family, Index, IndexSet, MAX_ELEMENTS, Naming, Role};
 pub(crate) use indices::{index_not_in_use, too_many_elements, undeclared_index};
+pub(crate) use jumps::{JumpLine, Occasion};
 pub(crate) use lexer::{Token, fold_name, is_built_in, is_name, tokenize};
-pub(crate) use statement::{Head, LeftSide, Statement, statements};
+pub(crate) use lines::statements;
+pub(crate) use statement::{Head, LeftSide, Statement};
 
 /// A range of bytes in the file that the text came from.
 pub(crate) type Span = Range<usize>;

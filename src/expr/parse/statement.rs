@@ -1,4 +1,4 @@
-//! Splits the equations into statements, and reads what each one defines.
+//! Reads what an equation defines.
 
 use std::fmt;
 
@@ -64,46 +64,12 @@ impl Statement {
     }
 }
 
-const FORMS: &str =
+pub(super) const FORMS: &str =
     "write `dX/dt = ...` for a flow, `X(t+1) = ...` for a map, or `name = ...` for a helper";
 /// The words that start a declaration in an XPPAUT file.
 const XPPAUT_WORDS: [&str; 6] = ["par", "param", "init", "aux", "number", "global"];
 /// No published helper has half as many, and each use of a name searches them.
 const MAX_ARGUMENTS: usize = 64;
-
-/// A line without `=` continues the one above, if an operator or a bracket joins them.
-pub(crate) fn statements(tokens: &[Token]) -> Result<Vec<Statement>, Mistake> {
-    let mut found: Vec<Statement> = Vec::new();
-    let mut open_brackets = 0;
-    for line in tokens.split(|token| token.is('\n')).filter(|line| !line.is_empty()) {
-        let whole = line[0].span.start..line[line.len() - 1].span.end;
-        let is_sign = |token: &Token, signs: &str| signs.chars().any(|sign| token.is(sign));
-        match (line.iter().position(|token| token.is('=')), found.last_mut()) {
-            (Some(0), _) => return Err(Mistake::at(&whole, "nothing is before `=`").help(FORMS)),
-            (Some(equals), _) => {
-                let span = whole.start..line[equals - 1].span.end;
-                let (head, left) = head(&line[..equals], span)?;
-                found.push(Statement { head, left, body: line[equals + 1..].to_vec() });
-                open_brackets = 0;
-            }
-            (None, Some(above))
-                if open_brackets > 0
-                    || is_sign(&line[0], "+-*/^)]}")
-                    || above.body.last().is_none_or(|last| is_sign(last, "+-*/^,")) =>
-            {
-                above.body.extend_from_slice(line);
-            }
-            (None, _) => return Err(Mistake::at(&whole, "this line has no `=`").help(FORMS)),
-        }
-        open_brackets +=
-            line.iter().map(|it| i32::from(it.opens()) - i32::from(it.closes())).sum::<i32>();
-    }
-    for statement in &mut found {
-        // Papers put a comma after each equation.
-        statement.body.pop_if(|last| last.is(','));
-    }
-    Ok(found)
-}
 
 /// Takes the `[i,j]` out of a left side, and gives its subscripts.
 fn take_subscripts(tokens: &mut Vec<Token>) -> Vec<String> {
@@ -125,7 +91,7 @@ fn take_subscripts(tokens: &mut Vec<Token>) -> Vec<String> {
     subscripts
 }
 
-fn head(tokens: &[Token], span: Span) -> Result<(Head, LeftSide), Mistake> {
+pub(super) fn head(tokens: &[Token], span: Span) -> Result<(Head, LeftSide), Mistake> {
     let mut tokens = tokens.to_vec();
     let subscripts = take_subscripts(&mut tokens);
     let words: Vec<String> = tokens

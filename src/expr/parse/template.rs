@@ -40,9 +40,7 @@ pub(super) enum Term {
     /// The body for each of so many values of one more index, joined by the operator.
     Reduce(Binary, usize, Vec<Term>),
     /// A condition and its two branches.
-    Choose(Box<[Vec<Term>; 3]>, Span),
-    /// The largest whole number that is not above a value known from indices and numbers alone.
-    Floor(Vec<Term>, Span),
+    Choose(Box<[Vec<Term>; 3]>),
 }
 
 /// A name, or an element of an indexed one.
@@ -91,9 +89,9 @@ pub(super) fn size_of(terms: &[Term]) -> usize {
     let within = |term: &Term| match term {
         Term::Name(reference) => subscripts(reference),
         Term::Call(reference, arguments) => subscripts(reference).saturating_add(all(arguments)),
-        Term::Define(_, value) | Term::Floor(value, _) => size_of(value),
+        Term::Define(_, value) => size_of(value),
         Term::Reduce(_, len, body) => size_of(body).saturating_add(1).saturating_mul(*len),
-        Term::Choose(parts, _) => all(&parts[..]),
+        Term::Choose(parts) => all(&parts[..]),
         _ => 0,
     };
     total(&mut terms.iter().map(within)).saturating_add(terms.len())

@@ -9,7 +9,7 @@ fn value(text: &str) -> Result<f64, Mistake> {
     let instance = Instance { template: right.parse(&scope)?.into(), places: Vec::new() };
     let formula = Expander::new(&|_| None).expand(&instance)?;
     let mut graph = Graph::default();
-    let id = formula.lower(&mut graph, &mut Vec::new(), |graph, mention| {
+    let id = formula.lower(&mut graph, |graph, mention| {
         Ok(graph.constant([3.0, 2.0, 5.0][known(&mention.name).ok_or(Mistake::new("unknown"))?]))
     })?;
     Ok(graph.as_constant(id).unwrap())
@@ -119,7 +119,7 @@ fn a_mistake_points_at_its_cause() {
         ("x ? y", "?", "no meaning"),
         ("if(x, y)", "if", "a condition and two values"),
         ("if(x = y, 1, 0)", "=", "a second `=`"),
-        ("floor(x)", "floor", "only indices and numbers"),
+        ("mod(x)", "mod", "two arguments"),
         ("1e999", "1e999", "too large"),
     ] {
         let mistake = value(text).unwrap_err();
@@ -142,7 +142,7 @@ fn depth_is_limited_but_length_is_not_depth() {
 #[test]
 fn each_form_of_left_side_is_read() {
     let heads = |text: &str| -> Vec<(Head, String)> {
-        let found = statements(&tokenize(text, |at| at).unwrap()).unwrap();
+        let found = statements(&tokenize(text, |at| at).unwrap()).unwrap().0;
         found.into_iter().map(|statement| (statement.head, statement.left.name)).collect()
     };
     for flow in ["dN/dt", "dN / dt", "d N/dt", "d(N)/dt", "dN(t)/dt", "N'", "N′", "N'(t)", "𝑑N/𝑑𝑡"]

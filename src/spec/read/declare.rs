@@ -6,12 +6,13 @@ use std::rc::Rc;
 use super::files::NamedFiles;
 use super::reported;
 use crate::expr::parse::{Family, Head, Index, IndexSet, LeftSide, Mistake, ParsedFormula};
-use crate::expr::parse::{Naming, RightSide, Role, Span, Statement};
+use crate::expr::parse::{JumpLine, Naming, RightSide, Role, Span, Statement, Token};
 use crate::expr::parse::{fold_name, is_name, statements};
 use crate::spec::families::Element;
 use crate::spec::field::Field;
 use crate::spec::keys::{TOP_KEYS, home_of};
-use crate::spec::names::{Meaning, Name, NameKind, Names, Origin};
+use crate::spec::name::{Assignment, Meaning, Name, NameKind, Origin};
+use crate::spec::names::Names;
 use crate::spec::record::describe_values;
 use crate::spec::value::{self, Form};
 use crate::spec::{Dynamics, InputValue, MAX_VARIABLES, indices};
@@ -75,6 +76,7 @@ impl Declarer<'_> {
         }
         let community = self.files.community(heading)?;
         let coefficients = community.coefficients()?;
+        self.names.coefficients = coefficients.len();
         self.imply_indices(&community.species);
         for (x, species) in community.species.iter().enumerate() {
             let equation = Meaning::Formula(community.equation(x, heading));
@@ -108,7 +110,7 @@ impl Declarer<'_> {
     }
 
     pub(super) fn equations(&mut self, field: &Field) -> Result<Dynamics, Mistake> {
-        let lines = statements(&field.tokens()?)?;
+        let (lines, jumps) = statements(&field.tokens()?)?;
         let dynamics = dynamics(&lines, &field.key_span)?;
         for Statement { head, left, .. } in &lines {
             let count = left.arguments.len();
@@ -143,7 +145,49 @@ impl Declarer<'_> {
                     .help("list only those that add up what the others do"));
             }
         }
+        jumps.iter().enumerate().try_for_each(|(number, line)| self.jump(number, line))?;
         Ok(dynamics)
+    }
+
+    /// Each element that a jump sets gets its own copy of the line's timing, with its own indices.
+    fn jump(&mut self, number: usize, line: &JumpLine) -> Result<(), Mistake> {
+        self.files.record.jumps.push(line.text.clone());
+        let sides: Vec<&LeftSide> = line.assignments.iter().map(|(side, _)| side).collect();
+        let definitions = |(side, value): &(LeftSide, Vec<Token>)| -> Vec<Definition> {
+            let parts = line.timing.iter().map(|tokens| (tokens, &line.span));
+            let define = |(tokens, span): (&Vec<Token>, &Span)| {
+                let left = LeftSide { span: span.clone(), ..side.clone() };
+                let origin = Some(Rc::new(Origin::new(&left)));
+                let statement = Statement { head: Head::Helper, left, body: tokens.clone() };
+                Definition { origin, ..self.equation(&statement) }
+            };
+            [(value, &side.span)].into_iter().chain(parts).map(define).collect()
+        };
+        let definitions: Vec<Vec<Definition>> = line.assignments.iter().map(definitions).collect();
+        for Element { name: target, side, places } in self.names.families.elements(&sides)? {
+            let (span, value) = (&sides[side].span, format!("{target} = jump {number}"));
+            self.names.variable(&target, span).map_err(|_| not_a_variable(&target, span))?;
+            if self.names.get(&value).is_some() {
+                return Err(Mistake::at(span, format!("this jump sets `{target}` twice"))
+                    .help("give it one new value, or write two lines"));
+            }
+            let timing: Vec<String> = (0..line.timing.len())
+                .map(|part| format!("jump {number} {part} {target}"))
+                .collect();
+            for (text, definition) in [&value].into_iter().chain(&timing).zip(&definitions[side]) {
+                self.names.insert(definition.name(text.clone(), NameKind::Jump, places.clone()))?;
+            }
+            let (occasion, span) = (line.occasion, line.span.clone());
+            self.names.assignments.push(Assignment {
+                line: number,
+                occasion,
+                target,
+                value,
+                timing,
+                span,
+            });
+        }
+        Ok(())
     }
 
     fn equation(&self, Statement { left, body, .. }: &Statement) -> Definition {
@@ -274,6 +318,15 @@ impl Declarer<'_> {
             content,
         })
     }
+}
+
+fn not_a_variable(name: &str, span: &Span) -> Mistake {
+    Mistake::at(span, format!("a jump can change only variables, and `{name}` is none")).help(
+        format!(
+            "for a parameter that changes, write a helper such as `{name} = if(t < 200, a, b)`, \
+         or make it a variable with `d{name}/dt = 0`"
+        ),
+    )
 }
 
 fn left_sides(fields: &[Field]) -> Vec<LeftSide> {

@@ -13,7 +13,8 @@ pub(super) use files::Stage;
 
 use super::field::{Field, Fields};
 use super::keys::{TABLES, TOP_KEYS, home_of};
-use super::names::{Lowered, Name, NameKind, Names};
+use super::name::{Name, NameKind};
+use super::names::{Lowered, Names};
 use super::overrides::{self, Overridden};
 use super::record::SavedSpec;
 use super::settings;
@@ -76,6 +77,7 @@ impl Reader<'_> {
         let output = settings::output(&self.top)?;
         let listed = reported::listed(&self.top.table("output")?, "quantities", &mut self.names)?;
         let quantities = reported::quantities(&listed, &self.names, &lowered)?;
+        let jumps = super::jumps::lower(&self.names, &mut lowered, dynamics)?;
         let totals = reported::totals(&self.names, &mut lowered, dynamics)?;
         let Lowered { graph, equations, mut inputs, .. } = lowered;
         for (input, name) in inputs.iter_mut().zip(self.names.inputs()) {
@@ -96,6 +98,7 @@ impl Reader<'_> {
             dynamics,
             graph,
             variables,
+            jumps,
             quantities,
             totals,
             inputs,

@@ -3,7 +3,8 @@
 use crate::expr::parse::{LeftSide, Mistake, Span, fold_name};
 use crate::expr::{Graph, Id, Node};
 use crate::spec::field::{Field, Fields};
-use crate::spec::names::{Lowered, NameKind, Names, OWN_TOTAL};
+use crate::spec::name::{NameKind, OWN_TOTAL};
+use crate::spec::names::{Lowered, Names};
 use crate::spec::{Dynamics, Quantity, RunningTotal};
 
 /// The plain names that the list `key` stands for, each with its place in the spec.

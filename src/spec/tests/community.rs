@@ -190,7 +190,7 @@ fn sixty_four_species_are_the_limit() {
         folder(&row, row.repeat(count)).load(&[])
     };
     assert_eq!(rates(&community(64).unwrap(), 0.0), [2.0 * -64.5; 64]);
-    assert_refused(community(65), "at most 64");
+    assert_refused(community(257), "at most 256");
 }
 
 #[test]

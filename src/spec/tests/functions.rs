@@ -76,17 +76,30 @@ fn a_condition_on_parameters_holds_whether_they_are_constant_or_swept() {
 }
 
 #[test]
-fn a_condition_that_could_flip_during_a_run_is_refused() {
-    let switch = "a condition cannot depend on a variable or on time";
+fn a_mistake_in_a_jump_is_named() {
     assert_equations_refused(&[
-        ("N' = a*(t > 200)", switch),
-        ("N' = if(N, a, b)", switch),
-        ("N' = heav(f - b); f = 2*N", switch),
-        ("N' = f(N); f(x) = sign(x)", switch),
-        ("N(t+1) = a and N", switch),
-        ("N' = mod(t, 1)", "`floor` and `mod` take only indices and numbers"),
-        ("N' = a; every b: N = N/2", "jumps and pulses"),
+        ("N' = a; every b: a = a/2", "a jump can change only variables, and `a` is none"),
+        ("N' = f; f = a; at 1: f = 2", "a jump can change only variables"),
+        ("N' = a; every N: N = 1", "depends on a variable or on `t`"),
+        ("N' = a; every -b: N = 1", "not above zero"),
+        ("N' = a; when a > b: N = 1", "never changes"),
+        ("N' = a; when N = b: N = 1", "to compare, write `==`"),
+        ("N' = a; at 1: N = 1, N = 2", "sets `N` twice"),
+        ("N' = a; at 1: N", "gives variables new values"),
+        ("N' = a; at 1: N' = 2", "gives variables new values"),
+        ("N' = a; at 1:", "gives variables new values"),
+        ("N' = a; every: N = 1", "the expression is missing"),
+        ("N' = a; each b: N = 1", "only a jump has a colon"),
+        ("N' = a : b", "a colon belongs only"),
     ]);
+}
+
+#[test]
+fn a_jump_may_run_over_several_lines() {
+    let text = "equations = '''N' = -N\nP' = -P\nevery 2 from 1:\n N = N + P,\n P = 0'''";
+    let spec = parse(&format!("{text}\ninitial.'*' = 1"), &[]);
+    assert_eq!(spec.jumps.iter().map(|jump| jump.targets.len()).collect::<Vec<_>>(), [2]);
+    assert!(crate::spec::describe(&spec).contains(&"  every 2 from 1: N = N + P, P = 0".into()));
 }
 
 #[test]

@@ -36,7 +36,10 @@ dN[1]/dt = prod(j, N[mod(j, size(j)) + 1]) - g[light](R[light](t))
 R[k]' = S[k] - R[k]*sum(j, A[1,j]*N[j])
 f(x, h) = x/(h + x)
 g[k](x) = f(x, S[k])*sign(k - 1)
-q[i] = m[i]*N[i]; C' = q[2]
+q[i] = m[i]*N[i]*(mod(t, 2) < floor(N[1])); C' = q[2]
+every m[1] from 2: N[i] = N[i]/2,
+ C = C + N[1]
+when N[i] < 1e-6: N[i] = 0; at 3: R[light] = 1
 """
 [indices]
 i = 3
@@ -61,7 +64,7 @@ quantities = ["q"]
 "#;
 
 const PIECES: &str = "\n \r \t \0 \" ' \"\"\" “ \\ \\u # = , ; . ( ) [ ] { } - − * ^ / ² é 𝑥 \u{FEFF} \u{A0} \
-    0 1 9 e 1e308 1e-320 99999999999999999999 nan x t a N_initial (t+1) i j k [i] [i,j] [0] sum( if( < == ! : 300";
+    0 1 9 e 1e308 1e-320 99999999999999999999 nan x t a N_initial (t+1) i j k [i] [i,j] [0] sum( if( < == ! : 300 every when from";
 
 /// `original` with a few stretches cut out, repeated, or replaced by a piece of syntax or a byte.
 fn mangled(original: impl Into<Vec<u8>>) -> impl Strategy<Value = Vec<u8>> {

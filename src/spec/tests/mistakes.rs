@@ -128,7 +128,7 @@ fn each_limit_gives_a_short_refusal() {
         ("b*N", vec!["N"; 60_000].join("+"), "more than 100000 symbols"),
         ("b*N", "N".repeat(2000), "at most 1000 characters"),
         ("= 2", format!("= {}", nested("[", "]")), "recurs"),
-        ("dN", flows(64) + "dN", "at most 64 variables"),
+        ("dN", flows(256) + "dN", "at most 256 variables"),
         ("b = 2", many(10_000, "1"), "at most 10000 names"),
         ("b = 2", format!("b = 2\n{sobol}"), "at most 1024 random values"),
         (
