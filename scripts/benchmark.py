@@ -1,6 +1,6 @@
 """Times ecosweep beside its peers, on Linux. Run it on a machine that is doing nothing else.
 
-python3 scripts/benchmark.py                 everything, in about four minutes once installed
+python3 scripts/benchmark.py                 everything, in about fifteen minutes once installed
 python3 scripts/benchmark.py tuned threads   only these
 """
 
@@ -25,6 +25,8 @@ PEERS = {
     "vano": ["heyoka", "sympy"],
 }
 COMPARISONS = {
+    "models": "15 workloads: a sample's time, and the speed over a scalar loop and over --baseline",
+    "sizes": "random communities of 2 to 256 species",
     "tuned": "the flagship against heyoka batches that drop settled samples, Numba and PyArrow",
     "plain": "the flagship against a plain Numba loop",
     "scipy": "the flagship against SciPy's odeint",
@@ -47,6 +49,8 @@ def arguments() -> argparse.Namespace:
     )
     parser.add_argument("names", nargs="*", metavar="COMPARISON", help="see below; default: all")
     parser.add_argument("--ecosweep", type=needs.program, help="default: a new release build")
+    parser.add_argument("--baseline", type=needs.program, help="another build, for `models`")
+    parser.add_argument("--picture", type=Path, help="a PNG file for the plot of `sizes`")
     parser.add_argument("--repeats", type=int, default=5, help="paired runs; default: 5")
     parser.add_argument("--tiny", action="store_true", help="only show that everything runs")
     parser.add_argument("--no-install", action="store_true", help="use this Python's packages")
@@ -89,14 +93,20 @@ def main() -> None:
     cores = sorted(os.sched_getaffinity(0))
     os.sched_setaffinity(0, cores[-1:])
     import comparisons
+    from suite import Suite
 
     with tempfile.TemporaryDirectory() as scratch:
         sizes = comparisons.TINY if args.tiny else comparisons.FULL
         bench = comparisons.Bench(ecosweep, Path(scratch), cores, args.repeats, sizes)
+        suite = Suite(ecosweep, Path(scratch), cores[-1:], args.repeats, args.tiny)
+        own = {
+            "models": lambda: suite.models(args.baseline),
+            "sizes": lambda: suite.sizes(args.picture),
+        }
         print(bench.conditions())
         for name in args.names or COMPARISONS:
             print(f"\n{name}: {COMPARISONS[name]}", flush=True)
-            getattr(bench, name)()
+            (own.get(name) or getattr(bench, name))()
 
 
 if __name__ == "__main__":

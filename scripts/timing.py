@@ -1,6 +1,7 @@
 """Times processes and functions in alternation, so that a drifting machine slows them alike."""
 
 import os
+import resource
 import subprocess
 import sys
 import time
@@ -25,6 +26,18 @@ def seconds(work: Callable[[], object]) -> float:
     began = time.perf_counter()
     work()
     return time.perf_counter() - began
+
+
+def processor_seconds(work: Callable[[], object]) -> float:
+    """That of this process and of the children that `work` waits for."""
+
+    def used() -> float:
+        children = resource.getrusage(resource.RUSAGE_CHILDREN)
+        return time.process_time() + children.ru_utime + children.ru_stime
+
+    before = used()
+    work()
+    return used() - before
 
 
 def start(command: list[str], cores: list[int]) -> subprocess.Popen[bytes]:
