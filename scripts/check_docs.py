@@ -29,6 +29,8 @@ ROOT = Path(__file__).resolve().parents[1]
 FLAGSHIP_RUN = Path("results/two_predators")
 # These take minutes, and .ci/run has steps of its own for them.
 RUN_ELSEWHERE = re.compile(r"cargo (?!run)|RENEW_HASHES=|\S+ scripts/(benchmark|check_\w+)\.py")
+# A server never ends by itself, so it is stopped once it has printed its address.
+SERVE = "exec 3< <(exec {} --no-open); read -r line <&3; kill $!; [[ $line == http://* ]]"
 REPLACEMENTS = {"cargo run --release --": "ecosweep", " /shared/": " ", " /scratch/": " scratch/"}
 # Queues nothing. scripts/check_slurm.sh uses the real one.
 SBATCH = "#!/bin/sh\necho 1\n"
@@ -67,6 +69,8 @@ def shell(command: str) -> str:
         command = command.replace(written, meant)
     if RUN_ELSEWHERE.match(command):
         return ""
+    if command.startswith("ecosweep explore"):
+        command = SERVE.format(command.partition("#")[0])
     ended = subprocess.run(["bash", "-ec", command], capture_output=True, text=True)
     assert ended.returncode == 0, f"`{command}` failed:\n{ended.stderr}"
     return ended.stdout

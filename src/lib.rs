@@ -39,6 +39,8 @@ mod engine;
 
 mod equilibria;
 
+mod explore;
+
 mod expr;
 
 mod failure;

@@ -73,14 +73,21 @@ impl Sweep {
             let starts = (wave * per_wave..(wave + 1) * per_wave).map(|batch| batch * size);
             let ranges = starts.map(|start| start..total.min(start + size));
             let ranges: Vec<_> = ranges.filter(|range| !range.is_empty()).collect();
-            ranges.into_par_iter().map(|samples| self.batch(samples)).collect::<Vec<_>>()
+            let never = AtomicBool::new(false);
+            let batch = |samples| Ok(self.batch(samples, &never)?.expect("nothing stops it"));
+            ranges.into_par_iter().map(batch).collect::<Vec<_>>()
         })
     }
 
-    fn batch(&self, samples: Range<u64>) -> Result<RecordBatch, SpecError> {
+    /// The rows of `samples`, or nothing if `stop` was set meanwhile.
+    pub(crate) fn batch(
+        &self,
+        samples: Range<u64>,
+        stop: &AtomicBool,
+    ) -> Result<Option<RecordBatch>, SpecError> {
         let inputs = self.design.inputs(samples.clone())?;
-        let rows = self.engine.run(&inputs, &AtomicBool::new(false)).expect("nothing stops it");
-        Ok(self.tables.samples(samples.start, inputs, rows))
+        let rows = self.engine.run(&inputs, stop);
+        Ok(rows.map(|rows| self.tables.samples(samples.start, inputs, rows)))
     }
 
     pub(crate) fn manifest(&self) -> Manifest {

@@ -5,6 +5,7 @@
 //! that a finer neighbour shows to hold a narrow tip.
 
 use std::collections::{BTreeMap, HashMap};
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use super::compare::EquilibriaAt;
 use super::finder::Finder;
@@ -43,12 +44,14 @@ type CurveType = (BifurcationKind, SpeciesSet, bool);
 type EdgePoint = [u64; 2];
 type Segment = (CurveType, [EdgePoint; 2]);
 
-/// The curves in the plane through `sample`, from a lattice of `cells` by `cells`.
+/// The curves in the plane through `sample`, from a lattice of `cells` by `cells`. There are none
+/// if `stop` was set meanwhile.
 pub(crate) fn trace_curves(
     (spec, engine, grid): (&Spec, &Engine, &Grid),
     sample: u64,
     sides: [Side; 2],
     (cells, scope): (usize, Scope),
+    stop: &AtomicBool,
 ) -> Vec<Curve> {
     // The finest lattice is the grid of a sweep of its own, whose other axes have one point.
     let (mut plane, steps) = (spec.clone(), cells * DIVISIONS);
@@ -73,6 +76,9 @@ pub(crate) fn trace_curves(
         cells: BTreeMap::new(),
     };
     for cell in 0..cells * cells {
+        if stop.load(Ordering::Relaxed) {
+            return Vec::new();
+        }
         lattice.visit([cell / cells * DIVISIONS, cell % cells * DIVISIONS], DIVISIONS);
     }
     while let Some((corner, side)) = lattice.cell_that_missed_a_curve() {

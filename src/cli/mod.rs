@@ -3,6 +3,7 @@
 mod bifurcations;
 mod check;
 mod example;
+mod explore;
 mod inspect;
 mod plot;
 mod run;
@@ -53,6 +54,8 @@ enum Command {
     Plot(plot::PlotArgs),
     /// Locate and name the bifurcations between a run's grid points
     Bifurcations(bifurcations::BifurcationsArgs),
+    /// Open a live map in the browser: zoom, move sliders and click on samples
+    Explore(explore::ExploreArgs),
     /// List the bundled sweeps, or print one
     Example(example::ExampleArgs),
     /// Run a sweep as a Slurm job array
@@ -69,6 +72,7 @@ pub fn main() -> ExitCode {
         Command::Summary(args) => in_pool(|| summary::execute(&args)),
         Command::Plot(args) => in_pool(|| plot::execute(&args)),
         Command::Bifurcations(args) => in_pool(|| bifurcations::execute(&args)),
+        Command::Explore(args) => explore::execute(&args),
         Command::Example(args) => example::execute(&args),
         Command::Submit(args) => submit::execute(&args),
     };

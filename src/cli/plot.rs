@@ -107,6 +107,7 @@ pub(super) fn execute(args: &PlotArgs) -> Result<(), Failure> {
             Marked::All => Some(Scope::All),
             Marked::None => None,
         },
+        ..PlotOptions::of(run.spec())
     };
     let options = options.with_defaults_of(run.spec());
     while_drawing(false, || plot::save(&run, &options, &path))?.iter().for_each(notice);

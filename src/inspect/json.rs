@@ -79,7 +79,8 @@ fn mode(mode: &Mode) -> Value {
     json!({ "eigenvalue": pair(&mode.eigenvalue), "power": mode.power, "cos": mode.cos, "sin": mode.sin })
 }
 
-fn first_row(batch: &RecordBatch) -> Map<String, Value> {
+/// The cells of a batch's first row, by column.
+pub(crate) fn first_row(batch: &RecordBatch) -> Map<String, Value> {
     let columns = batch.schema_ref().fields().iter().zip(batch.columns());
     columns.map(|(field, column)| (field.name().clone(), first_cell(column))).collect()
 }

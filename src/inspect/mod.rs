@@ -12,14 +12,14 @@ use arrow::array::RecordBatch;
 use nalgebra::DMatrix;
 
 pub(crate) use criteria::Criteria;
-pub(crate) use json::to_json;
+pub(crate) use json::{first_row, to_json};
 pub(crate) use modes::Mode;
 pub(crate) use series::{SeriesFormat, write_series};
 
 use crate::equilibria::{Certificate, Equilibrium, classify, is_same_state, jacobian};
 use crate::failure::Failure;
 use crate::observe::Trace;
-use crate::plot::{self, ImageFormat};
+use crate::plot::{self, ImageFormat, PlotOptions, Portrait};
 use crate::rows::{Outcome, Rows, Stability};
 use crate::spec::{Dynamics, Spec, SpecError};
 use crate::species::SpeciesSet;
@@ -223,14 +223,17 @@ impl<'s> Inspection<'s> {
     }
 
     /// The time series beside the phase planes, as the bytes of a file.
-    pub(crate) fn picture(&self, format: ImageFormat) -> Result<plot::Rendered, Failure> {
+    pub(crate) fn picture(
+        &self,
+        options: &PlotOptions,
+        format: ImageFormat,
+    ) -> Result<plot::Rendered, Failure> {
         let equilibria: Vec<_> = self.equilibria.iter().map(|it| it.equilibrium.clone()).collect();
-        plot::render_trajectory(
-            (&self.sweep.spec, &self.sweep.tables),
-            &self.trace,
-            &equilibria,
-            format,
-        )
+        let system = self.sweep.engine.system(&self.inputs);
+        let system = Some(&system).filter(|_| self.listing != Coverage::Empty);
+        let portrait = Portrait { equilibria: &equilibria, system };
+        let sweep = (&self.sweep.spec, &self.sweep.tables);
+        plot::render_trajectory(sweep, (&self.trace, portrait), options, format)
     }
 
     /// The time up to which crossings were sought, unless none can follow.

@@ -11,16 +11,17 @@ mod options;
 
 use std::path::Path;
 
-pub(crate) use kinds::trajectory::notable_crossings;
+pub(crate) use data::columns::FATE;
+pub(crate) use data::source::RowSource;
+pub(crate) use kinds::trajectory::{Portrait, notable_crossings};
 pub(crate) use options::{CURVE_SECONDS, PlotOptions};
 
-use crate::equilibria::Equilibrium;
 use crate::failure::Failure;
 use crate::observe::Trace;
 use crate::spec::Spec;
 use crate::store::{self, Run, Tables};
 use data::columns::Columns;
-use drawing::canvas::Canvas;
+use drawing::canvas::{Canvas, Rect};
 use kinds::{choice, trajectory};
 
 #[derive(Clone, Copy)]
@@ -34,6 +35,8 @@ pub(crate) enum ImageFormat {
 pub(crate) struct Rendered {
     pub(crate) bytes: Vec<u8>,
     pub(crate) notices: Vec<String>,
+    /// The left, top, width and height of each panel of a map, in pixels.
+    pub(crate) maps: Vec<[usize; 4]>,
 }
 
 impl ImageFormat {
@@ -50,9 +53,11 @@ impl ImageFormat {
     }
 
     fn encode(self, canvas: &Canvas, mut notices: Vec<String>) -> Rendered {
+        let place = |area: &Rect| [area.left, area.top, area.width(), area.height()];
+        let maps = canvas.maps.iter().map(|it| place(it).map(|at| canvas.pixels(at))).collect();
         let bytes = match self {
             Self::Png => canvas.png(),
-            Self::Svg => return Rendered { bytes: canvas.svg().into_bytes(), notices },
+            Self::Svg => return Rendered { bytes: canvas.svg().into_bytes(), notices, maps },
             Self::Pdf => canvas.pdf(),
         };
         let lacking = canvas.characters_not_in_font().join(" ");
@@ -62,7 +67,7 @@ impl ImageFormat {
                  an .svg, which takes them from the viewer's fonts, or change the text"
             )
         }));
-        Rendered { bytes, notices }
+        Rendered { bytes, notices, maps }
     }
 }
 
@@ -74,19 +79,33 @@ pub(crate) fn check(spec: &Spec, tables: &Tables) -> Result<(), Failure> {
         .map_err(|error| Failure::Usage(format!("in the spec's [plot] table: {error}")))
 }
 
-/// A picture of `run`.
+/// Whether a run of `spec` could be drawn with `options`.
+pub(crate) fn accepts(spec: &Spec, tables: &Tables, options: &PlotOptions) -> bool {
+    choice::Request::new(Columns { spec, tables }, options).is_ok()
+}
+
+/// The column that gives the colours, if the user asks for `color`.
+pub(crate) fn color_column<'a>(
+    spec: &'a Spec,
+    tables: &'a Tables,
+    color: &Option<String>,
+) -> Option<&'a str> {
+    Columns { spec, tables }.color(color.as_deref()).ok()
+}
+
+/// A picture of `rows`.
 pub(crate) fn render(
-    run: &Run,
+    rows: &dyn RowSource,
     options: &PlotOptions,
     format: ImageFormat,
 ) -> Result<Rendered, Failure> {
-    let (canvas, notices) = choice::draw(run, options)?;
+    let (canvas, notices) = choice::draw(rows, options)?;
     Ok(format.encode(&canvas, notices))
 }
 
 /// Draws `run` to `path`, whose extension gives the format. Gives the notices.
 pub(crate) fn save(run: &Run, options: &PlotOptions, path: &Path) -> Result<Vec<String>, Failure> {
-    let Rendered { bytes, notices } = render(run, options, ImageFormat::of(path)?)?;
+    let Rendered { bytes, notices, .. } = render(run, options, ImageFormat::of(path)?)?;
     store::write_file(path, &bytes)?;
     Ok(notices)
 }
@@ -94,11 +113,13 @@ pub(crate) fn save(run: &Run, options: &PlotOptions, path: &Path) -> Result<Vec<
 /// One sample's time series beside its phase planes.
 pub(crate) fn render_trajectory(
     (spec, tables): (&Spec, &Tables),
-    trace: &Trace,
-    equilibria: &[Equilibrium],
+    (trace, portrait): (&Trace, Portrait),
+    options: &PlotOptions,
     format: ImageFormat,
 ) -> Result<Rendered, Failure> {
-    let style =
-        data::style::checked(Columns { spec, tables }, &spec.plot.labels, &spec.plot.colors)?;
-    Ok(format.encode(&trajectory::draw_with_planes(spec, style, trace, equilibria)?, Vec::new()))
+    let style = data::style::checked(Columns { spec, tables }, &options.labels, &options.colors)?;
+    Ok(format.encode(
+        &trajectory::draw_with_planes(spec, (options, style), trace, portrait)?,
+        Vec::new(),
+    ))
 }

@@ -1,5 +1,7 @@
 //! What the user asks of a picture.
 
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
 use crate::bifurcations::Scope;
@@ -18,11 +20,15 @@ pub(crate) struct PlotOptions {
     pub(crate) slice: Vec<(String, f64)>,
     /// Width and height, in pixels.
     pub(crate) size: Option<(u32, u32)>,
+    /// Fixes the size of text, as a screen needs. Otherwise text scales with the picture.
+    pub(crate) pixels_per_point: Option<f64>,
     pub(crate) title: Option<String>,
     /// Which bifurcations to mark.
     pub(crate) bifurcations: Option<Scope>,
     /// The time that finding them may take.
     pub(crate) curve_budget: Duration,
+    /// Once this is set, the picture is no longer wanted and its curves are given up.
+    pub(crate) stop: Arc<AtomicBool>,
     /// Text for a name or a label, and colours for labels. Here too the last counts.
     pub(crate) labels: Vec<(String, String)>,
     pub(crate) colors: Vec<(String, String)>,
@@ -40,6 +46,8 @@ impl PlotOptions {
             color: plot.color,
             slice: plot.slice,
             size: plot.size,
+            pixels_per_point: None,
+            stop: Arc::default(),
             title: spec.title.clone(),
             bifurcations: Some(Scope::Stable),
             curve_budget: Duration::from_secs(CURVE_SECONDS),
@@ -65,11 +73,10 @@ impl PlotOptions {
             slice: [defaults.slice, self.slice].concat(),
             size: self.size.or(defaults.size),
             title: self.title.or(defaults.title),
-            bifurcations: self.bifurcations,
-            curve_budget: self.curve_budget,
             labels: [defaults.labels, self.labels].concat(),
             colors: [defaults.colors, self.colors].concat(),
             log_colors: self.log_colors.or(defaults.log_colors),
+            ..self
         }
     }
 }

@@ -5,6 +5,7 @@ mod axis;
 mod community;
 mod contain;
 mod derived;
+mod edit;
 mod encoding;
 mod families;
 mod field;
@@ -15,6 +16,7 @@ mod keys;
 mod name;
 mod names;
 mod numerals;
+mod original;
 mod overrides;
 mod read;
 mod record;
@@ -32,6 +34,7 @@ use std::sync::Arc;
 
 pub(crate) use axis::Axis;
 pub(crate) use contain::{contain_panic, hush_contained_panics};
+pub(crate) use edit::SpecEditor;
 pub(crate) use record::{describe, identity};
 pub(crate) use settings::{Output, PageEncoding, PlotDefaults, Solver};
 pub(crate) use value::Distribution;
@@ -74,6 +77,7 @@ pub struct Spec {
     /// Warnings and guesses to show the user.
     pub(crate) notices: Vec<String>,
     record: record::SavedSpec,
+    original: Arc<original::Original>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -206,6 +210,11 @@ impl Spec {
     /// Reads a run folder's `spec.toml`, even if its sampling table has since moved.
     pub(crate) fn load_saved(path: impl AsRef<Path>) -> Result<Self, SpecError> {
         Self::from_file(path.as_ref(), &[], Stage::Saved)
+    }
+
+    /// The same, with each `NAME=VALUE` of `overrides` applied.
+    pub(crate) fn load_saved_with(path: &Path, overrides: &[&str]) -> Result<Self, SpecError> {
+        Self::from_file(path, overrides, Stage::Saved)
     }
 
     fn from_file(path: &Path, overrides: &[&str], stage: Stage) -> Result<Self, SpecError> {

@@ -2,6 +2,7 @@
 
 mod bifurcations;
 mod commands;
+mod explore;
 mod figures;
 mod plots;
 

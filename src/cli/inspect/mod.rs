@@ -8,7 +8,7 @@ use std::path::PathBuf;
 use super::{SpecArgs, notice, print};
 use crate::failure::Failure;
 use crate::inspect::{self, Inspection, SeriesFormat};
-use crate::plot::ImageFormat;
+use crate::plot::{ImageFormat, PlotOptions};
 use crate::store::write_file;
 use crate::text::grouped;
 use report::Report;
@@ -52,7 +52,7 @@ pub(super) fn execute(args: &InspectArgs) -> Result<(), Failure> {
 
     let inspection = Inspection::new(&sweep, args.sample.unwrap_or(0), &args.modes)?;
     if let Some(path) = &args.plot {
-        let picture = inspection.picture(ImageFormat::of(path)?)?;
+        let picture = inspection.picture(&PlotOptions::of(&sweep.spec), ImageFormat::of(path)?)?;
         write_file(path, &picture.bytes)?;
         picture.notices.iter().for_each(notice);
     }

@@ -59,6 +59,15 @@ impl<'a> Columns<'a> {
         })
     }
 
+    /// The column that gives the colours: the one `asked` for, or else the usual one.
+    pub(crate) fn color(self, asked: Option<&str>) -> Result<&'a str, Failure> {
+        self.find(asked.unwrap_or(if self.spec.solver.trajectories {
+            FATE
+        } else {
+            "stable_states"
+        }))
+    }
+
     /// A column's name as the spec has it.
     pub(crate) fn title(self, column: &str) -> Text {
         Text::name(self.input(column).map_or(column, |input| &self.spec.inputs[input].name))

@@ -42,6 +42,7 @@ impl<'a> Map<'a> {
         let panels = layout.panels(canvas, area, axes);
         for (panel, facet) in panels.iter().zip(facets) {
             panel.draw_title(canvas, &facet.title, panel.area.top);
+            canvas.maps.push(panel.area);
         }
         panels
     }

@@ -7,6 +7,7 @@ pub(super) mod facets;
 pub(super) mod labels;
 pub(super) mod map;
 pub(super) mod slice;
+pub(super) mod source;
 mod species_key;
 pub(super) mod style;
 pub(super) mod view;

@@ -5,11 +5,12 @@ use arrow::compute::{cast, filter_record_batch};
 use arrow::datatypes::{DataType, Float64Type, Int64Type};
 
 use super::columns::Columns;
+use super::source::RowSource;
 use crate::bifurcations::{Grid, GridAxis};
 use crate::failure::Failure;
 use crate::plot::drawing::scale::{ValueRange, number};
 use crate::plot::drawing::text::Text;
-use crate::store::{Run, Table};
+use crate::store::Table;
 
 /// A value this far outside an axis, as a share of its size, is a rounded spelling of its end.
 const END_TOLERANCE: f64 = 1e-6;
@@ -109,19 +110,19 @@ impl<'a> Slice<'a> {
         self.axes.iter().find(|axis| self.columns.of_input(axis.input) == column)
     }
 
-    /// Streams the slice's rows of `run`. Each batch starts with `columns`, in their order.
+    /// Streams the slice's share of `rows`. Each batch starts with `columns`, in their order.
     pub(crate) fn scan(
         &self,
-        run: &Run,
+        rows: &dyn RowSource,
         table: Table,
         columns: &[&str],
         mut visit: impl FnMut(&RecordBatch),
     ) -> Result<(), Failure> {
         if self.pins.is_empty() {
-            return Ok(run.scan(table, columns, visit)?);
+            return Ok(rows.scan(table, columns, &mut visit)?);
         }
         let kept = |sample: u64| self.pins.iter().all(|p| sample / p.stride % p.len == p.index);
-        Ok(run.scan(table, &[columns, &["sample"]].concat(), |batch| {
+        Ok(rows.scan(table, &[columns, &["sample"]].concat(), &mut |batch| {
             let samples = batch.column(columns.len()).as_primitive::<Int64Type>();
             let mask = BooleanArray::from_unary(samples, |sample| kept(sample as u64));
             visit(&filter_record_batch(batch, &mask).expect("the mask is as long as the batch"));

@@ -1,11 +1,13 @@
 //! What every kind of picture starts from: the samples to show, and the page to show them on.
 
 use std::cell::RefCell;
+use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
 use arrow::array::RecordBatch;
 
 use super::slice::Slice;
+use super::source::RowSource;
 use crate::bifurcations::Scope;
 use crate::engine::Engine;
 use crate::failure::Failure;
@@ -15,7 +17,7 @@ use crate::plot::drawing::figure;
 use crate::plot::drawing::size::Size;
 use crate::plot::drawing::style::Style;
 use crate::plot::drawing::text::Text;
-use crate::store::{Run, Table};
+use crate::store::Table;
 
 /// What one picture is of.
 pub(crate) struct View<'a> {
@@ -23,7 +25,7 @@ pub(crate) struct View<'a> {
     /// The column that gives the colours.
     pub(crate) color: &'a str,
     pub(crate) bifurcations: Option<Scope>,
-    pub(crate) run: &'a Run,
+    pub(crate) rows: &'a dyn RowSource,
     pub(crate) title: Option<&'a str>,
     pub(crate) size: Size,
     pub(crate) style: &'a Style,
@@ -31,6 +33,7 @@ pub(crate) struct View<'a> {
     pub(crate) log_colors: Option<bool>,
     /// The time that all of the picture's curves and branches may take.
     pub(crate) curve_budget: Duration,
+    pub(crate) stop: &'a AtomicBool,
     pub(crate) notices: &'a RefCell<Vec<String>>,
 }
 
@@ -39,7 +42,7 @@ impl View<'_> {
     /// `room`.
     pub(crate) fn page(&self, room: f64, how: Text) -> (Canvas, Rect) {
         let mut caption = Text::default();
-        if !self.run.is_complete() {
+        if self.rows.run().is_some_and(|run| !run.is_complete()) {
             caption = caption.words("The run is unfinished: missing samples are left blank. ");
         }
         if !self.slice.description.is_empty() {
@@ -55,7 +58,7 @@ impl View<'_> {
         columns: &[&str],
         visit: impl FnMut(&RecordBatch),
     ) -> Result<(), Failure> {
-        self.slice.scan(self.run, table, columns, visit)
+        self.slice.scan(self.rows, table, columns, visit)
     }
 
     /// Tells the user something about the picture, once.

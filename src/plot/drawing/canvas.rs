@@ -127,14 +127,17 @@ pub(crate) struct Canvas {
     characters: BTreeSet<(Typeface, char)>,
     clips: usize,
     pub(crate) style: Style,
+    /// The panels, if this is a map.
+    pub(crate) maps: Vec<Rect>,
 }
 
 impl Canvas {
     /// `room` is how many ordinary pages' worth of content the page must hold.
     pub(crate) fn new(size: Size, room: f64, style: Style) -> Self {
         let scale = (f64::from(size.width) * f64::from(size.height) / (PAGE_AREA * room)).sqrt();
+        let scale = size.pixels_per_point.unwrap_or(scale);
         let (shapes, rasters, characters) = Default::default();
-        Self { size, scale, shapes, rasters, characters, clips: 0, style }
+        Self { size, scale, shapes, rasters, characters, clips: 0, style, maps: Vec::new() }
     }
 
     pub(crate) fn page(&self) -> Rect {
@@ -226,7 +229,7 @@ impl Canvas {
     }
 
     fn document(&self, beneath: &str) -> String {
-        let (Size { width, height }, Rect { right, bottom, .. }) = (self.size, self.page());
+        let (Size { width, height, .. }, Rect { right, bottom, .. }) = (self.size, self.page());
         format!(
             "<svg xmlns=\"http://www.w3.org/2000/svg\" xmlns:xlink=\"http://www.w3.org/1999/xlink\" \
              width=\"{width}\" height=\"{height}\" viewBox=\"0 0 {right:.4} {bottom:.4}\" \
@@ -288,7 +291,7 @@ impl Canvas {
     }
 
     pub(crate) fn png(&self) -> Vec<u8> {
-        let Size { width, height } = self.size;
+        let Size { width, height, .. } = self.size;
         let mut page = tiny_skia::Pixmap::new(width, height).expect("a size is within limits");
         page.data_mut().fill(u8::MAX);
         let (rgba, _) = page.data_mut().as_chunks_mut::<4>();

@@ -14,6 +14,7 @@ use crate::plot::data::facets::{self, MOST_FACETS, combinations, is_short_list};
 use crate::plot::data::labels::Key;
 use crate::plot::data::map::Map;
 use crate::plot::data::slice::Slice;
+use crate::plot::data::source::RowSource;
 use crate::plot::data::style;
 use crate::plot::data::view::View;
 use crate::plot::drawing::canvas::Canvas;
@@ -23,7 +24,7 @@ use crate::plot::drawing::style::Style;
 use crate::plot::drawing::text::Text;
 use crate::plot::options::PlotOptions;
 use crate::sampling::Design;
-use crate::store::{Run, Table, Tables};
+use crate::store::{Table, Tables};
 
 /// The options, checked against a sweep.
 pub(crate) struct Request<'a> {
@@ -38,9 +39,9 @@ pub(crate) struct Request<'a> {
 impl<'a> Request<'a> {
     pub(crate) fn new(columns: Columns<'a>, options: &PlotOptions) -> Result<Self, Failure> {
         let size = options.size.map_or(Ok(Size::DEFAULT), Size::new)?;
+        let size = Size { pixels_per_point: options.pixels_per_point, ..size };
         let slice = Slice::new(columns, &options.slice)?;
-        let usual = if columns.spec.solver.trajectories { FATE } else { "stable_states" };
-        let color = columns.find(options.color.as_deref().unwrap_or(usual))?;
+        let color = columns.color(options.color.as_deref())?;
         let (x, y) = (position(&slice, &options.x)?, position(&slice, &options.y)?);
         if x.is_some() && x == y {
             return Err(Failure::Usage("x and y are the same column: choose two".into()));
@@ -51,17 +52,21 @@ impl<'a> Request<'a> {
 }
 
 /// The picture, and what the user should know about it.
-pub(crate) fn draw(run: &Run, options: &PlotOptions) -> Result<(Canvas, Vec<String>), Failure> {
-    let tables = Tables::new(run.spec(), Design::new(run.spec()).draws());
-    let columns = Columns { spec: run.spec(), tables: &tables };
+pub(crate) fn draw(
+    rows: &dyn RowSource,
+    options: &PlotOptions,
+) -> Result<(Canvas, Vec<String>), Failure> {
+    let spec = rows.spec();
+    let tables = Tables::new(spec, Design::new(spec).draws());
+    let columns = Columns { spec, tables: &tables };
     let Request { slice, x, y, color, size, style } = Request::new(columns, options)?;
-    if run.part_count() == 0 {
+    if let Some(run) = rows.run().filter(|run| run.part_count() == 0) {
         let problem = format!("{} has no samples yet: run the sweep first", run.dir().display());
         return Err(Failure::Usage(problem));
     }
     let notices = RefCell::default();
     let view = View {
-        run,
+        rows,
         slice,
         color,
         size,
@@ -71,6 +76,7 @@ pub(crate) fn draw(run: &Run, options: &PlotOptions) -> Result<(Canvas, Vec<Stri
         bifurcations: options.bifurcations,
         log_colors: options.log_colors,
         curve_budget: options.curve_budget,
+        stop: &options.stop,
     };
     let canvas = choose(view, [x, y], options)?;
     Ok((canvas, notices.take()))
@@ -81,16 +87,16 @@ fn choose(
     [x, y]: [Option<&str>; 2],
     options: &PlotOptions,
 ) -> Result<Canvas, Failure> {
-    let (run, columns) = (view.run, view.slice.columns);
+    let columns = view.slice.columns;
     let lists = short_lists(&view, [x, y]);
     let lists: Vec<&GridAxis> = lists.iter().collect();
     let is_listed = |axis: &GridAxis| lists.iter().any(|list| list.input == axis.input);
     let axes = view.slice.axes.iter().filter(|axis| !is_listed(axis));
-    let axes: Vec<&str> = axes.map(|axis| run.column_name(axis.input)).collect();
+    let axes: Vec<&str> = axes.map(|axis| columns.of_input(axis.input)).collect();
     let draws = view.slice.draws;
-    let inputs = run.spec().inputs.iter().enumerate().filter(|_| draws > 1);
+    let inputs = columns.spec.inputs.iter().enumerate().filter(|_| draws > 1);
     let drawn = inputs.filter(|(_, input)| input.has_column && Grid::is_drawn(&input.value));
-    let varied = axes.iter().copied().chain(drawn.map(|(input, _)| run.column_name(input)));
+    let varied = axes.iter().copied().chain(drawn.map(|(input, _)| columns.of_input(input)));
     let mut unused = varied.filter(|&column| Some(column) != x && Some(column) != y);
     let Some(x) = x.or_else(|| unused.next()).or(y).filter(|_| view.slice.len() > 1) else {
         return time_series(&view);

@@ -80,7 +80,7 @@ impl Curves {
                 Side { input: x.input, value: &|share| across.value(share) },
                 Side { input: y.input, value: &|share| up.value(share) },
             ];
-            trace_curves(model, slice.first_sample(), sides, (cells, scope))
+            trace_curves(model, slice.first_sample(), sides, (cells, scope), map.view.stop)
         };
         let (curves, reached) = finest_within(map.view.curve_budget / sharing, (cells, 2), trace);
         if reached < FEWEST_CELLS {

@@ -2,7 +2,7 @@
 //!
 //! `regions`, `heat` and `fractions` are maps, on which `curves` and `tags` draw. `diagram` is the
 //! bifurcation diagram of one axis, `scatter` has a point for each sample, and `trajectory` shows one
-//! sample. `budget` bounds the time that curves and branches take.
+//! sample, with its `nullclines`. `budget` bounds the time that curves and branches take.
 
 mod budget;
 pub(super) mod choice;
@@ -10,6 +10,7 @@ mod curves;
 mod diagram;
 mod fractions;
 mod heat;
+mod nullclines;
 mod regions;
 mod scatter;
 mod tags;

@@ -1,7 +1,9 @@
 //! One sample's time series, and its phase planes.
 
+use super::nullclines;
 use crate::equilibria::Equilibrium;
 use crate::failure::Failure;
+use crate::model::System;
 use crate::observe::Trace;
 use crate::plot::drawing::canvas::{Anchor, Canvas, PagePoint, Pen, Rect, Stroke};
 use crate::plot::drawing::figure::{self, GAP, Panel, PanelAxis, PanelGrid, Places, TEXT};
@@ -11,11 +13,12 @@ use crate::plot::drawing::scale::{Scale, ValueRange, number};
 use crate::plot::drawing::size::Size;
 use crate::plot::drawing::style::Style;
 use crate::plot::drawing::text::Text;
+use crate::plot::options::PlotOptions;
 use crate::rows::Stability;
 use crate::spec::{Dynamics, Spec};
 
 /// The page of a time series with phase planes beside it.
-const WIDE_PAGE: Size = Size { width: 2000, height: 1100 };
+const WIDE_PAGE: Size = Size { width: 2000, height: 1100, pixels_per_point: None };
 /// That page holds this many ordinary pages' worth of content, so its text is a little smaller.
 const WIDE_PAGE_ROOM: f64 = 1.3;
 /// The phase planes are those among this many variables: survivors first, then by movement.
@@ -37,6 +40,14 @@ const LATE: f64 = 0.85;
 /// Equilibria more than this many times the orbit's size away are left out of a phase plane.
 const NEARBY: f64 = 1.0;
 
+/// What the phase planes show besides the trajectory.
+#[derive(Clone, Copy)]
+pub(crate) struct Portrait<'a> {
+    pub(crate) equilibria: &'a [Equilibrium],
+    /// The equations, unless they depend on time.
+    pub(crate) system: Option<&'a System<'a>>,
+}
+
 /// The places in `trace.crossings` of those worth showing. Of two variables that oscillate about each
 /// other, these are the first crossing each way.
 pub(crate) fn notable_crossings(trace: &Trace) -> Vec<usize> {
@@ -57,26 +68,31 @@ pub(crate) fn notable_crossings(trace: &Trace) -> Vec<usize> {
 /// The time series beside the phase planes, on a page of its own.
 pub(crate) fn draw_with_planes(
     spec: &Spec,
-    style: Style,
+    (options, style): (&PlotOptions, Style),
     trace: &Trace,
-    equilibria: &[Equilibrium],
+    portrait: Portrait,
 ) -> Result<Canvas, Failure> {
-    let size = spec.plot.size.map_or(Ok(WIDE_PAGE), Size::new)?;
-    let page = figure::page((size, style), WIDE_PAGE_ROOM, spec.title.as_deref(), &Text::default());
-    Ok(draw(page, spec, trace, Some(equilibria)))
+    let size = options.size.map_or(Ok(WIDE_PAGE), Size::new)?;
+    let size = Size { pixels_per_point: options.pixels_per_point, ..size };
+    let page =
+        figure::page((size, style), WIDE_PAGE_ROOM, options.title.as_deref(), &Text::default());
+    Ok(draw(page, spec, trace, Some(portrait)))
 }
 
-/// Phase planes are drawn only with `Some` list of equilibria, even an empty one.
+/// Phase planes are drawn only with a `portrait`.
 pub(super) fn draw(
     (mut canvas, mut free): (Canvas, Rect),
     spec: &Spec,
     trace: &Trace,
-    equilibria: Option<&[Equilibrium]>,
+    portrait: Option<Portrait>,
 ) -> Canvas {
     let plot =
         Plot { spec, trace, style: canvas.style.clone(), logarithmic: blows_up(spec, trace) };
-    let planes = if equilibria.is_some() { plot.planes() } else { Vec::new() };
-    let equilibria: Vec<_> = equilibria.unwrap_or_default().iter().filter(|e| e.feasible).collect();
+    let planes = if portrait.is_some() { plot.planes() } else { Vec::new() };
+    let equilibria: Vec<_> =
+        portrait.iter().flat_map(|it| it.equilibria).filter(|e| e.feasible).collect();
+    // With more variables, a plane is a projection and has no nullclines.
+    let system = portrait.and_then(|it| it.system).filter(|_| spec.variables.len() == 2);
 
     let variable =
         |v| LegendEntry { label: plot.name(v), ..LegendEntry::new(Mark::Line(plot.pen_of(v)), "") };
@@ -91,13 +107,15 @@ pub(super) fn draw(
             let present = equilibria.iter().any(|e| (e.stability == Stability::Stable) == stable);
             entries.extend(present.then(|| LegendEntry::new(equilibrium_mark(stable), label)));
         }
+        entries.extend(system.iter().flat_map(|_| 0..2).map(|variable| LegendEntry {
+            label: plot.name(variable).words(" nullcline"),
+            ..LegendEntry::new(Mark::Line(plot.nullcline_pen(variable)), "")
+        }));
     }
     draw_legend(&mut canvas, &mut free, &entries);
 
     if !planes.is_empty() {
-        let share = if planes.len() == 1 { 0.46 } else { 0.34 };
-        let area = Rect { left: free.right - share * free.width(), ..free };
-        free.right = area.left - GAP;
+        let area = room_for_planes(canvas.page(), &mut free, planes.len());
         let axes = planes
             .iter()
             .map(|&[x, y]| (plot.plane_axis(x, &equilibria), plot.plane_axis(y, &equilibria)));
@@ -107,12 +125,30 @@ pub(super) fn draw(
             axes.collect(),
         );
         for (panel, &plane) in panels.iter().zip(&planes) {
-            canvas.clipped(panel.area, |canvas| plot.draw_plane(canvas, panel, plane, &equilibria));
+            canvas.clipped(panel.area, |canvas| {
+                if let Some(system) = system {
+                    nullclines::draw(canvas, panel, system, [0, 1].map(|v| plot.nullcline_pen(v)));
+                }
+                plot.draw_plane(canvas, panel, plane, &equilibria);
+            });
             panel.draw_axes(&mut canvas);
         }
     }
     plot.draw_series(&mut canvas, free);
     canvas
+}
+
+/// Takes the room for `count` planes from `free`: on its right, or below on an upright page.
+fn room_for_planes(page: Rect, free: &mut Rect, count: usize) -> Rect {
+    let mut area = *free;
+    if page.height() > page.width() {
+        area.top = free.bottom - if count == 1 { 0.58 } else { 0.72 } * free.height();
+        free.bottom = area.top - GAP;
+    } else {
+        area.left = free.right - if count == 1 { 0.46 } else { 0.34 } * free.width();
+        free.right = area.left - GAP;
+    }
+    area
 }
 
 const START: Mark = Mark::Square(palette::LINES[2]);
@@ -157,6 +193,10 @@ impl Plot<'_> {
         let dashes = ["", "6 2", "1.5 2", "6 2 1.5 2"][variable / colors % 4];
         let chosen = self.style.colors.get(&self.spec.variables[variable].name).copied();
         Stroke { color: chosen.unwrap_or(palette::LINES[variable % colors]), width: 1.5, dashes }
+    }
+
+    fn nullcline_pen(&self, variable: usize) -> Stroke {
+        Stroke { width: 1.0, dashes: "4 2.5", ..self.pen_of(variable) }
     }
 
     fn is_map(&self) -> bool {

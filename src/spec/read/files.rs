@@ -21,7 +21,7 @@ use crate::spec::{Draws, InputValue, settings};
 const SAVED_TABLE_CONTENTS: &str = "inputs/table.json";
 const TABLE_KEYS: [&str; 3] = ["file", "range", "sheet"];
 
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Stage {
     ToRun,
     /// The copy in a run folder.

@@ -15,6 +15,7 @@ use super::field::{Field, Fields};
 use super::keys::{TABLES, TOP_KEYS, home_of};
 use super::name::{Name, NameKind};
 use super::names::{Lowered, Names};
+use super::original::Original;
 use super::overrides::{self, Overridden};
 use super::record::SavedSpec;
 use super::settings;
@@ -90,7 +91,9 @@ impl Reader<'_> {
         let draws = if table.is_some() { table } else { self.random_draws(&inputs)? };
         self.count_samples(&inputs, draws.as_ref())?;
         self.record.finish(&self.names, &inputs, dynamics, self.source)?;
+        let original = Original::new(&self.top, &self.names, self.source, self.folder, self.stage)?;
         Ok(Spec {
+            original: original.into(),
             title: self.top.read("title", Field::text)?.map(String::from),
             solver: settings::solver(&self.top, dynamics)?,
             output,
