@@ -59,6 +59,8 @@ mod orbits;
 
 mod plot;
 
+mod refine;
+
 mod rows;
 
 mod run;

@@ -6,6 +6,7 @@ mod example;
 mod explore;
 mod inspect;
 mod plot;
+mod refine;
 mod run;
 mod submit;
 mod summary;
@@ -56,6 +57,8 @@ enum Command {
     Bifurcations(bifurcations::BifurcationsArgs),
     /// Open a live map in the browser: zoom, move sliders and click on samples
     Explore(explore::ExploreArgs),
+    /// Sharpen a run's boundaries, with new samples only where neighbours differ
+    Refine(refine::RefineArgs),
     /// List the bundled sweeps, or print one
     Example(example::ExampleArgs),
     /// Run a sweep as a Slurm job array
@@ -73,6 +76,7 @@ pub fn main() -> ExitCode {
         Command::Plot(args) => in_pool(|| plot::execute(&args)),
         Command::Bifurcations(args) => in_pool(|| bifurcations::execute(&args)),
         Command::Explore(args) => explore::execute(&args),
+        Command::Refine(args) => refine::execute(&args),
         Command::Example(args) => example::execute(&args),
         Command::Submit(args) => submit::execute(&args),
     };

@@ -41,6 +41,16 @@ impl Progress {
         Self { total, resumed, began: Instant::now(), time_left: None, display }
     }
 
+    /// For work whose size was not known at first. What is `done` by the first call was resumed.
+    pub(super) fn set_total(&mut self, total: u64, done: u64) {
+        if std::mem::replace(&mut self.total, total) == 0 {
+            self.resumed = done;
+        }
+        if let Display::Bar(bar) = &self.display {
+            bar.set_length(total);
+        }
+    }
+
     pub(super) fn show(&mut self, done: u64) {
         let elapsed = self.began.elapsed();
         let fresh = done.saturating_sub(self.resumed);

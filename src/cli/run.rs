@@ -48,7 +48,7 @@ pub(super) struct RunArgs {
     quiet: bool,
 }
 
-fn thread_count(text: &str) -> Result<NonZero<usize>, String> {
+pub(super) fn thread_count(text: &str) -> Result<NonZero<usize>, String> {
     let count = text.parse().ok().filter(|count: &NonZero<usize>| count.get() <= MOST_THREADS);
     count.ok_or_else(|| format!("give a whole number from 1 to {MOST_THREADS}"))
 }
@@ -166,14 +166,18 @@ impl Watcher for Terminal {
 }
 
 fn how_to_resume(done: u64, total: u64) -> String {
-    // With --force, the same command would delete what was kept.
-    let words = std::env::args_os().filter(|word| word != "--force").map(shell_word);
     format!(
         "Interrupted, with {} of {} saved. To resume:\n  {}",
         grouped(done),
         counted(total, "sample"),
-        words.collect::<Vec<_>>().join(" ")
+        repeated_command()
     )
+}
+
+/// This process's command, without the --force that would delete what was kept.
+pub(super) fn repeated_command() -> String {
+    let words = std::env::args_os().filter(|word| word != "--force").map(shell_word);
+    words.collect::<Vec<_>>().join(" ")
 }
 
 fn contents(sweep: &Sweep, dir: &Path) -> String {
@@ -181,6 +185,7 @@ fn contents(sweep: &Sweep, dir: &Path) -> String {
         Table::Samples => (table.name(), "a row for each sample"),
         Table::Equilibria => (table.name(), "a row for each feasible equilibrium"),
         Table::Orbits => (table.name(), "points of each cycle or chaotic attractor"),
+        Table::Refined => (table.name(), "a row for each sample between those of the grid"),
     });
     let files = [(PLOT_FILE, "the picture"), (SUMMARY_FILE, "the counts"), (SPEC_FILE, "what ran")];
     let paths = tables.chain(files).map(|(name, holds)| (dir.join(name), holds));

@@ -36,6 +36,7 @@ pub(super) fn execute(args: &SummaryArgs) -> Result<(), Failure> {
         reduced_step(summary.reduced_step).map(|remark| remark + ".\n").unwrap_or_default();
     let sections = [
         state(&summary),
+        refined(&summary),
         fates(&summary),
         states(&summary),
         unresolved(&summary),
@@ -43,9 +44,15 @@ pub(super) fn execute(args: &SummaryArgs) -> Result<(), Failure> {
         remarks,
     ];
     print(&if args.json { summary.to_json() } else { paragraphs(&sections) })?;
-    match &summary.damaged_parts[..] {
+    let refined = summary.refined.as_ref().map_or(&[][..], |it| &it.damaged_parts);
+    let repair = match (summary.damaged_parts.is_empty(), refined.is_empty()) {
+        (false, false) => "`ecosweep run` with --verify, and then `ecosweep refine`,",
+        (false, true) => "`ecosweep run` with --verify",
+        (true, _) => "`ecosweep refine`",
+    };
+    match &[&summary.damaged_parts, refined].concat()[..] {
         damaged @ [_, ..] if args.verify => Err(Failure::Runtime(format!(
-            "{} has {}:\n  {}\nRepeat `ecosweep run` with --verify to compute what is damaged again.",
+            "{} has {}:\n  {}\nRepeat {repair} to compute what is damaged again.",
             args.dir.display(),
             counted(damaged.len() as u64, "damaged part"),
             damaged.join("\n  ")
@@ -83,9 +90,22 @@ pub(super) fn paragraphs(sections: &[String]) -> String {
     sections.map(String::as_str).collect::<Vec<_>>().join("\n")
 }
 
+fn refined(summary: &Summary) -> String {
+    let Some(refined) = &summary.refined else { return String::new() };
+    let (level, samples) = (refined.levels, counted(refined.samples, "more sample"));
+    let text = format!("Refined to level {level}, with {samples}. The counts leave those out.\n");
+    match &refined.damaged_parts[..] {
+        [] => text,
+        parts => format!("{text}Damaged: {}. Repeat `ecosweep refine`.\n", first_few(parts)),
+    }
+}
+
 fn state(summary: &Summary) -> String {
     if summary.complete {
         let checked = match summary.parts_without_checksums {
+            Some(_) if summary.refined.as_ref().is_some_and(|it| !it.damaged_parts.is_empty()) => {
+                "No damage was found in those"
+            }
             Some(_) => "No damage was found",
             None => "Only the parts' footers were read: --verify checks their rows for damage",
         };

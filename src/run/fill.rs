@@ -1,11 +1,13 @@
 //! Fills the gaps of a run folder. Workers compute, encode and write; the calling thread watches.
 
 use std::ops::Range;
+use std::path::Path;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::sync::mpsc::{RecvTimeoutError, channel};
 use std::sync::{Condvar, Mutex, OnceLock, PoisonError};
 use std::time::{Duration, Instant};
 
+use arrow::array::RecordBatch;
 use rayon::ThreadPool;
 
 use super::assemble::{PartAssembler, lock};
@@ -13,8 +15,10 @@ use super::estimate::{DEADLINE, forecast_trial};
 use super::forecast::Forecast;
 use super::schedule::{SampleRange, Schedule, ScheduledBatch};
 use crate::failure::Failure;
+use crate::rows::Rows;
+use crate::sampling::Inputs;
 use crate::spec::SpecError;
-use crate::store::{Encoder, Folder, PartFormat, StoreError, Tally};
+use crate::store::{Encoder, Folder, Manifest, PartFormat, StoreError, Tally};
 use crate::sweep::Sweep;
 use crate::watcher::Watcher;
 
@@ -43,9 +47,48 @@ pub(crate) fn no_thread(cause: impl std::fmt::Display) -> Failure {
     ))
 }
 
+pub(crate) fn unreadable_parts(dir: &Path) -> Failure {
+    Failure::Runtime(format!("the parts written to {} cannot be read back", dir.display()))
+}
+
+/// Numbered samples of a sweep's model, and the tables that their rows go to.
+pub(crate) trait SampleSource: Sync {
+    /// The numbers are those of the sweep's design, on which the time left can be tried out.
+    const IS_DESIGN: bool;
+
+    fn sweep(&self) -> &Sweep;
+
+    fn format(&self, manifest: &Manifest) -> PartFormat;
+
+    fn inputs(&self, runs: impl Iterator<Item = Range<u64>>) -> Result<Inputs, SpecError>;
+
+    /// One batch for each table of the format, for the samples from `first` on.
+    fn to_batches(&self, first: u64, inputs: Inputs, rows: Rows) -> Vec<RecordBatch>;
+}
+
+impl SampleSource for Sweep {
+    const IS_DESIGN: bool = true;
+
+    fn sweep(&self) -> &Sweep {
+        self
+    }
+
+    fn format(&self, manifest: &Manifest) -> PartFormat {
+        PartFormat::new(&self.tables, manifest, &self.spec.saved().0)
+    }
+
+    fn inputs(&self, runs: impl Iterator<Item = Range<u64>>) -> Result<Inputs, SpecError> {
+        self.design.inputs_of(runs)
+    }
+
+    fn to_batches(&self, first: u64, inputs: Inputs, rows: Rows) -> Vec<RecordBatch> {
+        self.tables.batches(first, inputs, rows)
+    }
+}
+
 /// What the threads of one pass share.
-struct Pass<'a> {
-    sweep: &'a Sweep,
+struct Pass<'a, S> {
+    source: &'a S,
     format: &'a PartFormat,
     assembler: PartAssembler<'a>,
     state: Mutex<FillState>,
@@ -74,8 +117,8 @@ struct Running {
 
 /// Computes `gaps` and stores them in `folder`. `progress` is told now and then how many samples
 /// are done. Whatever ends the pass, what is finished is kept.
-pub(super) fn fill(
-    sweep: &Sweep,
+pub(crate) fn fill<S: SampleSource>(
+    source: &S,
     folder: &Folder,
     gaps: &[Range<u64>],
     pool: &ThreadPool,
@@ -83,10 +126,11 @@ pub(super) fn fill(
     progress: impl Fn(u64),
 ) -> Result<(), Failure> {
     let threads = pool.current_num_threads();
-    let format = PartFormat::new(&sweep.tables, folder.manifest(), &sweep.spec.saved().0);
+    let format = source.format(folder.manifest());
     let (assembler, publishers) = PartAssembler::new(folder, &format, gaps);
     let schedule = Schedule::new(gaps, threads);
-    let (total, forecast) = (schedule.queued(), watcher.wants_time_left().then(Forecast::new));
+    let (total, forecast) =
+        (schedule.queued(), (S::IS_DESIGN && watcher.wants_time_left()).then(Forecast::new));
     let first_error = OnceLock::new();
     let note = |result: Result<(), FillError>| {
         if let Err(error) = result {
@@ -96,7 +140,7 @@ pub(super) fn fill(
 
     std::thread::scope(|outer| {
         let pass = Pass {
-            sweep,
+            source,
             format: &format,
             assembler,
             state: Mutex::new(FillState {
@@ -148,14 +192,14 @@ pub(super) fn fill(
     first_error.into_inner().map_or(Ok(()), |error| Err(Failure::Runtime(error.to_string())))
 }
 
-impl Pass<'_> {
+impl<S: SampleSource> Pass<'_, S> {
     fn work(&self, worker: usize) -> Result<(), FillError> {
         let _guard = WorkerGuard { pass: self, worker };
-        let Sweep { spec, design, engine, tables } = self.sweep;
+        let Sweep { spec, engine, tables, .. } = self.source.sweep();
         let mut encoder = Encoder::new();
         while let Some(batch) = self.take(worker) {
             let began = Instant::now();
-            let mut inputs = design.inputs_of(batch.0.iter().map(|it| it.samples.clone()))?;
+            let mut inputs = self.source.inputs(batch.0.iter().map(|it| it.samples.clone()))?;
             let Some(mut rows) = engine.run(&inputs, &self.give_up[worker]) else {
                 self.end_batch(worker, |schedule| schedule.split(batch));
                 continue;
@@ -165,7 +209,7 @@ impl Pass<'_> {
                 let (first, len) = (range.samples.start, range.len() as usize);
                 let (inputs, rows) = (inputs.take_first(len), rows.take_first(len));
                 let tally = Tally::of(tables, first, &rows, spec.solver.dt);
-                let batches = tables.batches(first, inputs, rows);
+                let batches = self.source.to_batches(first, inputs, rows);
                 values += batches.iter().map(|b| b.num_rows() * b.num_columns()).sum::<usize>();
                 (self.format.encode(&mut encoder, &batches), tally)
             };
@@ -190,7 +234,7 @@ impl Pass<'_> {
         state.running[worker] = Some(Running { deadline: Some(Instant::now() + DEADLINE) });
         let (ranges, left) = (state.schedule.queued_ranges(), state.schedule.queued());
         drop(state);
-        let estimate = forecast_trial(self.sweep, &ranges, &self.give_up[worker])?;
+        let estimate = forecast_trial(self.source.sweep(), &ranges, &self.give_up[worker])?;
         self.end_batch(worker, |_| {});
         let threads = self.give_up.len() as f64;
         let per_sample = estimate.map(|each| Duration::from_secs_f64(each.seconds / threads));
@@ -239,12 +283,12 @@ impl Pass<'_> {
 }
 
 /// Makes sure that nobody waits for a worker that left with an error or a panic.
-struct WorkerGuard<'a> {
-    pass: &'a Pass<'a>,
+struct WorkerGuard<'a, S: SampleSource> {
+    pass: &'a Pass<'a, S>,
     worker: usize,
 }
 
-impl Drop for WorkerGuard<'_> {
+impl<S: SampleSource> Drop for WorkerGuard<'_, S> {
     fn drop(&mut self) {
         self.pass.end_batch(self.worker, |_| {});
     }

@@ -6,7 +6,7 @@ use std::path::Path;
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
 use super::estimate::ensure_room;
-use super::fill::{fill, no_thread};
+use super::fill::{fill, no_thread, unreadable_parts};
 use crate::failure::Failure;
 use crate::plot::{self, PlotOptions};
 use crate::store::{Folder, Inventory, PLOT_FILE, Run, SUMMARY_FILE, Shard, Summary, stray_files};
@@ -121,9 +121,7 @@ impl Job<'_> {
                 return Err(Failure::Cancelled);
             }
             if fruitless == FRUITLESS_PASSES {
-                let dir = folder.dir().display();
-                let message = format!("the parts written to {dir} cannot be read back");
-                return Err(Failure::Runtime(message));
+                return Err(unreadable_parts(folder.dir()));
             }
             let saved = self.saved();
             folder.mark_unfinished()?;

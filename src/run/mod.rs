@@ -14,7 +14,7 @@ mod schedule;
 mod slurm;
 
 pub(crate) use estimate::estimate;
-pub(crate) use fill::no_thread;
+pub(crate) use fill::{SampleSource, fill, no_thread, unreadable_parts};
 pub(crate) use job::{Finished, Job, Plan, RunOptions};
 pub(crate) use sbatch::QueuedJob;
 pub(crate) use slurm::{SlurmOptions, Submission};

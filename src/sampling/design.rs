@@ -151,7 +151,7 @@ impl Design {
         Ok(inputs.row(0))
     }
 
-    fn derive(&self, columns: &mut [Column], len: usize) {
+    pub(super) fn derive(&self, columns: &mut [Column], len: usize) {
         let mut derived: Vec<Vec<f64>> =
             self.derivation.inputs().map(|_| Vec::with_capacity(len)).collect();
         if derived.is_empty() {

@@ -3,6 +3,7 @@
 mod derived;
 mod design;
 mod inputs;
+mod lattice;
 mod quantile;
 mod sobol;
 mod stream;
@@ -12,3 +13,4 @@ mod unit;
 
 pub(crate) use design::Design;
 pub(crate) use inputs::{Column, Inputs};
+pub(crate) use lattice::{GRID_STEP, Lattice, LatticeAxis, LatticePoint, MOST_AXES, MOST_LEVELS};

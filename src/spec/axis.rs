@@ -14,6 +14,9 @@ const LOG_ROUNDING: f64 = 1e-14;
 /// The decimals after the first digit that still count as short.
 const SHORT_DECIMALS: f64 = 5.0;
 
+/// A list of up to this many values is no continuous axis. As many panels stay legible on a page.
+pub(crate) const SHORT_LIST: u64 = 6;
+
 #[derive(Clone, Debug)]
 pub(crate) struct Axis {
     points: Points,
@@ -82,12 +85,15 @@ impl Axis {
         matches!(self.points, Points::Listed(_))
     }
 
+    pub(crate) fn is_short_list(&self) -> bool {
+        self.is_listed() && self.len <= SHORT_LIST
+    }
+
     pub(crate) fn len(&self) -> u64 {
         self.len
     }
 
     pub(crate) fn value(&self, index: u64) -> f64 {
-        let share = || index as f64 / (self.len - 1) as f64;
         match self.points {
             Points::Listed(ref values) => values[index as usize],
             Points::Decimal { first, stride, divisor } => {
@@ -95,6 +101,21 @@ impl Axis {
             }
             Points::Even { from, .. } | Points::Geometric { from, .. } if index == 0 => from,
             Points::Even { to, .. } | Points::Geometric { to, .. } if index + 1 == self.len => to,
+            _ => self.value_at(index, 1).expect("it is a range"),
+        }
+    }
+
+    /// The value that the same range would have at `index`, if each step were cut into `parts`, a
+    /// power of two. Nothing for a list.
+    pub(crate) fn value_at(&self, index: u64, parts: u64) -> Option<f64> {
+        let share = || index as f64 / ((self.len - 1) * parts) as f64;
+        Some(match self.points {
+            Points::Listed(_) => return None,
+            Points::Decimal { first, stride, divisor } => {
+                let whole =
+                    i128::from(first) * i128::from(parts) + i128::from(index) * i128::from(stride);
+                whole as f64 / (divisor * parts as f64)
+            }
             Points::Even { from, to } => {
                 (from + (to - from) * share()).clamp(from.min(to), from.max(to))
             }
@@ -102,7 +123,7 @@ impl Axis {
                 let size = power_of_ten(first + (last - first) * share());
                 size.copysign(from).clamp(from.min(to), from.max(to))
             }
-        }
+        })
     }
 
     pub(super) fn lowest(&self) -> f64 {

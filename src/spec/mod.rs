@@ -32,7 +32,7 @@ mod value;
 use std::path::Path;
 use std::sync::Arc;
 
-pub(crate) use axis::Axis;
+pub(crate) use axis::{Axis, SHORT_LIST};
 pub(crate) use contain::{contain_panic, hush_contained_panics};
 pub(crate) use edit::SpecEditor;
 pub(crate) use record::{describe, identity};

@@ -262,9 +262,16 @@ fn indices(
         Arc::new(properties.build()),
         Box::new(ChecksummedPages(&mut bytes)),
     );
-    writer.write_batch(array.as_primitive::<Int64Type>().values(), None, None)?;
+    let present = without_nulls(array, array.as_primitive::<Int64Type>().values());
+    writer.write_batch(&present, definition_levels(array, column).as_deref(), None)?;
     let close = writer.close()?;
     Ok((bytes.into(), close))
+}
+
+/// Which rows have a value, for a column that may have nulls.
+fn definition_levels(array: &ArrayRef, column: &ColumnDescPtr) -> Option<Vec<i16>> {
+    let levels = || (0..array.len()).map(|row| array.is_valid(row).into()).collect();
+    (column.max_def_level() > 0).then(levels)
 }
 
 fn float_bounds(array: &Float64Array) -> Statistics {

@@ -51,6 +51,25 @@ impl Folder {
         Ok(folder)
     }
 
+    /// Decides whether samples of `wanted` may be added between those of the finished run in `dir`.
+    pub(crate) fn to_refine(dir: &Path, wanted: &Manifest) -> Result<Self, StoreError> {
+        let (found, table) = (Manifest::of(dir)?, dir.join(Table::Refined.name()));
+        if found.numerics != wanted.numerics {
+            let fault = format!(
+                "was made by ecosweep {}, whose numbers may differ from this release's. Repeat \
+                 `ecosweep run` with --force, or into another folder, and refine that.",
+                found.version
+            );
+            return Err(refusal(dir, &fault));
+        } else if let Some(difference) = found.differences(wanted).first() {
+            let fault = format!("has been changed since the run. Undo this:\n  {difference}");
+            return Err(refusal(&dir.join(SPEC_FILE), &fault));
+        } else if table.symlink_metadata().is_ok() && !table.is_dir() {
+            return Err(refusal(&table, "is a file, and the new samples need its name. Move it."));
+        }
+        Self::decide(dir, wanted, Shard::WHOLE, false)
+    }
+
     /// Decides what becomes of the run that `dir` holds, if any.
     fn decide(
         dir: &Path,
@@ -213,7 +232,7 @@ impl Folder {
 
     fn part_files(&self) -> Result<Vec<PathBuf>, StoreError> {
         let mut files = Vec::new();
-        for table in Table::ALL {
+        for table in Table::all() {
             let starts = part_starts(&self.dir, table)?;
             files.extend(starts.into_iter().map(|start| table.part_path(&self.dir, start)));
         }
@@ -234,10 +253,7 @@ impl Folder {
                 Some(differences) => return Err(another_run(&self.dir, &differences)),
             }
         }
-        for table in &self.manifest.tables {
-            let path = self.dir.join(table.name());
-            fs::create_dir_all(&path).writing(&path)?;
-        }
+        self.manifest.tables.iter().try_for_each(|&table| self.create_table(table))?;
         let (text, inputs) = spec.saved();
         for (name, bytes) in inputs {
             self.refresh(&name, &bytes)?;
@@ -247,6 +263,11 @@ impl Folder {
             remove(&self.dir.join(PLOT_FILE))?;
         }
         Ok(())
+    }
+
+    pub(crate) fn create_table(&self, table: Table) -> Result<(), StoreError> {
+        let path = self.dir.join(table.name());
+        fs::create_dir_all(&path).writing(&path)
     }
 
     /// Writes a file unless it already holds `bytes`, and says whether it did.
@@ -270,7 +291,7 @@ impl Folder {
         files.extend(self.part_files()?);
         files.extend(DERIVED_FILES.map(|name| self.dir.join(name)));
         files.iter().try_for_each(|path| remove(path))?;
-        for name in Table::ALL.map(Table::name).into_iter().chain(["inputs"]) {
+        for name in Table::all().map(Table::name).chain(["inputs"]) {
             // This fails, as it should, if the user keeps a file there.
             let _ = fs::remove_dir(self.dir.join(name));
         }
@@ -298,18 +319,18 @@ impl Folder {
         if Manifest::read(&self.dir)?.is_none_or(|it| it.fingerprint != self.manifest.fingerprint) {
             return Err(refusal(&self.dir, "was removed or taken by another run meanwhile."));
         }
-        let samples = part.samples.clone();
+        let (samples, path) = (part.samples.clone(), part.path().to_owned());
         if part.claim()? {
             return Ok(Published::Yes);
         }
-        let winner = Footer::read(&Table::Samples.part_path(&self.dir, samples.start))?;
+        let winner = Footer::read(&path)?;
         let is_same = winner.is_some_and(|footer| footer.end == samples.end);
         Ok(if is_same { Published::Yes } else { Published::Overtaken })
     }
 
     /// Makes the names of the published parts survive a power cut.
     pub(crate) fn sync_names(&self) {
-        self.manifest.tables.iter().for_each(|table| sync(&self.dir.join(table.name())));
+        Table::all().for_each(|table| sync(&self.dir.join(table.name())));
         sync(&self.dir);
     }
 }

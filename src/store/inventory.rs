@@ -145,7 +145,8 @@ impl Inventory {
     /// Deletes the damaged parts, whose samples already count as gaps.
     pub(crate) fn remove_damaged(&self, dir: &Path) -> Result<(), StoreError> {
         // `samples` goes last, because its absence lets another process write the part again.
-        let files = |&start| Table::ALL.into_iter().rev().map(move |t| t.part_path(dir, start));
+        let files =
+            |&start| Table::OF_DESIGN.into_iter().rev().map(move |t| t.part_path(dir, start));
         self.damaged.keys().flat_map(files).try_for_each(|path| remove(&path))
     }
 
@@ -161,7 +162,9 @@ impl Inventory {
 /// programs would read their rows too. Hidden files are left out, as pandas and our globs skip them.
 pub(crate) fn stray_files(dir: &Path, manifest: &Manifest) -> Result<Vec<String>, StoreError> {
     let mut strays = Vec::new();
-    for table in manifest.tables.iter().map(|table| table.name()) {
+    // Until it has a part, a folder of this name is the user's own.
+    let refined = part_starts(dir, Table::Refined)?.first().map(|_| Table::Refined);
+    for table in manifest.tables.iter().chain(&refined).map(|table| table.name()) {
         let names = names_in(&dir.join(table))?.into_iter();
         let names = names.filter(|name| !name.starts_with('.') && part_start(name).is_none());
         strays.extend(names.map(|name| format!("{table}/{name}")));
@@ -196,7 +199,7 @@ fn sound_footer(
 }
 
 fn foreign(dir: &Path, start: u64, fault: &str) -> StoreError {
-    let mut paths = Table::ALL.iter().map(|table| table.part_path(dir, start));
+    let mut paths = Table::OF_DESIGN.iter().map(|table| table.part_path(dir, start));
     let path = paths.find(|path| path.exists()).unwrap_or_else(|| dir.into());
     StoreError::Refused(format!(
         "{} {fault}. Move it away, or start again with `ecosweep run --force`.",

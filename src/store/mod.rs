@@ -18,6 +18,7 @@ mod manifest;
 mod pages;
 mod part;
 mod read;
+mod refined;
 mod schema;
 mod summary;
 mod tally;
@@ -34,6 +35,7 @@ pub(crate) use inventory::{Inventory, stray_files};
 pub(crate) use manifest::Manifest;
 pub(crate) use part::{OpenPart, PartFormat, SealedPart};
 pub(crate) use read::Run;
+pub(crate) use refined::{Halving, RefinedParts};
 pub(crate) use schema::{Tables, distinct_names};
 pub(crate) use summary::{Share, Summary};
 pub(crate) use tally::Tally;
@@ -55,16 +57,23 @@ pub(crate) enum Table {
     Samples,
     Equilibria,
     Orbits,
+    Refined,
 }
 
 impl Table {
-    const ALL: [Self; 3] = [Self::Samples, Self::Equilibria, Self::Orbits];
+    /// Those whose parts are cut alike, by the samples of the design.
+    const OF_DESIGN: [Self; 3] = [Self::Samples, Self::Equilibria, Self::Orbits];
+
+    fn all() -> impl Iterator<Item = Self> {
+        Self::OF_DESIGN.into_iter().chain([Self::Refined])
+    }
 
     pub(crate) fn name(self) -> &'static str {
         match self {
             Self::Samples => "samples",
             Self::Equilibria => "equilibria",
             Self::Orbits => "orbits",
+            Self::Refined => "refined",
         }
     }
 
@@ -82,13 +91,18 @@ pub(crate) enum StoreError {
     #[error("cannot read {}: {cause}", path.display())]
     Read { path: PathBuf, cause: io::Error },
     /// The part's footer is sound, so only a verified inventory finds the damage.
-    #[error(
-        "{} is damaged: {cause}\nRepeat `ecosweep run` with --verify to compute it again.",
-        path.display()
-    )]
+    #[error("{} is damaged: {cause}\nRepeat {} to compute it again.", path.display(), repair(path))]
     Damaged { path: PathBuf, cause: String },
     #[error("cannot write {}: {cause}{}", path.display(), remedy(cause))]
     Write { path: PathBuf, cause: io::Error },
+}
+
+/// The command that computes a damaged part again.
+fn repair(part: &Path) -> &'static str {
+    match part.parent().is_some_and(|table| table.ends_with(Table::Refined.name())) {
+        true => "`ecosweep refine`",
+        false => "`ecosweep run` with --verify",
+    }
 }
 
 /// Every command can meet these errors, so the advice names no flag.

@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use arrow::array::RecordBatch;
+use arrow::datatypes::SchemaRef;
 use parquet::arrow::{ArrowSchemaConverter, add_encoded_arrow_schema_to_metadata};
 use parquet::errors::ParquetError;
 use parquet::file::metadata::KeyValue;
@@ -18,7 +19,7 @@ use serde::{Deserialize, Serialize};
 use super::checksums::{self, DataChecksum, SummingWriter, footer_value, read_footer};
 use super::files::{Draft, names_in, sync_data};
 use super::{
-    AtPath, Encoder, FORMAT_VERSION, Manifest, RowGroup, StoreError, Table, Tables, Tally,
+    AtPath, Encoder, FORMAT_VERSION, Halving, Manifest, RowGroup, StoreError, Table, Tables, Tally,
 };
 use crate::spec::{PageEncoding, contain_panic};
 
@@ -36,6 +37,9 @@ pub(super) struct Footer {
     pub(super) end: u64,
     /// In `samples` only.
     pub(super) tally: Option<Tally>,
+    /// In `refined` only.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(super) halving: Option<Halving>,
     /// Without this, damage to the checksums' key would pass for a part that never had any.
     #[serde(default)]
     checksummed: bool,
@@ -94,18 +98,38 @@ pub(crate) struct PartFormat {
     encoding: PageEncoding,
     fingerprint: String,
     numerics: u32,
+    halving: Option<Halving>,
 }
 
 impl PartFormat {
     pub(crate) fn new(tables: &Tables, manifest: &Manifest, spec_text: &str) -> Self {
+        Self::of(tables.schemas(), tables.encoding, manifest, spec_text)
+    }
+
+    /// That of the samples that one level of refining adds.
+    pub(crate) fn refined(
+        tables: &Tables,
+        manifest: &Manifest,
+        spec_text: &str,
+        halving: Halving,
+    ) -> Self {
+        let schemas = [(Table::Refined, tables.refined_schema.clone())];
+        Self { halving: Some(halving), ..Self::of(&schemas, tables.encoding, manifest, spec_text) }
+    }
+
+    fn of(
+        schemas: &[(Table, SchemaRef)],
+        encoding: PageEncoding,
+        manifest: &Manifest,
+        spec_text: &str,
+    ) -> Self {
         let pairs = [
             ("ecosweep.format", FORMAT_VERSION.to_string()),
             ("ecosweep.version", env!("CARGO_PKG_VERSION").into()),
             ("ecosweep.spec", spec_text.into()),
         ];
         let pairs = pairs.map(|(key, value)| KeyValue::new(key.into(), value));
-        let encoding = tables.encoding;
-        let tables = tables.schemas().iter().map(|(table, schema)| {
+        let tables = schemas.iter().map(|(table, schema)| {
             let properties =
                 WriterProperties::builder().set_key_value_metadata(Some(pairs.to_vec()));
             let mut properties = properties.set_offset_index_disabled(true).build();
@@ -120,6 +144,7 @@ impl PartFormat {
             encoding,
             fingerprint: manifest.fingerprint.clone(),
             numerics: manifest.numerics,
+            halving: None,
         }
     }
 
@@ -150,6 +175,7 @@ impl PartFormat {
             start,
             end: start,
             tally: None,
+            halving: self.halving.clone(),
             checksummed: true,
             data: None,
         };
@@ -207,6 +233,11 @@ pub(crate) struct SealedPart {
 }
 
 impl SealedPart {
+    /// Where its file in the first table goes.
+    pub(super) fn path(&self) -> &Path {
+        &self.files[0].target
+    }
+
     /// Waits until the bytes are on the disk, so that a power cut cannot leave a name without them.
     pub(super) fn sync(&self) -> Result<(), StoreError> {
         self.files.iter().try_for_each(|part| sync_data(&part.file).writing(&part.target))

@@ -11,7 +11,9 @@ use parquet::arrow::arrow_reader::ParquetRecordBatchReaderBuilder;
 use parquet::errors::ParquetError;
 
 use super::part::decode;
-use super::{AtPath, Inventory, Manifest, SPEC_FILE, Shard, StoreError, Table, Tables};
+use super::{
+    AtPath, Inventory, Manifest, RefinedParts, SPEC_FILE, Shard, StoreError, Table, Tables,
+};
 use crate::spec::Spec;
 
 /// Rows decoded at a time: a few columns of them fit in the cache.
@@ -24,6 +26,7 @@ pub(crate) struct Run {
     manifest: Manifest,
     tables: Tables,
     inventory: Inventory,
+    refined: RefinedParts,
 }
 
 impl Run {
@@ -34,7 +37,8 @@ impl Run {
         let spec = spec.map_err(|error| StoreError::Refused(error.to_string()))?;
         let tables = Tables::new(&spec, manifest.draws);
         let inventory = Inventory::of(dir, &manifest, Shard::WHOLE)?;
-        Ok(Self { dir: dir.into(), spec, manifest, tables, inventory })
+        let refined = RefinedParts::of(dir, &manifest, false)?;
+        Ok(Self { dir: dir.into(), spec, manifest, tables, inventory, refined })
     }
 
     pub(crate) fn spec(&self) -> &Spec {
@@ -58,6 +62,10 @@ impl Run {
         self.inventory.parts.len()
     }
 
+    pub(crate) fn refined(&self) -> &RefinedParts {
+        &self.refined
+    }
+
     /// Streams a table in sample order. Each batch has just `columns`, in the order given.
     pub(crate) fn scan(
         &self,
@@ -65,6 +73,11 @@ impl Run {
         columns: &[&str],
         mut visit: impl FnMut(&RecordBatch),
     ) -> Result<(), StoreError> {
+        if table == Table::Refined {
+            let mut parts = self.refined.sound.iter();
+            return parts
+                .try_for_each(|(part, _)| self.scan_file(table, part, columns, &mut visit));
+        }
         (0..self.part_count()).try_for_each(|part| self.scan_part(part, table, columns, &mut visit))
     }
 
@@ -74,13 +87,23 @@ impl Run {
         part: usize,
         table: Table,
         columns: &[&str],
-        mut visit: impl FnMut(&RecordBatch),
+        visit: impl FnMut(&RecordBatch),
     ) -> Result<(), StoreError> {
         if !self.manifest.tables.contains(&table) {
             let message = format!("{} has no table `{}`", self.dir.display(), table.name());
             return Err(StoreError::Refused(message));
         }
-        let samples = &self.inventory.parts[part];
+        self.scan_file(table, &self.inventory.parts[part], columns, visit)
+    }
+
+    /// The same for the part that holds `samples`, which may be newer than this view of the folder.
+    pub(crate) fn scan_file(
+        &self,
+        table: Table,
+        samples: &Range<u64>,
+        columns: &[&str],
+        mut visit: impl FnMut(&RecordBatch),
+    ) -> Result<(), StoreError> {
         let path = table.part_path(&self.dir, samples.start);
         let file = File::open(&path).reading(&path)?;
         let places = |schema: &SchemaRef| {
@@ -116,7 +139,7 @@ impl Run {
             let is_inside = |&sample: &i64| samples.contains(&(sample as u64));
             let is_sound = expected.is_none_or(|it| it.data_type() == column.data_type())
                 && match name.as_str() {
-                    "sample" => (column.as_primitive_opt::<Int64Type>())
+                    "sample" if table != Table::Refined => (column.as_primitive_opt::<Int64Type>())
                         .is_some_and(|column| column.values().iter().all(is_inside)),
                     "outcome" if self.spec.solver.trajectories => column.null_count() == 0,
                     "variable" if table == Table::Orbits => column.null_count() == 0,

@@ -5,9 +5,9 @@ use std::collections::{HashMap, HashSet};
 use arrow::array::{ArrayRef, RecordBatch};
 use arrow::datatypes::{DataType, Field, Schema, SchemaRef};
 
-use super::Table;
 use super::arrays::{floats, indices};
 use super::columns::{self, NamedColumn};
+use super::{Table, refined};
 use crate::rows::Rows;
 use crate::sampling::{Column, Inputs};
 use crate::spec::{PageEncoding, Spec};
@@ -17,6 +17,7 @@ use crate::species::SpeciesSet;
 #[derive(Debug)]
 pub(crate) struct Tables {
     schemas: Vec<(Table, SchemaRef)>,
+    pub(super) refined_schema: SchemaRef,
     variables: Vec<String>,
     draws: Option<u64>,
     transients: bool,
@@ -89,8 +90,9 @@ impl Tables {
             schemas.push((Table::Orbits, side_table(columns::orbits(&[], &variables))));
         }
         let schemas = schemas.into_iter().map(|(t, fields)| (t, Schema::new(fields).into()));
-        let schemas = schemas.collect();
+        let schemas: Vec<(Table, SchemaRef)> = schemas.collect();
         Self {
+            refined_schema: refined::schema(&schemas[0].1),
             schemas,
             variables,
             draws,
@@ -121,6 +123,11 @@ impl Tables {
     /// The column of a variable's `final`, `min`, `max` or `mean`.
     pub(crate) fn variable_column(&self, variable: usize, measure: &str) -> &str {
         &self.result_names[&format!("{}_{measure}", self.variables[variable])]
+    }
+
+    /// The column of `refined` that says which halving added a sample.
+    pub(crate) fn level_column(&self) -> &str {
+        self.refined_schema.field(self.refined_schema.fields().len() - 1).name()
     }
 
     /// Says which columns were renamed.
@@ -166,6 +173,11 @@ impl Tables {
         columns.extend(results.into_iter().map(|(_, values)| values));
         columns.extend(reported.into_iter().map(floats));
         batch(self.samples_schema(), columns, Vec::new())
+    }
+
+    /// The rows of `refined`, for samples of one `level`.
+    pub(crate) fn refined(&self, inputs: Inputs, rows: Rows, level: u32) -> RecordBatch {
+        refined::batch(&self.refined_schema, &self.samples(0, inputs, rows), level)
     }
 
     pub(super) fn species(&self, set: SpeciesSet) -> String {

@@ -7,7 +7,7 @@ use std::path::Path;
 
 use serde::{Serialize, Serializer};
 
-use super::{Inventory, Manifest, Shard, StoreError, Table, stray_files};
+use super::{Inventory, Manifest, RefinedParts, Shard, StoreError, Table, stray_files};
 use crate::rows::{Outcome, Reason};
 
 /// The normal quantile of a two-sided 95% interval.
@@ -25,12 +25,14 @@ pub(crate) struct Summary {
     /// The first and last sample of each missing range.
     pub(crate) missing_ranges: Vec<[u64; 2]>,
     pub(crate) damaged_parts: Vec<String>,
-    /// This and the next are what a command found just now, so `summary.json` has neither.
+    /// This and the next two are what a command found just now, so `summary.json` lacks them.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub(crate) stray_files: Vec<String>,
     /// With `--verify`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) parts_without_checksums: Option<u64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) refined: Option<RefinedSummary>,
     pub(crate) draws: Option<u64>,
     /// Samples by outcome.
     #[serde(serialize_with = "as_object")]
@@ -41,6 +43,14 @@ pub(crate) struct Summary {
     pub(crate) stable_states: Vec<States>,
     pub(crate) reasons: Vec<Unresolved>,
     pub(crate) reduced_step: u64,
+}
+
+/// The samples that `ecosweep refine` has added. No other count includes them.
+#[derive(Debug, Serialize)]
+pub(crate) struct RefinedSummary {
+    pub(crate) levels: u32,
+    pub(crate) samples: u64,
+    pub(crate) damaged_parts: Vec<String>,
 }
 
 #[derive(Debug, Serialize)]
@@ -86,7 +96,18 @@ impl Summary {
         let manifest = Manifest::of(dir)?;
         let take = if verify { Inventory::verified } else { Inventory::of };
         let inventory = take(dir, &manifest, Shard::WHOLE)?;
+        let parts = RefinedParts::of(dir, &manifest, verify)?;
+        let refined = RefinedSummary {
+            levels: parts.levels(),
+            samples: parts.samples(),
+            damaged_parts: parts
+                .damaged
+                .iter()
+                .map(|it| part_name((it, &Table::Refined)))
+                .collect(),
+        };
         Ok(Self {
+            refined: Some(refined).filter(|it| it.samples > 0 || !it.damaged_parts.is_empty()),
             stray_files: stray_files(dir, &manifest)?,
             parts_without_checksums: verify.then_some(inventory.without_checksums),
             ..Self::new(&manifest, &inventory)
@@ -122,9 +143,6 @@ impl Summary {
             largest_t_end: found.largest_t_end,
             advice: Reason::ALL.iter().find(|known| known.label() == reason).map(|r| r.advice()),
         });
-        let part_name = |(&start, table): (_, &Table)| {
-            table.part_path("".as_ref(), start).display().to_string()
-        };
 
         Self {
             format: manifest.format,
@@ -137,6 +155,7 @@ impl Summary {
             damaged_parts: inventory.damaged.iter().map(part_name).collect(),
             stray_files: Vec::new(),
             parts_without_checksums: None,
+            refined: None,
             draws: manifest.draws,
             outcomes: outcomes.iter().map(|&(name, found)| (name.clone(), found.count)).collect(),
             fates,
@@ -149,6 +168,10 @@ impl Summary {
     pub(crate) fn to_json(&self) -> String {
         format!("{:#}\n", serde_json::json!(self))
     }
+}
+
+fn part_name((&start, table): (&u64, &Table)) -> String {
+    table.part_path("".as_ref(), start).display().to_string()
 }
 
 fn as_object<S: Serializer>(pairs: &[(String, u64)], serializer: S) -> Result<S::Ok, S::Error> {

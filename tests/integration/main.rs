@@ -9,6 +9,7 @@ mod plots;
 mod input;
 
 mod damage;
+mod refine;
 mod resume;
 
 mod submit;

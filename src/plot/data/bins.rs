@@ -52,6 +52,21 @@ impl<'a> Dimension<'a> {
         Scale::new(ValueRange::of(self.points.iter().copied()), self.axis.scale.logarithmic)
     }
 
+    /// With only as much room beyond the ends as the cells of `levels` halvings need.
+    pub(crate) fn refined(&self, levels: u32) -> Self {
+        let (scale, swept) = (self.axis.scale, self.swept());
+        let end = |point: f64, edge: f64| {
+            let inner = scale.share(point);
+            scale.value(inner + (edge - inner) / f64::from(1 << levels))
+        };
+        let mut side = self.clone();
+        if levels > 0 {
+            side.axis.scale =
+                Scale { low: end(swept.low, 0.0), high: end(swept.high, 1.0), ..scale };
+        }
+        side
+    }
+
     /// At most `most` cells across `pixels`. On a grid they part halfway between its points.
     pub(crate) fn bins(&self, pixels: usize, most: usize) -> Bins {
         let mut bins = Bins { scale: self.axis.scale, cells: (0..pixels).collect() };

@@ -4,12 +4,13 @@ use super::view::View;
 use crate::bifurcations::GridAxis;
 use crate::plot::drawing::scale::number;
 use crate::plot::drawing::text::Text;
+use crate::spec::SHORT_LIST;
 
 /// The most panels that stay legible on one page.
-pub(crate) const MOST_FACETS: u64 = 6;
+pub(crate) const MOST_FACETS: u64 = SHORT_LIST;
 
 pub(crate) fn is_short_list(axis: &GridAxis) -> bool {
-    axis.points.is_listed() && axis.points.len() <= MOST_FACETS
+    axis.points.is_short_list()
 }
 
 /// The number of combinations of their values.

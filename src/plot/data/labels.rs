@@ -91,7 +91,7 @@ impl<'a> Key<'a> {
             style: view.style,
         };
         let (mut places, mut counts) = (HashMap::new(), Vec::new());
-        view.scan(Table::Samples, &key.columns(), |batch| {
+        view.scan_all_levels(&key.columns(), |batch, table| {
             let rows = key.read(batch, 0, |label| {
                 let full = places.len() >= MAX_LABELS && !places.contains_key(&label);
                 let label =
@@ -100,7 +100,10 @@ impl<'a> Key<'a> {
                 *places.entry(label).or_insert(next)
             });
             counts.resize(places.len(), 0);
-            rows.into_iter().for_each(|place| counts[place] += 1);
+            // Refined samples crowd at the boundaries, so they would distort the shares.
+            if table == Table::Samples {
+                rows.into_iter().for_each(|place| counts[place] += 1);
+            }
         })?;
 
         let mut counted: Vec<(Label, u64)> =
@@ -232,7 +235,12 @@ impl<'a> Key<'a> {
     pub(crate) fn entry(&self, class: usize) -> LegendEntry {
         let Class { count, color, .. } = &self.classes[class];
         let mark = Mark::Patch(*color, self.number(class));
-        LegendEntry { mark, label: self.text(class), share: percent(*count, self.total) }
+        LegendEntry { mark, label: self.text(class), share: self.share(*count) }
+    }
+
+    /// Empty for what only refined samples have.
+    pub(crate) fn share(&self, count: u64) -> String {
+        if count == 0 { String::new() } else { percent(count, self.total) }
     }
 
     pub(crate) fn entries(&self) -> Vec<LegendEntry> {

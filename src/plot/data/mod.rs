@@ -6,6 +6,7 @@ pub(super) mod columns;
 pub(super) mod facets;
 pub(super) mod labels;
 pub(super) mod map;
+pub(super) mod overlay;
 pub(super) mod slice;
 pub(super) mod source;
 mod species_key;

@@ -21,6 +21,8 @@ struct Pin {
     stride: u64,
     len: u64,
     index: u64,
+    /// The axis's input and its value, by which a refined sample is known.
+    value: Option<(usize, f64)>,
 }
 
 pub(crate) struct Slice<'a> {
@@ -66,7 +68,7 @@ impl<'a> Slice<'a> {
                     return Err(Failure::Usage(problem));
                 }
                 self.draws = 1;
-                self.pins.push(Pin { stride: 1, len, index: value as u64 });
+                self.pins.push(Pin { stride: 1, len, index: value as u64, value: None });
                 value
             }
             (None, draws) => {
@@ -93,7 +95,8 @@ impl<'a> Slice<'a> {
     /// Keeps only the samples at one point of `axis`.
     pub(crate) fn pin(&mut self, axis: &GridAxis, index: u64) {
         self.axes.retain(|free| free.input != axis.input);
-        self.pins.push(Pin { stride: axis.stride, len: axis.points.len(), index });
+        let value = Some((axis.input, axis.points.value(index)));
+        self.pins.push(Pin { stride: axis.stride, len: axis.points.len(), index, value });
     }
 
     /// The index of the slice's first sample.
@@ -120,6 +123,20 @@ impl<'a> Slice<'a> {
     ) -> Result<(), Failure> {
         if self.pins.is_empty() {
             return Ok(rows.scan(table, columns, &mut visit)?);
+        }
+        if table == Table::Refined {
+            let held = self.pins.iter().filter_map(|pin| pin.value);
+            let (names, values): (Vec<&str>, Vec<f64>) =
+                held.map(|(input, value)| (self.columns.of_input(input), value)).unzip();
+            return Ok(rows.scan(table, &[columns, &names].concat(), &mut |batch| {
+                let found: Vec<_> =
+                    (0..names.len()).map(|it| numbers(batch, columns.len() + it)).collect();
+                let is_kept = |row: usize| found.iter().map(|it| &it[row]).eq(&values);
+                let mask = (0..batch.num_rows()).map(is_kept).collect::<Vec<_>>().into();
+                visit(
+                    &filter_record_batch(batch, &mask).expect("the mask is as long as the batch"),
+                );
+            })?);
         }
         let kept = |sample: u64| self.pins.iter().all(|p| sample / p.stride % p.len == p.index);
         Ok(rows.scan(table, &[columns, &["sample"]].concat(), &mut |batch| {

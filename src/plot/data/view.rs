@@ -26,6 +26,8 @@ pub(crate) struct View<'a> {
     pub(crate) color: &'a str,
     pub(crate) bifurcations: Option<Scope>,
     pub(crate) rows: &'a dyn RowSource,
+    /// How many levels of refined samples the picture shows.
+    pub(crate) levels: u32,
     pub(crate) title: Option<&'a str>,
     pub(crate) size: Size,
     pub(crate) style: &'a Style,
@@ -48,6 +50,11 @@ impl View<'_> {
         if !self.slice.description.is_empty() {
             caption = caption.words("Slice at ").then(self.slice.description.clone()).words(". ");
         }
+        if self.levels > 0 {
+            let level = self.levels;
+            caption =
+                caption.words(&format!("Refined to level {level}; shares are of the first grid. "));
+        }
         figure::page((self.size, self.style.clone()), room, self.title, &caption.then(how))
     }
 
@@ -59,6 +66,17 @@ impl View<'_> {
         visit: impl FnMut(&RecordBatch),
     ) -> Result<(), Failure> {
         self.slice.scan(self.rows, table, columns, visit)
+    }
+
+    /// The same for the samples of the grid, and then for any refined ones that are shown.
+    pub(crate) fn scan_all_levels(
+        &self,
+        columns: &[&str],
+        mut visit: impl FnMut(&RecordBatch, Table),
+    ) -> Result<(), Failure> {
+        let mut tables =
+            [Table::Samples].into_iter().chain((self.levels > 0).then_some(Table::Refined));
+        tables.try_for_each(|table| self.scan(table, columns, |batch| visit(batch, table)))
     }
 
     /// Tells the user something about the picture, once.

@@ -14,6 +14,12 @@ pub(crate) struct ValueRange {
     pub(crate) high: f64,
 }
 
+impl Default for ValueRange {
+    fn default() -> Self {
+        Self::EMPTY
+    }
+}
+
 impl ValueRange {
     pub(crate) const EMPTY: Self = Self { low: f64::INFINITY, high: f64::NEG_INFINITY };
 

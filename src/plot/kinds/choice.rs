@@ -67,6 +67,7 @@ pub(crate) fn draw(
     let notices = RefCell::default();
     let view = View {
         rows,
+        levels: 0,
         slice,
         color,
         size,
@@ -108,6 +109,7 @@ fn choose(
     let is_result = |column: &str| columns.input(column).is_none();
     let x = Dimension::new(&view, x)?;
     if lone_axis && draws == 1 {
+        let [x] = show_refined(&mut view, [x]);
         return diagram::draw(&view, &x, options.y.as_deref().zip(y), &lists);
     }
     if let Some(y) = y.filter(|&y| is_result(y) || is_result(x.column)) {
@@ -124,13 +126,34 @@ fn choose(
     if let Some(variable) = telling {
         view.color = columns.tables.variable_column(variable, "mean");
     }
-    let map = Map { view: &view, y: Dimension::new(&view, y)?, x };
+    let sides = [x, Dimension::new(&view, y)?];
+    let is_grid = draws == 1 && axes.len() == 2 && sides.iter().all(|it| axes.contains(&it.column));
+    let [x, y] = if is_grid { show_refined(&mut view, sides) } else { sides };
+    let map = Map { view: &view, x, y };
     let facets = facets::split(&view, &lists);
     match (columns.is_numeric(view.color), map.of(&facets[0]).is_exact()) {
         (true, _) => heat::draw(&map, &facets),
         (false, true) => regions::draw(&map, &facets),
         (false, false) => fractions::draw_maps(&map),
     }
+}
+
+/// Lets a picture that has a cell for each point of the grid show the refined samples too. One that
+/// pools samples leaves them out, as they crowd at the boundaries.
+fn show_refined<'a, const N: usize>(
+    view: &mut View,
+    sides: [Dimension<'a>; N],
+) -> [Dimension<'a>; N] {
+    let Some(refined) = view.rows.run().map(|run| run.refined()) else { return sides };
+    view.levels = refined.levels();
+    if !refined.damaged.is_empty() {
+        view.notice(
+            "some refined samples are damaged, and left out. Repeat `ecosweep refine`".into(),
+        );
+    }
+    let is_halved =
+        |side: &Dimension| view.slice.axis(side.column).is_some_and(|it| !is_short_list(it));
+    sides.map(|side| if is_halved(&side) { side.refined(view.levels) } else { side })
 }
 
 /// The axes whose values are drawn one by one: short lists that are not `chosen` as x or y, if one

@@ -4,6 +4,7 @@ use crate::failure::Failure;
 use crate::plot::data::bins::{Dimension, bin_counts};
 use crate::plot::data::labels::Key;
 use crate::plot::data::map::Map;
+use crate::plot::data::overlay::Overlay;
 use crate::plot::data::slice::numbers;
 use crate::plot::data::view::View;
 use crate::plot::drawing::canvas::{Anchor, Canvas, Pen, Rect};
@@ -114,8 +115,18 @@ pub(super) fn fill_stacked(
         }
     })?;
     let stacks: Vec<Vec<Option<u8>>> = counts.iter().map(|counts| stack(counts, height)).collect();
-    canvas.raster(area, |column, row| key.color(stacks[bins.cells[column]][height - 1 - row]));
+    let stripes = stripes(view, (x, width), key)?;
+    canvas.raster(area, |column, row| {
+        let stack = stripes.at(column, 0).copied();
+        key.color(stack.unwrap_or(stacks[bins.cells[column]][height - 1 - row]))
+    });
     Ok(())
+}
+
+/// The class of the refined samples in each column of pixels.
+fn stripes(view: &View, x: (&Dimension, usize), key: &Key) -> Result<Overlay<Option<u8>>, Failure> {
+    let add = |known: &mut Option<u8>, class| *known = key.rarer(*known, class);
+    Overlay::new(view, &[x], &key.columns(), |batch| key.classify(batch, 0), add)
 }
 
 /// The class of each pixel from the bottom. Filled from the rarest, so that each gets a pixel.

@@ -1,5 +1,6 @@
 //! A map coloured by a number.
 
+use arrow::array::RecordBatch;
 use arrow::datatypes::DataType;
 
 use super::curves::Curves;
@@ -8,13 +9,14 @@ use crate::plot::data::bins::{Cells, MAX_VALUES, looks_logarithmic};
 use crate::plot::data::facets::Facet;
 use crate::plot::data::labels::{Key, Label, NO_VALUE_TEXT};
 use crate::plot::data::map::Map;
+use crate::plot::data::overlay::Overlay;
 use crate::plot::data::slice::numbers;
 use crate::plot::data::view::View;
 use crate::plot::drawing::canvas::Canvas;
 use crate::plot::drawing::figure::{PanelAxis, Places};
 use crate::plot::drawing::legend::{ColorBar, LegendEntry, Mark};
 use crate::plot::drawing::palette::{self, Color, Ramp};
-use crate::plot::drawing::scale::{Scale, ValueRange, percent};
+use crate::plot::drawing::scale::{Scale, ValueRange};
 use crate::plot::drawing::text::Text;
 use crate::store::Table;
 
@@ -47,7 +49,8 @@ pub(super) fn draw(map: &Map, facets: &[Facet]) -> Result<Canvas, Failure> {
     let panels = map.panels(&mut canvas, free, facets);
     for ((panel, facet), curves) in panels.iter().zip(facets).zip(&curves) {
         let map = map.of(facet);
-        let cells = map.cells(panel.pixels(&canvas));
+        let (width, height) = panel.pixels(&canvas);
+        let cells = map.cells((width, height));
         let color = |cell: &CellValues| match cell.mean() {
             mean if cell.flag.is_some() && (is_exact || mean.is_none()) => {
                 values.key.color(cell.flag)
@@ -57,7 +60,16 @@ pub(super) fn draw(map: &Map, facets: &[Facet]) -> Result<Canvas, Failure> {
             None => palette::PAPER,
         };
         let colors: Vec<Color> = values.in_cells(&map, &cells)?.iter().map(color).collect();
-        canvas.raster(panel.area, |column, row| colors[cells.at(column, row)]);
+        let refined = Overlay::new(
+            map.view,
+            &[(&map.x, width), (&map.y, height)],
+            &values.columns(&map),
+            |batch| values.read(batch),
+            |cell, row| values.add(cell, row),
+        )?;
+        canvas.raster(panel.area, |column, row| {
+            refined.at(column, row).map_or(colors[cells.at(column, row)], color)
+        });
         curves.draw(&mut canvas, panel, Some(palette::PAPER));
         curves.draw_names(&mut canvas, panel, &mut Places::within(panel.area));
         panel.draw_axes(&mut canvas);
@@ -88,22 +100,27 @@ pub(super) struct ColoredValues<'a> {
     /// An even pick of the finite values.
     pub(super) picked: Vec<f64>,
     pub(super) extent: ValueRange,
-    nulls: u64,
+    /// The samples of the grid that have no value, if any sample has none.
+    nulls: Option<u64>,
 }
 
 impl<'a> ColoredValues<'a> {
     pub(super) fn of(view: &View<'a>) -> Result<Self, Failure> {
         let key = Key::new(view, "outcome", palette::LABELS.len())?;
-        let mut all = Self { key, picked: Vec::new(), extent: ValueRange::EMPTY, nulls: 0 };
+        let mut all = Self { key, picked: Vec::new(), extent: ValueRange::EMPTY, nulls: None };
         // An odd stride does not keep step with the rows of a round grid.
         let (every, mut seen) = (view.slice.len().div_ceil(MAX_VALUES as u64) | 1, 0);
         let [outcome, label] = all.key.columns();
-        view.scan(Table::Samples, &[view.color, outcome, label], |batch| {
+        view.scan_all_levels(&[view.color, outcome, label], |batch, table| {
+            let is_of_grid = table == Table::Samples;
             for (value, class) in numbers(batch, 0).into_iter().zip(all.key.classify(batch, 1)) {
                 if !all.has_no_answer(class) {
-                    all.nulls += u64::from(value.is_nan());
+                    if value.is_nan() {
+                        *all.nulls.get_or_insert(0) += u64::from(is_of_grid);
+                    }
                     all.extent.include(value);
-                    all.picked.extend((value.is_finite() && seen % every == 0).then_some(value));
+                    let is_picked = is_of_grid && value.is_finite() && seen % every == 0;
+                    all.picked.extend(is_picked.then_some(value));
                     seen += 1;
                 }
             }
@@ -120,8 +137,8 @@ impl<'a> ColoredValues<'a> {
     /// The legend for the samples that the bar has no colour for.
     pub(super) fn entries(&self) -> Vec<LegendEntry> {
         let flagged = (0..self.key.classes.len()).filter(|&class| self.has_no_answer(class));
-        let nulls = (self.nulls > 0).then(|| LegendEntry {
-            share: percent(self.nulls, self.key.total),
+        let nulls = self.nulls.map(|nulls| LegendEntry {
+            share: self.key.share(nulls),
             ..LegendEntry::new(Mark::Patch(palette::NO_VALUE, None), NO_VALUE_TEXT)
         });
         flagged.map(|class| self.key.entry(class)).chain(nulls).collect()
@@ -129,23 +146,33 @@ impl<'a> ColoredValues<'a> {
 
     fn in_cells(&self, map: &Map, cells: &Cells) -> Result<Vec<CellValues>, Failure> {
         let mut found = vec![CellValues::default(); cells.len()];
-        let [outcome, label] = self.key.columns();
-        let columns = [map.x.column, map.y.column, map.view.color, outcome, label];
-        map.view.scan(Table::Samples, &columns, |batch| {
-            let rows = numbers(batch, 2).into_iter().zip(self.key.classify(batch, 3));
-            for (cell, (value, class)) in cells.of_rows(batch).into_iter().zip(rows) {
-                let Some(cell) = cell.map(|cell| &mut found[cell]) else { continue };
-                cell.has_samples = true;
-                if self.has_no_answer(class) {
-                    cell.flag = self.key.rarer(cell.flag, class);
-                } else if !value.is_nan() {
-                    // A superstable cycle has an exponent of minus infinity.
-                    cell.sum += value.max(self.extent.low).min(self.extent.high);
-                    cell.count = cell.count.saturating_add(1);
-                }
+        map.view.scan(Table::Samples, &self.columns(map), |batch| {
+            for (cell, row) in cells.of_rows(batch).into_iter().zip(self.read(batch)) {
+                cell.into_iter().for_each(|cell| self.add(&mut found[cell], row));
             }
         })?;
         Ok(found)
+    }
+
+    fn columns<'m>(&'m self, map: &Map<'m>) -> [&'m str; 5] {
+        let [outcome, label] = self.key.columns();
+        [map.x.column, map.y.column, map.view.color, outcome, label]
+    }
+
+    /// The value and the class of each row of a batch of [`Self::columns`].
+    fn read(&self, batch: &RecordBatch) -> Vec<(f64, usize)> {
+        numbers(batch, 2).into_iter().zip(self.key.classify(batch, 3)).collect()
+    }
+
+    fn add(&self, cell: &mut CellValues, (value, class): (f64, usize)) {
+        cell.has_samples = true;
+        if self.has_no_answer(class) {
+            cell.flag = self.key.rarer(cell.flag, class);
+        } else if !value.is_nan() {
+            // A superstable cycle has an exponent of minus infinity.
+            cell.sum += value.max(self.extent.low).min(self.extent.high);
+            cell.count = cell.count.saturating_add(1);
+        }
     }
 }
 

@@ -140,7 +140,7 @@ pub(super) fn draw(
             let profile = |&panel| Profile::new(&canvas, panel, x, samples, layer);
             let mut profiles: Vec<Profile> = own.iter().map(profile).collect();
             for (profile, &quantity) in profiles.iter_mut().zip(&quantities) {
-                profile.add_samples(&start.view, x.column, quantity, orbits)?;
+                profile.add_samples(&start.view, quantity, orbits)?;
             }
             if orbits && oscillates {
                 add_orbits(view, &quantities, &mut profiles)?;

@@ -4,7 +4,8 @@ use arrow::array::{AsArray, RecordBatch};
 use arrow::datatypes::{Int32Type, Int64Type};
 
 use crate::failure::Failure;
-use crate::plot::data::bins::{Bins, Dimension, MAX_VALUES};
+use crate::plot::data::bins::{Dimension, MAX_VALUES};
+use crate::plot::data::overlay::Overlay;
 use crate::plot::data::slice::{Slice, numbers};
 use crate::plot::data::view::View;
 use crate::plot::drawing::canvas::Canvas;
@@ -40,19 +41,19 @@ impl<'a> DrawnQuantity<'a> {
         }
     }
 
-    /// Calls `visit` with each sample's x, least value and greatest value.
+    /// Calls `visit` with each sample's table, x, least value and greatest value.
     fn scan(
         self,
         view: &View<'a>,
         x: &str,
-        mut visit: impl FnMut(f64, f64, f64),
+        mut visit: impl FnMut(Table, f64, f64, f64),
     ) -> Result<(), Failure> {
         let [least, greatest] = self.columns(&view.slice);
-        view.scan(Table::Samples, &[x, least, greatest], |batch| {
+        view.scan_all_levels(&[x, least, greatest], |batch, table| {
             let [x, least, greatest] = [0, 1, 2].map(|column| numbers(batch, column));
             let rows =
                 (0..x.len()).filter(|&row| least[row].is_finite() && greatest[row].is_finite());
-            rows.for_each(|row| visit(x[row], least[row], greatest[row]));
+            rows.for_each(|row| visit(table, x[row], least[row], greatest[row]));
         })
     }
 
@@ -61,11 +62,11 @@ impl<'a> DrawnQuantity<'a> {
         let mut summary =
             ValueSummary { extent: ValueRange::EMPTY, values: Vec::new(), oscillates: false };
         let (every, mut seen) = (view.slice.len().div_ceil(MAX_VALUES as u64), 0);
-        self.scan(view, x, |_, least, greatest| {
+        self.scan(view, x, |table, _, least, greatest| {
             summary.extent.include(least);
             summary.extent.include(greatest);
             summary.oscillates |= least < greatest;
-            if seen % every == 0 {
+            if table == Table::Samples && seen % every == 0 {
                 summary.values.extend([least, greatest]);
             }
             seen += 1;
@@ -87,7 +88,8 @@ pub(super) struct Profile<'a> {
     panel: &'a Panel,
     width: usize,
     height: usize,
-    bins: Bins,
+    x: &'a Dimension<'a>,
+    /// For each column of pixels.
     bands: Vec<ValueRange>,
     /// The share of each pixel that no dot covers.
     paper: Vec<f32>,
@@ -116,21 +118,20 @@ impl<'a> Profile<'a> {
     pub(super) fn new(
         canvas: &Canvas,
         panel: &'a Panel,
-        x: &Dimension,
+        x: &'a Dimension,
         samples: u64,
         layer: DotLayer,
     ) -> Self {
         let (width, height) = panel.pixels(canvas);
         let radius = (0.45 * panel.area.width() / samples as f64).clamp(DOT.0, DOT.1);
-        let bins = x.bins(width, width);
         Self {
-            bands: vec![ValueRange::EMPTY; bins.len()],
+            bands: vec![ValueRange::EMPTY; width],
             paper: vec![1.0; width * height],
             radius: (radius * width as f64 / panel.area.width()).max(0.5),
             panel,
             width,
             height,
-            bins,
+            x,
             layer,
         }
     }
@@ -139,26 +140,42 @@ impl<'a> Profile<'a> {
     pub(super) fn add_samples<'b>(
         &mut self,
         view: &View<'b>,
-        x: &str,
         quantity: DrawnQuantity<'b>,
         orbits: bool,
     ) -> Result<(), Failure> {
         // An equilibrium's dot lies under its branch, and must show on both sides of the line.
         let halo = 2.0 * self.width as f64 / self.panel.area.width();
-        quantity.scan(view, x, |x, least, greatest| match quantity {
+        let bins = self.x.bins(self.width, self.width);
+        let mut bands = vec![ValueRange::EMPTY; bins.len()];
+        quantity.scan(view, self.x.column, |table, x, least, greatest| match quantity {
             DrawnQuantity::Column(_) => self.dot(x, least, self.radius.max(halo / 2.0)),
             DrawnQuantity::Variable(_) if least == greatest => {
                 self.dot(x, least, self.radius.max(halo))
             }
             DrawnQuantity::Variable(_) => {
                 for value in [least, greatest] {
-                    self.bins.cell(x).into_iter().for_each(|bin| self.bands[bin].include(value));
+                    if let Some(bin) = bins.cell(x).filter(|_| table != Table::Refined) {
+                        bands[bin].include(value);
+                    }
                     if !orbits {
                         self.dot(x, value, self.radius);
                     }
                 }
             }
-        })
+        })?;
+        let extremes =
+            |batch: &RecordBatch| numbers(batch, 0).into_iter().zip(numbers(batch, 1)).collect();
+        let widen = |band: &mut ValueRange, (least, greatest): (f64, f64)| {
+            if least < greatest {
+                band.include(least);
+                band.include(greatest);
+            }
+        };
+        let columns = quantity.columns(&view.slice);
+        let refined = Overlay::new(view, &[(self.x, self.width)], &columns, extremes, widen)?;
+        let band = |column| *refined.at(column, 0).unwrap_or(&bands[bins.cells[column]]);
+        self.bands = (0..self.width).map(band).collect();
+        Ok(())
     }
 
     fn dot(&mut self, x: f64, y: f64, radius: f64) {
@@ -176,7 +193,7 @@ impl<'a> Profile<'a> {
         let values: Vec<f64> = (0..height).map(value).collect();
         canvas.raster(panel.area, |column, row| {
             let is_inside = |layer: &&Self| {
-                let band = layer.bands[layer.bins.cells[column]];
+                let band = layer.bands[column];
                 (band.low..=band.high).contains(&values[row])
             };
             let paper = if banded && layers.iter().any(is_inside) {
