@@ -156,6 +156,10 @@ pub(crate) struct Rows {
     pub(crate) t_cross: Vec<Vec<f64>>,
     /// The columns of `output.quantities` and `totals`, in the order that the spec gives them.
     pub(crate) reported: Vec<Vec<f64>>,
+    /// Empty without `output.attractors`.
+    pub(crate) n_attractors: Vec<Option<i32>>,
+    /// In order of `row`. Empty without `output.attractors`.
+    pub(crate) attractors: Vec<AttractorRow>,
     /// In order of `row`. Empty without `output.equilibria`.
     pub(crate) equilibria: Vec<EquilibriumRow>,
     /// In order of `row`. Empty unless the spec keeps orbits.
@@ -172,6 +176,21 @@ pub(crate) struct EquilibriumRow {
     pub(crate) n_unstable: i32,
     pub(crate) leading_re: f64,
     pub(crate) leading_im: f64,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct AttractorRow {
+    /// The sample's place in the batch.
+    pub(crate) row: usize,
+    pub(crate) outcome: Outcome,
+    pub(crate) survivors: Option<SpeciesSet>,
+    pub(crate) min: Vec<f64>,
+    pub(crate) max: Vec<f64>,
+    pub(crate) mean: Vec<f64>,
+    pub(crate) period: f64,
+    pub(crate) lyapunov: f64,
+    /// The sample's own start leads to it.
+    pub(crate) reached: bool,
 }
 
 /// A point of a map's orbit, or a peak of a flow, on an attractor that is not an equilibrium.
@@ -226,6 +245,8 @@ impl Rows {
         let equilibria = self.equilibria.partition_point(|it| it.row < len);
         let orbits = self.orbits.partition_point(|it| it.row < len);
         self.equilibria[equilibria..].iter_mut().for_each(|it| it.row -= len);
+        let attractors = self.attractors.partition_point(|it| it.row < len);
+        self.attractors[attractors..].iter_mut().for_each(|it| it.row -= len);
         self.orbits[orbits..].iter_mut().for_each(|it| it.row -= len);
         Self {
             outcome: take_first(&mut self.outcome, len),
@@ -253,6 +274,8 @@ impl Rows {
             reported: each(&mut self.reported),
             t_cross: each(&mut self.t_cross),
             equilibria: take_first(&mut self.equilibria, equilibria),
+            n_attractors: take_first(&mut self.n_attractors, len),
+            attractors: take_first(&mut self.attractors, attractors),
             orbits: take_first(&mut self.orbits, orbits),
         }
     }

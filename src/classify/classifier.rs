@@ -129,6 +129,11 @@ impl Classifier {
         }
     }
 
+    /// Says that another attractor is known, so that chaos must last longer to be believed.
+    pub(crate) fn expect_rival(&mut self) {
+        self.history.has_rival = true;
+    }
+
     /// How the trajectory is to begin.
     pub(crate) fn settings(&self) -> Settings {
         Settings::new(self.refinement, self.solver.t_max.unwrap_or(f64::MAX))

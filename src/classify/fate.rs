@@ -56,7 +56,7 @@ impl Fate {
         !matches!(self.outcome, Outcome::Unbounded | Outcome::Negative | Outcome::Failed)
     }
 
-    pub(super) fn equilibrium(state: Vec<f64>, lyapunov: f64) -> Self {
+    pub(crate) fn equilibrium(state: Vec<f64>, lyapunov: f64) -> Self {
         Self {
             survivors: Some(SpeciesSet::support(&state)),
             extent: Some(Extent { min: state.clone(), max: state.clone(), mean: state.clone() }),

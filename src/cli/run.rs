@@ -185,6 +185,7 @@ fn contents(sweep: &Sweep, dir: &Path) -> String {
         Table::Samples => (table.name(), "a row for each sample"),
         Table::Equilibria => (table.name(), "a row for each feasible equilibrium"),
         Table::Orbits => (table.name(), "points of each cycle or chaotic attractor"),
+        Table::Attractors => (table.name(), "a row for each attractor that was found"),
         Table::Refined => (table.name(), "a row for each sample between those of the grid"),
     });
     let files = [(PLOT_FILE, "the picture"), (SUMMARY_FILE, "the counts"), (SPEC_FILE, "what ran")];

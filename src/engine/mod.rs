@@ -1,5 +1,6 @@
 //! Takes a batch of samples from inputs to rows, on one thread.
 
+mod attractors;
 mod batch;
 mod columns;
 mod compiled;
@@ -107,6 +108,9 @@ impl Engine {
     ) -> Option<(Rows, Work)> {
         let compiled = &self.compiled;
         let (mut rows, work) = Batch::new(compiled, inputs, stop).run()?;
+        if compiled.output.attractors {
+            attractors::seek(compiled, inputs, &mut rows, stop);
+        }
         self.quantities.measure(compiled, inputs, &mut rows, stop);
         OutputPass { compiled, inputs, stop }.run(&mut rows)?;
         self.quantities.finish(compiled, inputs, &mut rows);

@@ -32,7 +32,11 @@ impl Criterion {
         let labels = fields().filter(is_label).map(|field| field.name().as_str());
         let labels: Vec<&str> = [FATE.0].into_iter().chain(labels).collect();
         let columns = match by {
-            None => [&FATE.1[..], &["stable_states"]].concat(),
+            None => {
+                let states =
+                    ["stable_states"].into_iter().chain(sweep.tables.attractor_count_column());
+                FATE.1.into_iter().chain(states).collect()
+            }
             Some(name) if name == FATE.0 => FATE.1.into(),
             Some(name) if labels.contains(&name) => vec![name],
             Some(name) => {

@@ -4,7 +4,7 @@
 //! crosses into a cell whose corners agree, as at the tip of a thin tongue. That cell is halved in
 //! the level's next round. The samples and their order depend on nothing but the labels.
 
-use std::collections::{HashMap, HashSet};
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::sampling::{GRID_STEP, Lattice, LatticePoint};
 
@@ -18,12 +18,12 @@ pub(super) type LabelCode = u32;
 pub(super) struct Subdivision {
     /// Of each sample of the grid.
     grid: Vec<LabelCode>,
-    added: HashMap<LatticePoint, LabelCode>,
+    added: FxHashMap<LatticePoint, LabelCode>,
     level: u32,
     round: u32,
     /// The cells that this level halves, and those of them that this round does. A cell is named by
     /// its lowest corner.
-    halved: HashSet<LatticePoint>,
+    halved: FxHashSet<LatticePoint>,
     cells: Vec<LatticePoint>,
 }
 

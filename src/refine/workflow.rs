@@ -1,7 +1,7 @@
 //! One process's work on a folder's refined samples: [`Refinement::new`], then
-//! [`Refinement::compute`], or [`Refinement::deepen`] for one level at a time.
+//! [`Refinement::deepen`] for each level, and [`Refinement::draw`].
 //!
-//! Every call starts from the grid and goes through the same rounds, and computes only the samples
+//! Every process starts from the grid and goes through the same rounds, and computes only the samples
 //! that are not on the disk. That is all there is to resuming, repairing and going deeper.
 
 use std::ops::Range;
@@ -101,14 +101,8 @@ impl Refinement {
         refinement.check_size().map(|()| refinement)
     }
 
-    /// Goes through all the levels. However this ends, the finished samples are kept.
-    pub(crate) fn compute(&mut self, watcher: &dyn Watcher) -> Result<(), Failure> {
-        while self.deepen(watcher)?.is_some() {}
-        Ok(())
-    }
-
     /// Completes the next level, and gives its number of samples. Nothing when there is none left.
-    /// The progress is that of the level.
+    /// The progress is that of the level. However this ends, the finished samples are kept.
     pub(crate) fn deepen(&mut self, watcher: &dyn Watcher) -> Result<Option<u64>, Failure> {
         self.parts.remove(self.folder.dir(), std::mem::take(&mut self.options.force))?;
         if self.subdivision.level() > self.options.levels {

@@ -11,7 +11,7 @@ pub(super) const TABLES: [(&str, &[&str]); 8] = [
     ("community", &["growth", "interactions"]),
     ("sampling", &["draws", "method", "seed", "table"]),
     ("solver", &["dt", "t_max", "stop_early", "trajectories"]),
-    ("output", &["equilibria", "transients", "matrices", "quantities", "encoding"]),
+    ("output", &["equilibria", "attractors", "transients", "matrices", "quantities", "encoding"]),
     ("plot", &["x", "y", "color", "where", "size", "labels", "colors", "color_scale"]),
 ];
 

@@ -160,6 +160,7 @@ pub(crate) fn identity(spec: &Spec) -> Vec<(String, String)> {
     settings.extend((!spec.solver.stop_early).then(|| ("solver.stop_early", "false".into())));
     settings.extend((!spec.solver.trajectories).then(|| ("solver.trajectories", "false".into())));
     settings.extend(spec.output.equilibria.then(|| ("output.equilibria", "true".into())));
+    settings.extend(spec.output.attractors.then(|| ("output.attractors", "true".into())));
     settings.extend(spec.output.transients.then(|| ("output.transients", "true".into())));
     settings.extend(spec.output.matrices.then(|| ("output.matrices", "true".into())));
     // This changes no row, but a reader that needs it could not read a folder that mixes the two.

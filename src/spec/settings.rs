@@ -19,6 +19,7 @@ pub(crate) struct Solver {
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Output {
     pub(crate) equilibria: bool,
+    pub(crate) attractors: bool,
     pub(crate) transients: bool,
     pub(crate) matrices: bool,
     pub(crate) encoding: PageEncoding,
@@ -76,8 +77,9 @@ pub(super) fn solver(top: &Fields, dynamics: Dynamics) -> Result<Solver, Mistake
     let trajectories = keys.read("trajectories", Field::flag)?.unwrap_or(true);
     let output = top.table("output")?;
     let is_set = |field: &&Field| field.value.as_bool() != Some(false);
-    let needs = [top.get("totals"), output.get("quantities"), output.get("transients")];
-    if let Some(field) = needs.into_iter().flatten().find(is_set).filter(|_| !trajectories) {
+    let needs = ["quantities", "transients", "attractors"].map(|key| output.get(key));
+    let needs = [top.get("totals")].into_iter().chain(needs);
+    if let Some(field) = needs.flatten().find(is_set).filter(|_| !trajectories) {
         return Err(Mistake::at(&field.key_span, format!("`{}` needs trajectories", field.key))
             .help("remove it, or remove `solver.trajectories = false`"));
     }
@@ -88,6 +90,7 @@ pub(super) fn output(top: &Fields) -> Result<Output, Mistake> {
     let keys = section(top, "output")?;
     Ok(Output {
         equilibria: keys.read("equilibria", Field::flag)?.unwrap_or(false),
+        attractors: keys.read("attractors", Field::flag)?.unwrap_or(false),
         transients: keys.read("transients", Field::flag)?.unwrap_or(false),
         matrices: keys.read("matrices", Field::flag)?.unwrap_or(false),
         encoding: keys.read("encoding", |it| it.choice(&PageEncoding::NAMES))?.unwrap_or_default(),

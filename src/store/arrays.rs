@@ -1,9 +1,11 @@
-//! Turns the engine's vectors into Arrow arrays of the four types that a table can hold.
+//! Turns the engine's vectors into Arrow arrays of the types that a table can hold.
 
 use std::hash::Hash;
 use std::sync::Arc;
 
-use arrow::array::{ArrayRef, DictionaryArray, Float64Array, Int32Array, Int64Array, StringArray};
+use arrow::array::{
+    ArrayRef, BooleanArray, DictionaryArray, Float64Array, Int32Array, Int64Array, StringArray,
+};
 use arrow::buffer::NullBuffer;
 use rustc_hash::FxHashMap;
 
@@ -15,6 +17,10 @@ pub(super) fn indices(values: impl Iterator<Item = u64>) -> ArrayRef {
 pub(super) fn floats(values: Vec<f64>) -> ArrayRef {
     let nulls = nulls(&values, |value| value.is_nan());
     Arc::new(Float64Array::new(values.into(), nulls))
+}
+
+pub(super) fn flags(values: Vec<bool>) -> ArrayRef {
+    Arc::new(BooleanArray::from(values))
 }
 
 pub(super) fn counts<T>(rows: &[T], count: impl Fn(&T) -> Option<i32>) -> ArrayRef {

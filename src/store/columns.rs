@@ -4,11 +4,12 @@
 
 use arrow::array::ArrayRef;
 
-use super::arrays::{closed_labels, counts, floats, labels};
+use super::arrays::{closed_labels, counts, flags, floats, labels};
 use crate::rows::{
-    Coexistence, EquilibriumRow, GlobalStability, Integrator, OrbitPoint, Outcome, Reason, Rows,
-    Stability,
+    AttractorRow, Coexistence, EquilibriumRow, GlobalStability, Integrator, OrbitPoint, Outcome,
+    Reason, Rows, Stability,
 };
+use crate::spec::Output;
 use crate::species::SpeciesSet;
 
 /// A name and its values. The schema adds a suffix to the name if another column has it.
@@ -16,7 +17,8 @@ pub(super) type NamedColumn = (String, ArrayRef);
 
 /// The columns that give way to an input of the same name, so that a spec written before they
 /// existed keeps its columns. It is the other way round for the rest.
-pub(super) const YIELDING: [&str; 3] = ["n_survivors", "multiplier", "method"];
+pub(super) const YIELDING: [&str; 4] = ["n_survivors", "multiplier", "method", ATTRACTOR_COUNT];
+pub(super) const ATTRACTOR_COUNT: &str = "n_attractors";
 
 /// A column of labels from a slice of one of the enums of `rows`, or of options of it.
 macro_rules! enum_labels {
@@ -30,7 +32,7 @@ macro_rules! enum_labels {
 }
 
 /// The columns of `samples` that follow the inputs.
-pub(super) fn samples(rows: Rows, variables: &[String], transients: bool) -> Vec<NamedColumn> {
+pub(super) fn samples(rows: Rows, variables: &[String], output: Output) -> Vec<NamedColumn> {
     let mut columns = Vec::new();
     let mut add = |name: &str, values: ArrayRef| columns.push((name.to_owned(), values));
 
@@ -64,7 +66,7 @@ pub(super) fn samples(rows: Rows, variables: &[String], transients: bool) -> Vec
     add("global_stability", enum_labels!(GlobalStability, &rows.global_stability));
     add("reason", enum_labels!(Reason, &rows.reason));
 
-    if transients {
+    if output.transients {
         add("t_settle", floats(rows.t_settle));
         let later = |(i, x)| variables[i + 1..].iter().map(move |y| (x, y));
         for ((x, y), values) in variables.iter().enumerate().flat_map(later).zip(rows.t_cross) {
@@ -73,6 +75,9 @@ pub(super) fn samples(rows: Rows, variables: &[String], transients: bool) -> Vec
     }
     add("multiplier", floats(rows.multiplier));
     add("method", enum_labels!(Integrator, &rows.method));
+    if output.attractors {
+        add(ATTRACTOR_COUNT, counts(&rows.n_attractors, |&n| n));
+    }
     columns
 }
 
@@ -95,6 +100,33 @@ pub(super) fn equilibria(
     add("n_unstable", counts(rows, |row| Some(row.n_unstable)));
     add("leading_re", each(&|row| row.leading_re));
     add("leading_im", each(&|row| row.leading_im));
+    columns
+}
+
+/// The columns of `attractors` that follow `sample`. `name` gives a variable's column in `samples`.
+pub(super) fn attractors(
+    rows: &[AttractorRow],
+    variables: &[String],
+    name: impl Fn(&str) -> String,
+) -> Vec<NamedColumn> {
+    let mut columns = Vec::new();
+    let mut add = |name: &str, values: ArrayRef| columns.push((name.to_owned(), values));
+    let each = |value: &dyn Fn(&AttractorRow) -> f64| floats(rows.iter().map(value).collect());
+    let outcomes: Vec<Outcome> = rows.iter().map(|row| row.outcome).collect();
+
+    add("outcome", enum_labels!(Outcome, &outcomes));
+    add("survivors", species_labels(rows, |row| row.survivors, variables));
+    for (place, measure) in ["min", "max", "mean"].into_iter().enumerate() {
+        for (i, x) in variables.iter().enumerate() {
+            add(
+                &name(&format!("{x}_{measure}")),
+                each(&|it| [&it.min, &it.max, &it.mean][place][i]),
+            );
+        }
+    }
+    add("period", each(&|row| row.period));
+    add("lyapunov", each(&|row| row.lyapunov));
+    add("reached", flags(rows.iter().map(|row| row.reached).collect()));
     columns
 }
 

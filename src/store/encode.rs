@@ -1,6 +1,6 @@
 //! Encodes an Arrow batch as a Parquet row group, on the thread that computed it.
 //!
-//! The `parquet` crate writes the footer and encodes the sample indices. The other pages are
+//! The `parquet` crate writes the footer and encodes sample indices and flags. The other pages are
 //! laid out here, because its writer hashes every label again and visits every value several times,
 //! which costs as much as integrating a cheap sample.
 
@@ -12,6 +12,7 @@ use bytes::Bytes;
 use parquet::basic::{Compression, Encoding, ZstdLevel};
 use parquet::column::page::{CompressedPage, Page, PageWriter};
 use parquet::column::writer::{ColumnCloseResult, ColumnWriterImpl};
+use parquet::data_type::BoolType;
 use parquet::errors::{ParquetError, Result};
 use parquet::file::metadata::ColumnChunkMetaData;
 use parquet::file::properties::{EnabledStatistics, WriterProperties};
@@ -76,6 +77,10 @@ impl Encoder {
             let chunk = match array.data_type() {
                 DataType::Int64 => {
                     chunks.push(indices(array, column, encoding)?);
+                    continue;
+                }
+                DataType::Boolean => {
+                    chunks.push(flags(array, column)?);
                     continue;
                 }
                 DataType::Float64 => {
@@ -250,6 +255,22 @@ fn indices(
         PageEncoding::Compact => (Encoding::DELTA_BINARY_PACKED, Compression::UNCOMPRESSED),
         PageEncoding::Plain => (Encoding::PLAIN, Compression::ZSTD(ZstdLevel::default())),
     };
+    let present = without_nulls(array, array.as_primitive::<Int64Type>().values());
+    by_the_crate::<parquet::data_type::Int64Type>(array, &present, column, (encoding, compression))
+}
+
+fn flags(array: &ArrayRef, column: &ColumnDescPtr) -> Result<(Bytes, ColumnCloseResult)> {
+    let present: Vec<bool> = array.as_boolean().iter().flatten().collect();
+    by_the_crate::<BoolType>(array, &present, column, (Encoding::PLAIN, Compression::UNCOMPRESSED))
+}
+
+/// Has the `parquet` crate write a column, of whose values those `present` are not null.
+fn by_the_crate<T: parquet::data_type::DataType>(
+    array: &ArrayRef,
+    present: &[T::T],
+    column: &ColumnDescPtr,
+    (encoding, compression): (Encoding, Compression),
+) -> Result<(Bytes, ColumnCloseResult)> {
     let properties = WriterProperties::builder()
         .set_dictionary_enabled(false)
         .set_encoding(encoding)
@@ -257,21 +278,15 @@ fn indices(
         .set_statistics_enabled(EnabledStatistics::Chunk)
         .set_offset_index_disabled(true);
     let mut bytes = Vec::new();
-    let mut writer = ColumnWriterImpl::<parquet::data_type::Int64Type>::new(
+    let mut writer = ColumnWriterImpl::<T>::new(
         column.clone(),
         Arc::new(properties.build()),
         Box::new(ChecksummedPages(&mut bytes)),
     );
-    let present = without_nulls(array, array.as_primitive::<Int64Type>().values());
-    writer.write_batch(&present, definition_levels(array, column).as_deref(), None)?;
+    let levels = || (0..array.len()).map(|row| array.is_valid(row).into()).collect::<Vec<i16>>();
+    writer.write_batch(present, (column.max_def_level() > 0).then(levels).as_deref(), None)?;
     let close = writer.close()?;
     Ok((bytes.into(), close))
-}
-
-/// Which rows have a value, for a column that may have nulls.
-fn definition_levels(array: &ArrayRef, column: &ColumnDescPtr) -> Option<Vec<i16>> {
-    let levels = || (0..array.len()).map(|row| array.is_valid(row).into()).collect();
-    (column.max_def_level() > 0).then(levels)
 }
 
 fn float_bounds(array: &Float64Array) -> Statistics {

@@ -57,12 +57,13 @@ pub(crate) enum Table {
     Samples,
     Equilibria,
     Orbits,
+    Attractors,
     Refined,
 }
 
 impl Table {
     /// Those whose parts are cut alike, by the samples of the design.
-    const OF_DESIGN: [Self; 3] = [Self::Samples, Self::Equilibria, Self::Orbits];
+    const OF_DESIGN: [Self; 4] = [Self::Samples, Self::Equilibria, Self::Orbits, Self::Attractors];
 
     fn all() -> impl Iterator<Item = Self> {
         Self::OF_DESIGN.into_iter().chain([Self::Refined])
@@ -73,6 +74,7 @@ impl Table {
             Self::Samples => "samples",
             Self::Equilibria => "equilibria",
             Self::Orbits => "orbits",
+            Self::Attractors => "attractors",
             Self::Refined => "refined",
         }
     }

@@ -10,7 +10,7 @@ use super::columns::{self, NamedColumn};
 use super::{Table, refined};
 use crate::rows::Rows;
 use crate::sampling::{Column, Inputs};
-use crate::spec::{PageEncoding, Spec};
+use crate::spec::{Output, PageEncoding, Spec};
 use crate::species::SpeciesSet;
 
 /// The tables that a spec fills.
@@ -20,7 +20,7 @@ pub(crate) struct Tables {
     pub(super) refined_schema: SchemaRef,
     variables: Vec<String>,
     draws: Option<u64>,
-    transients: bool,
+    output: Output,
     pub(super) encoding: PageEncoding,
     /// Indices of the inputs that have a column.
     varied: Vec<usize>,
@@ -42,9 +42,8 @@ impl Tables {
         let mut fields = vec![index("sample")];
         fields.extend(draws.map(|_| index("draw")));
         let first_input = fields.len();
-        let transients = spec.output.transients;
-        let no_rows = Rows::blank(0, variables.len(), transients);
-        fields.extend(fields_of(columns::samples(no_rows, &variables, transients)));
+        let no_rows = Rows::blank(0, variables.len(), spec.output.transients);
+        fields.extend(fields_of(columns::samples(no_rows, &variables, spec.output)));
         let reported = spec.reported_columns().into_iter();
         fields.extend(reported.map(|name| Field::new(name, DataType::Float64, true)));
         let built_in = fields.len();
@@ -89,6 +88,10 @@ impl Tables {
         if spec.keeps_orbits() {
             schemas.push((Table::Orbits, side_table(columns::orbits(&[], &variables))));
         }
+        if spec.output.attractors {
+            let columns = columns::attractors(&[], &variables, |name| result_names[name].clone());
+            schemas.push((Table::Attractors, side_table(columns)));
+        }
         let schemas = schemas.into_iter().map(|(t, fields)| (t, Schema::new(fields).into()));
         let schemas: Vec<(Table, SchemaRef)> = schemas.collect();
         Self {
@@ -96,7 +99,7 @@ impl Tables {
             schemas,
             variables,
             draws,
-            transients,
+            output: spec.output,
             encoding: spec.output.encoding,
             varied,
             input_names,
@@ -125,6 +128,11 @@ impl Tables {
         &self.result_names[&format!("{}_{measure}", self.variables[variable])]
     }
 
+    /// Nothing unless the attractors are sought.
+    pub(crate) fn attractor_count_column(&self) -> Option<&str> {
+        self.result_names.get(columns::ATTRACTOR_COUNT).map(String::as_str)
+    }
+
     /// The column of `refined` that says which halving added a sample.
     pub(crate) fn level_column(&self) -> &str {
         self.refined_schema.field(self.refined_schema.fields().len() - 1).name()
@@ -142,6 +150,15 @@ impl Tables {
             Table::Orbits => {
                 let samples = indices(rows.orbits.iter().map(|it| sample(it.row)));
                 batch(schema, vec![samples], columns::orbits(&rows.orbits, &self.variables))
+            }
+            Table::Attractors => {
+                let samples = indices(rows.attractors.iter().map(|it| sample(it.row)));
+                let name = |name: &str| self.result_names[name].clone();
+                batch(
+                    schema,
+                    vec![samples],
+                    columns::attractors(&rows.attractors, &self.variables, name),
+                )
             }
             _ => {
                 let samples = indices(rows.equilibria.iter().map(|it| sample(it.row)));
@@ -169,7 +186,7 @@ impl Tables {
             });
         }
         let reported = std::mem::take(&mut rows.reported);
-        let results = columns::samples(rows, &self.variables, self.transients);
+        let results = columns::samples(rows, &self.variables, self.output);
         columns.extend(results.into_iter().map(|(_, values)| values));
         columns.extend(reported.into_iter().map(floats));
         batch(self.samples_schema(), columns, Vec::new())

@@ -23,6 +23,7 @@ mod reference;
 
 mod advice;
 mod answers;
+mod attractors;
 mod consistency;
 mod equilibria;
 mod events;

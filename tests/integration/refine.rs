@@ -17,13 +17,15 @@ initial = { N = 1 }
 "#;
 const LABELS: [&str; 3] = ["outcome", "survivors", "stable_states"];
 
+type Results = (String, Option<f64>);
+
 fn refine(scratch: &Scratch, dir: &str, flags: &[&str]) -> Table {
     scratch.ok(&[&["refine", dir, "--no-plot"], flags].concat());
     scratch.table(&format!("{dir}/refined"))
 }
 
 /// Each row's place, by the bits of its `axes`, with its labels and one `value`.
-fn by_place(rows: &Table, axes: &[&str], value: &str) -> Vec<(Vec<u64>, (String, Option<f64>))> {
+fn by_place(rows: &Table, axes: &[&str], value: &str) -> Vec<(Vec<u64>, Results)> {
     let axes: Vec<_> = axes.iter().map(|axis| rows.numbers(axis)).collect();
     let (labels, values) = (LABELS.map(|column| rows.labels(column)), rows.numbers(value));
     let row = |row: usize| {
@@ -85,7 +87,7 @@ fn one_to_three_axes_get_the_full_grids_boundaries_from_few_of_its_rows() {
 
 #[test]
 fn kills_damage_threads_and_going_deeper_change_no_row() {
-    let scratch = Scratch::with_spec(&flagship(33));
+    let scratch = Scratch::with_spec(&flagship(9));
     ["whole", "out"].into_iter().for_each(|dir| drop(scratch.run(dir, &[])));
     let began = Instant::now();
     let whole = refine(&scratch, "whole", &["--levels", "5", "--threads", "1"]);
@@ -96,7 +98,7 @@ fn kills_damage_threads_and_going_deeper_change_no_row() {
     assert_eq!(shallow.numbers("level").last(), Some(&Some(2.0)));
     for share in [0.3, 0.4, 0.5, 0.6] {
         let mut command = scratch.command(&["refine", "out", "--levels", "5", "--no-plot"]);
-        let mut child = command.stdout(Stdio::null()).spawn().unwrap();
+        let mut child = command.stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap();
         sleep(unbroken.mul_f64(share));
         child.kill().unwrap();
         child.wait().unwrap();

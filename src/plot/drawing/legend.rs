@@ -27,6 +27,7 @@ pub(crate) enum Mark {
     /// With the number that tags its regions on a crowded map.
     Patch(Color, Option<usize>),
     Hatching,
+    CrossHatching,
     Line(Stroke),
     Dot(Color),
     Ring(Color),
@@ -50,12 +51,15 @@ impl Mark {
                     canvas.text(&Text::plain(&number.to_string()), at, pen);
                 }
             }
-            Self::Hatching => {
+            Self::Hatching | Self::CrossHatching => {
+                let slants = if matches!(self, Self::Hatching) { &[1.0][..] } else { &[1.0, -1.0] };
                 canvas.rect(patch, None, outline);
                 canvas.clipped(patch, |canvas| {
-                    for stripe in -2..=2 {
+                    for (stripe, slant) in
+                        (-2..=2).flat_map(|it| slants.iter().map(move |s| (it, s)))
+                    {
                         let (x, reach) =
-                            (x + 0.55 * size * f64::from(stripe), patch.height() / 2.0);
+                            (x + 0.55 * size * f64::from(stripe), slant * patch.height() / 2.0);
                         let ends = [(x - reach, patch.bottom), (x + reach, patch.top)];
                         canvas.line(&ends, Stroke::solid(FAINT_INK, 0.7));
                     }

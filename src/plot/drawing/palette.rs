@@ -26,6 +26,9 @@ pub(crate) const INK: Color = hex(0x1a1a1a);
 pub(crate) const FAINT_INK: Color = hex(0x595959);
 pub(crate) const ATTRACTOR: Color = hex(0x1f7fc4);
 pub(crate) const RANGE: Color = hex(0xdcecf8);
+/// The same two, for the attractors that a sample's own start does not lead to.
+pub(crate) const OTHER_ATTRACTOR: Color = hex(0xd55e00);
+pub(crate) const OTHER_RANGE: Color = hex(0xfbe6d4);
 
 // Greys are kept for the absence of an answer. No other colour is one.
 pub(crate) const FAILED: Color = hex(0x000000);

@@ -3,9 +3,9 @@
 use arrow::array::RecordBatch;
 
 use super::curves::Curves;
+use super::hatching::{Hatching, hatch_lines};
 use super::tags::draw_tags;
 use crate::failure::Failure;
-use crate::plot::data::columns::FATE;
 use crate::plot::data::facets::Facet;
 use crate::plot::data::labels::Key;
 use crate::plot::data::map::Map;
@@ -13,42 +13,19 @@ use crate::plot::data::overlay::Overlay;
 use crate::plot::data::slice::numbers;
 use crate::plot::drawing::canvas::Canvas;
 use crate::plot::drawing::figure::{Panel, Places};
-use crate::plot::drawing::legend::{LegendEntry, Mark, draw_legend};
+use crate::plot::drawing::legend::draw_legend;
 use crate::plot::drawing::palette;
-use crate::plot::drawing::scale::ValueRange;
 use crate::plot::drawing::text::Text;
 use crate::store::Table;
-
-/// The distance between the lines of hatching, and their width, along a row in points.
-const HATCH: (f64, f64) = (7.0, 1.0);
 
 pub(super) fn draw(map: &Map, facets: &[Facet]) -> Result<Canvas, Failure> {
     let view = map.view;
     let key = Key::new(view, view.color, palette::LABELS.len())?;
     let mut entries = key.entries();
-    // These depend on the start, so the map must show where another start could change them.
-    let (mut multistable, mut counts) = (0, ValueRange::EMPTY);
-    if [FATE, "survivors", "outcome"].contains(&view.color) {
-        view.scan_all_levels(&["n_stable"], |batch, table| {
-            for stable in numbers(batch, 0).into_iter().filter(|&stable| stable > 1.0) {
-                multistable += u64::from(table == Table::Samples);
-                counts.include(stable);
-            }
-        })?;
-    }
-    if !counts.is_empty() {
-        let share = key.share(multistable);
-        let name = match counts {
-            ValueRange { high: 2.0, .. } => "bistable".into(),
-            ValueRange { low, high } if low == high => format!("{high} stable states"),
-            ValueRange { low, high } => format!("{low} to {high} stable states"),
-        };
-        // Under the heading and the classes, and above any key to the species.
-        entries.insert(
-            1 + key.classes.len(),
-            LegendEntry { share, ..LegendEntry::new(Mark::Hatching, &name) },
-        );
-    }
+    let hatching = Hatching::of(view)?;
+    // Under the heading and the classes, and above any key to the species.
+    let place = 1 + key.classes.len();
+    entries.splice(place..place, hatching.entries(&key));
     let curves = Curves::of_each(map, facets)?;
     entries.extend(Curves::entries(&curves));
 
@@ -56,7 +33,7 @@ pub(super) fn draw(map: &Map, facets: &[Facet]) -> Result<Canvas, Failure> {
     draw_legend(&mut canvas, &mut free, &entries);
     let panels = map.panels(&mut canvas, free, facets);
     for ((panel, facet), curves) in panels.iter().zip(facets).zip(&curves) {
-        fill(&mut canvas, panel, &map.of(facet), &key, curves, !counts.is_empty())?;
+        fill(&mut canvas, panel, &map.of(facet), &key, curves, &hatching)?;
     }
     Ok(canvas)
 }
@@ -65,7 +42,8 @@ pub(super) fn draw(map: &Map, facets: &[Facet]) -> Result<Canvas, Failure> {
 #[derive(Clone, Copy, Default)]
 struct CellLabels {
     class: Option<u8>,
-    is_hatched: bool,
+    /// Of the hatching's lines.
+    directions: u8,
 }
 
 fn fill(
@@ -74,18 +52,18 @@ fn fill(
     map: &Map,
     key: &Key,
     curves: &Curves,
-    has_hatching: bool,
+    hatching: &Hatching,
 ) -> Result<(), Failure> {
     let (width, height) = panel.pixels(canvas);
     let cells = map.cells((width, height));
     let [outcome, label] = key.columns();
-    let columns = [map.x.column, map.y.column, outcome, label, "n_stable"];
+    let columns = [map.x.column, map.y.column, outcome, label, hatching.column];
     let read = |batch: &RecordBatch| -> Vec<(usize, f64)> {
         key.classify(batch, 2).into_iter().zip(numbers(batch, 4)).collect()
     };
-    let add = |cell: &mut CellLabels, (class, stable): (usize, f64)| {
+    let add = |cell: &mut CellLabels, (class, count): (usize, f64)| {
         cell.class = key.rarer(cell.class, class);
-        cell.is_hatched |= has_hatching && stable > 1.0;
+        cell.directions = cell.directions.max(hatching.directions(count));
     };
     let mut grid = vec![CellLabels::default(); cells.len()];
     map.view.scan(Table::Samples, &columns, |batch| {
@@ -97,11 +75,11 @@ fn fill(
         Overlay::new(map.view, &[(&map.x, width), (&map.y, height)], &columns, read, add)?;
     let at = |column, row| refined.at(column, row).unwrap_or(&grid[cells.at(column, row)]);
 
-    let (period, line) = (canvas.pixels(HATCH.0).max(4), canvas.pixels(HATCH.1).max(1));
+    let is_hatched = hatch_lines(canvas);
     canvas.raster(panel.area, |column, row| {
-        let CellLabels { class, is_hatched } = *at(column, row);
+        let CellLabels { class, directions } = *at(column, row);
         let color = key.color(class);
-        if is_hatched && (column + row) % period < line { color.hatched() } else { color }
+        if is_hatched(column, row, directions) { color.hatched() } else { color }
     });
     let mut places = Places::within(panel.area);
     curves.draw(canvas, panel, None);

@@ -93,6 +93,8 @@ pub(super) fn draw(
     if has_variables || layers.len() > 1 {
         entries.extend(dot_entries(&layers, oscillates.then_some((is_flow, orbits))));
     }
+    let others = summaries.iter().filter_map(|it| it.others_oscillate).reduce(|a, b| a || b);
+    entries.extend(others.into_iter().flat_map(|cycles| other_entries(cycles, is_flow || !orbits)));
     let points = marked_points(view, x, &branches);
     entries.extend(MarkedPoints::entries(&points));
     let samples = slice.len() / combinations(lists);
@@ -135,6 +137,13 @@ pub(super) fn draw(
     for (place, facet) in facets.iter().enumerate() {
         let own: Vec<&Panel> = panels.iter().skip(place).step_by(facets.len()).collect();
         let mut by_layer = Vec::new();
+        if others.is_some() {
+            let profile = |(&panel, &quantity)| {
+                let mut profile = Profile::new(&canvas, panel, x, samples, DotLayer::OTHERS);
+                profile.add_others(&facet.view, quantity).map(|()| profile)
+            };
+            by_layer.push(own.iter().zip(&quantities).map(profile).collect::<Result<_, _>>()?);
+        }
         for (index, start) in facets::split(&facet.view, &starts).iter().enumerate() {
             let layer = DotLayer::new(index, layers.len());
             let profile = |&panel| Profile::new(&canvas, panel, x, samples, layer);
@@ -277,6 +286,15 @@ fn dot_entries(layers: &[Facet], cycles: Option<(bool, bool)>) -> Vec<LegendEntr
         entries.push(LegendEntry::new(Mark::Patch(palette::RANGE, None), "range"));
     }
     entries
+}
+
+/// For the attractors that the samples do not reach, some of which may be `cycles`.
+fn other_entries(cycles: bool, is_banded: bool) -> Vec<LegendEntry> {
+    let dots = if cycles { "state, extremes" } else { "state" };
+    let band = LegendEntry::new(Mark::Patch(palette::OTHER_RANGE, None), "their range");
+    let heading = LegendEntry::heading(Text::plain("other attractors"));
+    let dots = LegendEntry::new(Mark::Dot(palette::OTHER_ATTRACTOR), dots);
+    [heading, dots].into_iter().chain((cycles && is_banded).then_some(band)).collect()
 }
 
 fn vertical_axis(

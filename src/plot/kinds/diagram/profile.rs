@@ -57,10 +57,34 @@ impl<'a> DrawnQuantity<'a> {
         })
     }
 
+    /// The same for each attractor that its sample's own start does not lead to.
+    fn scan_others(
+        self,
+        view: &View<'a>,
+        x: &str,
+        mut visit: impl FnMut(f64, f64, f64),
+    ) -> Result<(), Failure> {
+        let (Self::Variable(_), Some(axis), true) =
+            (self, view.slice.axis(x), view.slice.columns.spec.output.attractors)
+        else {
+            return Ok(());
+        };
+        let [least, greatest] = self.columns(&view.slice);
+        view.scan(Table::Attractors, &["sample", "reached", least, greatest], |batch| {
+            let [sample, reached, least, greatest] = [0, 1, 2, 3].map(|it| numbers(batch, it));
+            let rows = (0..sample.len()).filter(|&it| reached[it] == 0.0 && least[it].is_finite());
+            rows.for_each(|row| visit(axis.value(sample[row] as u64), least[row], greatest[row]));
+        })
+    }
+
     /// Its extent, a bounded pick of its values, and whether it oscillates in any sample.
     pub(super) fn summary(self, view: &View<'a>, x: &str) -> Result<ValueSummary, Failure> {
-        let mut summary =
-            ValueSummary { extent: ValueRange::EMPTY, values: Vec::new(), oscillates: false };
+        let mut summary = ValueSummary {
+            extent: ValueRange::EMPTY,
+            values: Vec::new(),
+            oscillates: false,
+            others_oscillate: None,
+        };
         let (every, mut seen) = (view.slice.len().div_ceil(MAX_VALUES as u64), 0);
         self.scan(view, x, |table, _, least, greatest| {
             summary.extent.include(least);
@@ -70,6 +94,11 @@ impl<'a> DrawnQuantity<'a> {
                 summary.values.extend([least, greatest]);
             }
             seen += 1;
+        })?;
+        self.scan_others(view, x, |_, least, greatest| {
+            summary.extent.include(least);
+            summary.extent.include(greatest);
+            *summary.others_oscillate.get_or_insert(false) |= least < greatest;
         })?;
         summary.values.sort_by(f64::total_cmp);
         Ok(summary)
@@ -81,6 +110,8 @@ pub(super) struct ValueSummary {
     /// Ascending.
     pub(super) values: Vec<f64>,
     pub(super) oscillates: bool,
+    /// Nothing if there are no attractors but those that the samples reach.
+    pub(super) others_oscillate: Option<bool>,
 }
 
 /// The attractors in one panel: dots, over a band from their least to their greatest values.
@@ -102,15 +133,24 @@ pub(super) struct Profile<'a> {
 #[derive(Clone, Copy)]
 pub(super) struct DotLayer {
     pub(super) color: Color,
+    band: Color,
     /// Lower layers have larger dots, which still show where all starts reach the same state.
     enlargement: f64,
 }
 
 impl DotLayer {
+    /// For the attractors that no sample's own start leads to.
+    pub(super) const OTHERS: Self =
+        Self { color: palette::OTHER_ATTRACTOR, band: palette::OTHER_RANGE, enlargement: 1.0 };
+
     pub(super) fn new(place: usize, count: usize) -> Self {
         const GROWTH_PER_LAYER: f64 = 0.7;
         let color = if place == 0 { palette::ATTRACTOR } else { LATER_LAYERS[place - 1] };
-        Self { color, enlargement: 1.0 + GROWTH_PER_LAYER * (count - 1 - place) as f64 }
+        Self {
+            color,
+            band: palette::RANGE,
+            enlargement: 1.0 + GROWTH_PER_LAYER * (count - 1 - place) as f64,
+        }
     }
 }
 
@@ -143,8 +183,7 @@ impl<'a> Profile<'a> {
         quantity: DrawnQuantity<'b>,
         orbits: bool,
     ) -> Result<(), Failure> {
-        // An equilibrium's dot lies under its branch, and must show on both sides of the line.
-        let halo = 2.0 * self.width as f64 / self.panel.area.width();
+        let halo = self.halo();
         let bins = self.x.bins(self.width, self.width);
         let mut bands = vec![ValueRange::EMPTY; bins.len()];
         quantity.scan(view, self.x.column, |table, x, least, greatest| match quantity {
@@ -178,6 +217,32 @@ impl<'a> Profile<'a> {
         Ok(())
     }
 
+    /// Adds the range of each attractor that its sample does not reach, with dots at its ends.
+    pub(super) fn add_others<'b>(
+        &mut self,
+        view: &View<'b>,
+        quantity: DrawnQuantity<'b>,
+    ) -> Result<(), Failure> {
+        let bins = self.x.bins(self.width, self.width);
+        let mut bands = vec![ValueRange::EMPTY; bins.len()];
+        quantity.scan_others(view, self.x.column, |x, least, greatest| {
+            if least == greatest {
+                return self.dot(x, least, self.radius.max(self.halo()));
+            }
+            for value in [least, greatest] {
+                bins.cell(x).into_iter().for_each(|bin| bands[bin].include(value));
+                self.dot(x, value, self.radius);
+            }
+        })?;
+        self.bands = bins.cells.iter().map(|&cell| bands[cell]).collect();
+        Ok(())
+    }
+
+    /// An equilibrium's dot lies under its branch, and needs this radius to show beside the line.
+    fn halo(&self) -> f64 {
+        2.0 * self.width as f64 / self.panel.area.width()
+    }
+
     fn dot(&mut self, x: f64, y: f64, radius: f64) {
         let size = (self.width, self.height);
         let centre = self.panel.pixel_at(x, y, size);
@@ -196,11 +261,11 @@ impl<'a> Profile<'a> {
                 let band = layer.bands[column];
                 (band.low..=band.high).contains(&values[row])
             };
-            let paper = if banded && layers.iter().any(is_inside) {
-                palette::RANGE
-            } else {
-                palette::PAPER
-            };
+            // Where bands overlap the narrowest shows, so that none is hidden.
+            let span = |layer: &Self| layer.bands[column].high - layer.bands[column].low;
+            let around = layers.iter().filter(|it| banded && is_inside(it));
+            let narrowest = around.min_by(|a, b| span(a).total_cmp(&span(b)));
+            let paper = narrowest.map_or(palette::PAPER, |it| it.layer.band);
             let over = |beneath, it: &&Self| {
                 it.layer.color.mixed(beneath, it.paper[row * width + column].into())
             };
