@@ -15,6 +15,8 @@ use crate::store::{Manifest, Tables};
 
 /// Below this the engine spends a good share of a batch waiting for its slowest lanes.
 pub(crate) const EFFICIENT_BATCH: u64 = 256;
+/// Several, so that one slow batch does not leave the other threads idle for long.
+const BATCHES_PER_THREAD: u64 = 8;
 
 /// A spec, compiled and ready to run in memory.
 pub struct Sweep {
@@ -59,16 +61,8 @@ impl Sweep {
     /// thread at a time, so memory does not grow with the number of samples. An error means that
     /// the spec's table of draws could no longer be read.
     pub fn batches(&self) -> impl Iterator<Item = Result<RecordBatch, SpecError>> {
-        /// Enough to keep the lanes full of cheap samples.
-        const LARGEST_BATCH: u64 = 4096;
-        /// The inputs of a batch take at most 32 MB, however large the model.
-        const MOST_INPUTS: u64 = 1 << 22;
-        /// Several, so that one slow batch does not leave the other threads idle for long.
-        const BATCHES_PER_THREAD: u64 = 8;
-        let total = self.samples();
+        let (total, size) = (self.samples(), self.batch_size(EFFICIENT_BATCH));
         let per_wave = BATCHES_PER_THREAD * rayon::current_num_threads() as u64;
-        let size = (total / per_wave).clamp(EFFICIENT_BATCH, LARGEST_BATCH);
-        let size = size.min(MOST_INPUTS.div_ceil(self.spec.inputs.len() as u64));
         (0..total.div_ceil(size * per_wave)).flat_map(move |wave| {
             let starts = (wave * per_wave..(wave + 1) * per_wave).map(|batch| batch * size);
             let ranges = starts.map(|start| start..total.min(start + size));
@@ -77,6 +71,17 @@ impl Sweep {
             let batch = |samples| Ok(self.batch(samples, &never)?.expect("nothing stops it"));
             ranges.into_par_iter().map(batch).collect::<Vec<_>>()
         })
+    }
+
+    /// The samples in a batch on the current rayon pool: at least `least`, if memory allows.
+    pub(crate) fn batch_size(&self, least: u64) -> u64 {
+        /// Enough to keep the lanes full of cheap samples.
+        const LARGEST_BATCH: u64 = 4096;
+        /// The inputs of a batch take at most 32 MB, however large the model.
+        const MOST_INPUTS: u64 = 1 << 22;
+        let batches = BATCHES_PER_THREAD * rayon::current_num_threads() as u64;
+        let size = (self.samples() / batches).clamp(least, LARGEST_BATCH);
+        size.min(MOST_INPUTS.div_ceil(self.spec.inputs.len() as u64))
     }
 
     /// The rows of `samples`, or nothing if `stop` was set meanwhile.

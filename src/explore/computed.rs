@@ -13,10 +13,8 @@ use crate::store::{Run, StoreError, Table};
 use crate::sweep::Sweep;
 use crate::threads::in_pool;
 
-/// From enough to fill some lanes, to enough that cheap samples keep them all full.
-const BATCH_SIZES: (u64, u64) = (32, 4096);
-/// Several, so that one slow batch does not leave the other threads idle for long.
-const BATCHES_PER_THREAD: u64 = 8;
+/// Smaller than is efficient, so that the first grid of a slow model is shared among the threads.
+const LEAST_BATCH: u64 = 32;
 
 pub(super) struct ComputedMap {
     pub(super) viewport: Viewport,
@@ -37,8 +35,7 @@ impl ComputedMap {
     ) -> Result<Self, Failure> {
         let (total, done) = (sweep.samples(), AtomicU64::new(0));
         let batches = in_pool(|| {
-            let wanted = BATCHES_PER_THREAD * rayon::current_num_threads() as u64;
-            let size = (total / wanted).clamp(BATCH_SIZES.0, BATCH_SIZES.1);
+            let size = sweep.batch_size(LEAST_BATCH);
             let batch = |batch: u64| {
                 let rows = sweep.batch(batch * size..total.min((batch + 1) * size), stop)?;
                 let rows = rows.ok_or(Failure::Cancelled)?;

@@ -230,7 +230,8 @@ impl<'s> Inspection<'s> {
     ) -> Result<plot::Rendered, Failure> {
         let equilibria: Vec<_> = self.equilibria.iter().map(|it| it.equilibrium.clone()).collect();
         let system = self.sweep.engine.system(&self.inputs);
-        let system = Some(&system).filter(|_| self.listing != Coverage::Empty);
+        let is_fixed = self.listing != Coverage::Empty && system.model.kind.is_autonomous();
+        let system = is_fixed.then_some(&system);
         let portrait = Portrait { equilibria: &equilibria, system };
         let sweep = (&self.sweep.spec, &self.sweep.tables);
         plot::render_trajectory(sweep, (&self.trace, portrait), options, format)

@@ -12,7 +12,7 @@ const LISTING_NOTES = {
   exact: "",
   searched: "These were sought by Newton's method, which can miss some.",
   partial: "The model has too many equilibria to list them all.",
-  none: "No equilibria are listed: the equations depend on time, or an input is not a number.",
+  none: "No equilibria are listed: the model has seasons, thresholds or jumps, or a bad input.",
 };
 
 /**
