@@ -16,8 +16,9 @@ use crate::failure::Failure;
 use crate::inspect::{self, Inspection};
 use crate::kernel::Backend;
 use crate::plot::{self, FATE, ImageFormat, PlotOptions};
-use crate::spec::{InputValue, Spec, SpecEditor};
+use crate::spec::{InputValue, MAX_NAMES, Spec, SpecEditor};
 use crate::sweep::Sweep;
+use crate::text::grouped;
 
 /// A community can have thousands of equilibria, of which the page lists this many, the stable first.
 const MOST_EQUILIBRIA: usize = 64;
@@ -40,6 +41,15 @@ impl Explorer {
                            name to a number in its equation, and a value under [parameters]";
             Failure::Usage(problem.into())
         })?;
+        let drawn = base.spec.inputs.iter().filter(|input| Grid::is_drawn(&input.value)).count();
+        if drawn >= MAX_NAMES {
+            return Err(Failure::Usage(format!(
+                "the live map holds fewer than {} drawn values, and this spec has {}. Explore a \
+                 smaller community, with `--set` on its index, or use `run`",
+                grouped(MAX_NAMES as u64),
+                grouped(drawn as u64)
+            )));
+        }
         let controls = controls(&base.spec, &base.design)?;
         let places = base.spec.inputs.iter().map(|input| input.name.clone()).zip(0..).collect();
         Ok(Self { base, backend, controls, places, first_axes, latest: Mutex::default() })

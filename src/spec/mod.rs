@@ -35,6 +35,7 @@ use std::sync::Arc;
 pub(crate) use axis::{Axis, SHORT_LIST};
 pub(crate) use contain::{contain_panic, hush_contained_panics};
 pub(crate) use edit::SpecEditor;
+pub(crate) use names::MAX_NAMES;
 pub(crate) use record::{describe, identity};
 pub(crate) use settings::{Output, PageEncoding, PlotDefaults, Solver};
 pub(crate) use value::Distribution;

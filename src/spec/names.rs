@@ -13,7 +13,7 @@ use crate::expr::parse::{is_built_in, is_function, nearest, noise};
 use crate::expr::{Graph, Id};
 
 /// More than anyone types. The elements of indexed names and a community's coefficients do not count.
-const MAX_NAMES: usize = 10_000;
+pub(crate) const MAX_NAMES: usize = 10_000;
 /// Twice what the largest community takes, if each coefficient is derived from a random draw.
 const MAX_NODES: usize = 1_000_000;
 

@@ -283,7 +283,17 @@ fn a_bad_view_gets_its_reason() {
     let ended = scratch.exits(2, &["explore", "s.toml", "--no-open", "--port", port]);
     assert_contains(&ended.stderr, "cannot listen on port");
     scratch.write("one.toml", "equations = \"dN/dt = N*(1 - N)\"\ninitial.N = 2");
-    assert_contains(&scratch.exits(2, &["explore", "one.toml"]).stderr, "needs two parameters");
+    assert_contains(
+        &scratch.exits(2, &["explore", "one.toml", "--no-open"]).stderr,
+        "needs two parameters",
+    );
+    let many = "equations = \"dN/dt = N*(sum(i, z[i]) - N)\"\nindices.i = 10000\ninitial.N = 2\n\
+                parameters.'z[i]'.normal = [0, 1]\nsampling.draws = 1";
+    scratch.write("many.toml", many);
+    assert_contains(
+        &scratch.exits(2, &["explore", "many.toml", "--no-open"]).stderr,
+        "10,000 drawn values",
+    );
 }
 
 #[test]

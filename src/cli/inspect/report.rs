@@ -145,7 +145,7 @@ impl Report<'_> {
 
     /// A line for each equilibrium, or for those nearest to being stable.
     fn overview(&self) -> String {
-        let Inspection { equilibria, listing, row, .. } = self.inspection;
+        let Inspection { sweep, inputs, equilibria, listing, row, .. } = self.inspection;
         let feasible = equilibria.iter().filter(|a| a.equilibrium.feasible).count();
         let stable = equilibria.iter().filter(|a| a.attracts()).count();
         let (all, feasible) = (grouped(equilibria.len() as u64), grouped(feasible as u64));
@@ -159,6 +159,9 @@ impl Report<'_> {
             }
             Coverage::Empty if row.outcome[0] == Outcome::Failed => {
                 "Equilibria: not sought\n".into()
+            }
+            Coverage::Empty if sweep.engine.system(inputs).model.kind.has_events() => {
+                "Equilibria: not sought, since the equations keep switching or jumping\n".into()
             }
             Coverage::Empty => "Equilibria: not sought, since the equations contain t\n".into(),
         };
