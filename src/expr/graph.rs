@@ -176,17 +176,20 @@ impl Graph {
             (Mul | Div, Some(0.0), _) => self.constant(0.0),
             (Mul, _, Some(0.0)) => self.constant(0.0),
             (Pow, _, Some(0.0)) => self.constant(1.0),
-            (Sub, Some(1.0), _) if let Node::Unary(Unary::Exp, x) = self.node(b) => {
-                let excess = self.unary(Unary::ExpM1, x);
-                self.unary(Unary::Neg, excess)
-            }
-            (Sub, _, Some(1.0)) if let Node::Unary(Unary::Exp, x) = self.node(a) => {
-                self.unary(Unary::ExpM1, x)
-            }
-            (Sub, ..) if self.node(b) == Node::Unary(Unary::Floor, a) => {
-                let one = self.constant(1.0);
-                self.binary(Binary::Mod, a, one)
-            }
+            (Sub, left, right) => match (self.node(a), self.node(b)) {
+                (_, Node::Unary(Unary::Exp, x)) if left == Some(1.0) => {
+                    let excess = self.unary(Unary::ExpM1, x);
+                    self.unary(Unary::Neg, excess)
+                }
+                (Node::Unary(Unary::Exp, x), _) if right == Some(1.0) => {
+                    self.unary(Unary::ExpM1, x)
+                }
+                (_, Node::Unary(Unary::Floor, x)) if x == a => {
+                    let one = self.constant(1.0);
+                    self.binary(Binary::Mod, a, one)
+                }
+                _ => self.insert(Node::Binary(op, a, b)),
+            },
             (Add | Mul, ..) => self.insert(Node::Binary(op, a.min(b), a.max(b))),
             _ => self.insert(Node::Binary(op, a, b)),
         }

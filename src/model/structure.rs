@@ -7,9 +7,10 @@ use crate::species::SpeciesSet;
 /// `roots` with the spec's constants folded in.
 pub(super) fn specialised(spec: &Spec, graph: &mut Graph, roots: &[Id]) -> Vec<Id> {
     graph.rewrite(roots, |graph, _, id| match graph.node(id) {
-        Node::Parameter(i) if let spec::InputValue::Constant(value) = spec.inputs[i].value => {
-            graph.constant(value)
-        }
+        Node::Parameter(i) => match spec.inputs[i].value {
+            spec::InputValue::Constant(value) => graph.constant(value),
+            _ => id,
+        },
         // A reciprocal, taken once, replaces a slow division. Maps keep theirs, because `1 - N/K`
         // must not round below zero at `N = K`.
         Node::Binary(Binary::Div, a, b)

@@ -234,13 +234,13 @@ fn held(graph: &mut Graph, roots: &[Id], nodes: &[Id], first: usize) -> Vec<Id> 
     };
     let place = |id: Id| nodes.iter().position(|&node| node == id);
     graph.rewrite(roots, |graph, old, new| match (graph.node(old), graph.node(new)) {
-        (Node::Unary(Unary::IsNegative | Unary::Floor, _), _) if let Some(k) = place(old) => {
+        (Node::Unary(Unary::IsNegative | Unary::Floor, _), _) => {
+            let Some(k) = place(old) else { return new };
             let mode = graph.parameter(first + k);
             choose(graph, k, new, mode)
         }
-        (Node::Binary(Binary::Mod, a, b), Node::Binary(Binary::Mod, x, m))
-            if let Some(k) = place(graph.whole_quotient(a, b)) =>
-        {
+        (Node::Binary(Binary::Mod, a, b), Node::Binary(Binary::Mod, x, m)) => {
+            let Some(k) = place(graph.whole_quotient(a, b)) else { return new };
             // The free branch keeps the `mod`, whose bounds over all time are finite.
             let mode = graph.parameter(first + k);
             let whole = graph.binary(Binary::Mul, m, mode);

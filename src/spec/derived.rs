@@ -28,20 +28,20 @@ fn dependences(graph: &Graph, inputs: &[Input], roots: &[Id]) -> Vec<Dependence>
             node if node.operands().any(|a| matches!(of(a), Dependence::Changing)) => {
                 Dependence::Changing
             }
-            Node::Unary(op, a) if let Dependence::Constant(a) = of(a) => {
-                Dependence::Constant(op.apply(a))
-            }
-            Node::Binary(op, a, b)
-                if let (Dependence::Constant(a), Dependence::Constant(b)) = (of(a), of(b)) =>
-            {
-                Dependence::Constant(op.apply(a, b))
-            }
-            Node::IfNegative(test, then, otherwise)
-                if let Dependence::Constant(test) = of(test) =>
-            {
-                of(if test < 0.0 { then } else { otherwise })
-            }
-            _ => Dependence::PerSample,
+            Node::Unary(op, a) => match of(a) {
+                Dependence::Constant(a) => Dependence::Constant(op.apply(a)),
+                _ => Dependence::PerSample,
+            },
+            Node::Binary(op, a, b) => match (of(a), of(b)) {
+                (Dependence::Constant(a), Dependence::Constant(b)) => {
+                    Dependence::Constant(op.apply(a, b))
+                }
+                _ => Dependence::PerSample,
+            },
+            Node::IfNegative(test, then, otherwise) => match of(test) {
+                Dependence::Constant(test) => of(if test < 0.0 { then } else { otherwise }),
+                _ => Dependence::PerSample,
+            },
         };
     }
     found

@@ -51,7 +51,7 @@ impl<'s> SpecEditor<'s> {
         // `change` compares every key's spelling, which is slow for all the elements of a matrix.
         match keys.filter(|keys| !keys.contains_key(key)) {
             Some(keys) => drop(keys.insert(key, value.into())),
-            None => self.change(&[table, key.as_str()], Some(value))?,
+            None => self.change(&[*table, key.as_str()], Some(value))?,
         }
         Ok(())
     }

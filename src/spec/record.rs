@@ -252,8 +252,10 @@ pub(crate) fn describe(spec: &Spec) -> Vec<String> {
 }
 
 fn value_text(spec: &Spec, entry: &WrittenInput) -> String {
+    if let Some(text) = &entry.text {
+        return text.clone();
+    }
     match &spec.inputs[entry.input].value {
-        _ if let Some(text) = &entry.text => text.clone(),
         InputValue::Constant(value) => show(*value),
         InputValue::Derived(_) => unreachable!("a derived value has its formula's text"),
         InputValue::Axis(axis) => axis.describe(),

@@ -71,13 +71,16 @@ pub(super) fn form(field: &Field, indices: &[Index]) -> Result<Form, Mistake> {
             let keys =
                 field.table()?.allow(&[&RANGE_KEYS[..], &DISTRIBUTIONS, indexed].concat())?;
             match keys.0.iter().find(|key| DISTRIBUTIONS.contains(&key.key)) {
-                Some(law) if let Some(other) = keys.0.iter().find(|key| key.key != law.key) => {
-                    let message = format!("`{}` cannot be combined with `{}`", other.key, law.key);
-                    return Err(Mistake::at(&other.key_span, message).help(
+                Some(law) => {
+                    if let Some(other) = keys.0.iter().find(|key| key.key != law.key) {
+                        let message =
+                            format!("`{}` cannot be combined with `{}`", other.key, law.key);
+                        return Err(Mistake::at(&other.key_span, message).help(
                         "a value is one range or one distribution; `sampling.draws` sets the count",
                     ));
+                    }
+                    InputValue::Random(distribution(law)?)
                 }
-                Some(law) => InputValue::Random(distribution(law)?),
                 None => InputValue::Axis(range(field, &keys)?),
             }
         }

@@ -105,8 +105,10 @@ impl<'a> Cursor<'a> {
     pub(super) fn unexpected(&self) -> Mistake {
         let (before, token) = (self.previous(), self.tokens[self.at]);
         let here = |message: String| Mistake::at(&token.span, message);
+        if let Some(mistake) = self.decimal_comma() {
+            return mistake;
+        }
         match token.kind {
-            _ if let Some(mistake) = self.decimal_comma() => mistake,
             _ if token.closes() => here(format!("this `{token}` closes nothing")),
             TokenKind::Sign('=') => here("a second `=`".into())
                 .help("put each equation on its own line; to compare, write `==`"),

@@ -138,8 +138,10 @@ impl<'a> Key<'a> {
     pub(crate) fn text(&self, class: usize) -> Text {
         let label = &self.classes[class].label;
         let species = |name: &str| self.style.reworded(&Text::name(name));
+        if let Some(own) = self.style.labels.get(label.spelling()) {
+            return Text::users_own(own);
+        }
         match (label, &self.species_key) {
-            _ if let Some(own) = self.style.labels.get(label.spelling()) => Text::users_own(own),
             (Label::Value(value), Some(species_key)) => species_key.text(value),
             (Label::Value(value), None) => Text::label_with(value, species),
             _ => Text::plain(label.spelling()),
