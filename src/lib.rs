@@ -59,6 +59,9 @@ mod orbits;
 
 mod plot;
 
+#[cfg(feature = "python")]
+mod python;
+
 mod refine;
 
 mod rows;

@@ -9,6 +9,9 @@ use std::thread;
 
 use rayon::{ThreadBuilder, ThreadPoolBuilder};
 
+/// More than any one machine has, so a larger number is a slip.
+pub(crate) const MOST_THREADS: usize = 1024;
+
 /// The processors that this process may use. Slurm does not always confine a job to its own.
 pub(crate) fn default_threads() -> usize {
     let available = thread::available_parallelism().map_or(1, NonZero::get);

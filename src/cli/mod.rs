@@ -4,14 +4,15 @@ mod bifurcations;
 mod check;
 mod example;
 mod explore;
-mod inspect;
+pub(crate) mod inspect;
 mod plot;
 mod refine;
 mod run;
 mod submit;
-mod summary;
+pub(crate) mod summary;
 
-mod progress;
+mod invocation;
+pub(crate) mod progress;
 mod signals;
 
 use std::fmt::Display;
@@ -68,7 +69,19 @@ enum Command {
 /// Runs the command that the process was started with.
 pub fn main() -> ExitCode {
     hush_contained_panics();
-    let result = match Cli::parse().command {
+    execute().into()
+}
+
+/// Runs the command as the Python package's script, which `line` starts with.
+#[cfg(feature = "python")]
+pub(crate) fn main_of_script(line: Vec<std::ffi::OsString>) -> u8 {
+    invocation::SCRIPT_LINE.get_or_init(|| line);
+    execute()
+}
+
+/// Gives the exit status.
+fn execute() -> u8 {
+    let result = match Cli::parse_from(invocation::command_line()).command {
         Command::Run(args) => run::execute(&args),
         Command::Check(args) => check::execute(&args),
         Command::Inspect(args) => inspect::execute(&args),
@@ -80,17 +93,17 @@ pub fn main() -> ExitCode {
         Command::Example(args) => example::execute(&args),
         Command::Submit(args) => submit::execute(&args),
     };
-    result.map_or_else(report, |()| ExitCode::SUCCESS)
+    result.map_or_else(report, |()| 0)
 }
 
 /// Prints `failure`, and gives the exit status of its kind.
-fn report(failure: Failure) -> ExitCode {
+fn report(failure: Failure) -> u8 {
     let text = failure.to_string();
     tell(if text.starts_with("error") { text } else { format!("error: {text}") });
-    ExitCode::from(match failure {
+    match failure {
         Failure::Runtime(_) | Failure::Cancelled => 1,
         Failure::Usage(_) => 2,
-    })
+    }
 }
 
 /// The arguments of every command that reads a spec.

@@ -79,7 +79,14 @@ pub(super) fn while_drawing<T>(quiet: bool, draw: impl FnOnce() -> T) -> T {
     drawn
 }
 
-fn status(done: u64, total: u64, fresh: u64, elapsed: Duration, left: Option<Duration>) -> String {
+/// `fresh` of the `done` samples were computed in the time that has `elapsed`.
+pub(crate) fn status(
+    done: u64,
+    total: u64,
+    fresh: u64,
+    elapsed: Duration,
+    left: Option<Duration>,
+) -> String {
     let share = u128::from(done) * 100 / u128::from(total.max(1));
     let counts = format!("{share}%, {} of {} samples", grouped(done), grouped(total));
     if fresh == 0 {

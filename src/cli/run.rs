@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
+use super::invocation::command_line;
 use super::progress::{Progress, while_drawing};
 use super::signals::{Interruption, Signals};
 use super::{SpecArgs, notice, print, summary, tell};
@@ -15,11 +16,8 @@ use crate::sweep::Sweep;
 use crate::text::{
     counted, duration, grouped, parts_glob, python_string, shell_word, sql_string, table,
 };
-use crate::threads::default_threads;
+use crate::threads::{MOST_THREADS, default_threads};
 use crate::watcher::Watcher;
-
-/// More than any one machine has, so a larger number is a slip.
-const MOST_THREADS: usize = 1024;
 
 #[derive(clap::Args)]
 pub(super) struct RunArgs {
@@ -176,7 +174,7 @@ fn how_to_resume(done: u64, total: u64) -> String {
 
 /// This process's command, without the --force that would delete what was kept.
 pub(super) fn repeated_command() -> String {
-    let words = std::env::args_os().filter(|word| word != "--force").map(shell_word);
+    let words = command_line().into_iter().filter(|word| word != "--force").map(shell_word);
     words.collect::<Vec<_>>().join(" ")
 }
 

@@ -42,7 +42,10 @@ pub(super) fn execute(args: &SubmitArgs) -> Result<(), Failure> {
     let sweep = args.spec.load()?;
     let backend = args.spec.backend.to_possible_value();
     let backend = backend.filter(|_| args.spec.backend != BackendName::Auto);
+    let program = super::invocation::program()
+        .map_err(|error| Failure::Runtime(format!("cannot find ecosweep itself: {error}")))?;
     let options = SlurmOptions {
+        program: &program,
         shards: args.shards,
         throttle: args.throttle,
         force: args.force,

@@ -32,18 +32,7 @@ pub(super) fn execute(args: &SummaryArgs) -> Result<(), Failure> {
     let summary = Summary::of(&args.dir, args.verify)?;
     strays(&summary.stray_files).into_iter().for_each(notice);
     summary.parts_without_checksums.and_then(only_decoded).into_iter().for_each(notice);
-    let remarks =
-        reduced_step(summary.reduced_step).map(|remark| remark + ".\n").unwrap_or_default();
-    let sections = [
-        state(&summary),
-        refined(&summary),
-        fates(&summary),
-        states(&summary),
-        unresolved(&summary),
-        running_totals(&summary, &args.dir),
-        remarks,
-    ];
-    print(&if args.json { summary.to_json() } else { paragraphs(&sections) })?;
+    print(&if args.json { summary.to_json() } else { report(&summary, &args.dir) })?;
     let refined = summary.refined.as_ref().map_or(&[][..], |it| &it.damaged_parts);
     let repair = match (summary.damaged_parts.is_empty(), refined.is_empty()) {
         (false, false) => "`ecosweep run` with --verify, and then `ecosweep refine`,",
@@ -61,8 +50,23 @@ pub(super) fn execute(args: &SummaryArgs) -> Result<(), Failure> {
     }
 }
 
+/// The summary of the run in `dir`, for people to read.
+pub(crate) fn report(summary: &Summary, dir: &Path) -> String {
+    let remarks =
+        reduced_step(summary.reduced_step).map(|remark| remark + ".\n").unwrap_or_default();
+    paragraphs(&[
+        state(summary),
+        refined(summary),
+        fates(summary),
+        states(summary),
+        unresolved(summary),
+        running_totals(summary, dir),
+        remarks,
+    ])
+}
+
 /// A warning about the files among the parts that are none of them.
-pub(super) fn strays(files: &[String]) -> Option<String> {
+pub(crate) fn strays(files: &[String]) -> Option<String> {
     (!files.is_empty()).then(|| {
         format!(
             "warning: these files are no parts of the run, but pandas and other readers would add \
@@ -234,7 +238,7 @@ fn three_digits(value: f64) -> String {
     }
 }
 
-pub(super) fn reduced_step(samples: u64) -> Option<String> {
+pub(crate) fn reduced_step(samples: u64) -> Option<String> {
     let count = counted(samples, "sample");
     (samples > 0).then(|| {
         format!("The step was reduced for {count}, for which solver.dt was too large: see the column `dt`")

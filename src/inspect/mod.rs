@@ -14,6 +14,8 @@ use nalgebra::DMatrix;
 pub(crate) use criteria::Criteria;
 pub(crate) use json::{first_row, to_json};
 pub(crate) use modes::Mode;
+#[cfg(feature = "python")]
+pub(crate) use series::series;
 pub(crate) use series::{SeriesFormat, write_series};
 
 use crate::equilibria::{Certificate, Equilibrium, classify, is_same_state, jacobian};

@@ -42,7 +42,7 @@ pub(crate) fn write_series(
 }
 
 /// A column `t`, and one for each variable.
-fn series(inspection: &Inspection) -> RecordBatch {
+pub(crate) fn series(inspection: &Inspection) -> RecordBatch {
     let wanted: Vec<String> =
         ["t"].into_iter().chain(inspection.names()).map(String::from).collect();
     let names = distinct_names(&wanted);

@@ -99,8 +99,16 @@ pub(crate) fn render(
     options: &PlotOptions,
     format: ImageFormat,
 ) -> Result<Rendered, Failure> {
+    Ok(draw(rows, options)?(format))
+}
+
+/// The same, as a function that gives it in any format without reading the rows again.
+pub(crate) fn draw(
+    rows: &dyn RowSource,
+    options: &PlotOptions,
+) -> Result<impl Fn(ImageFormat) -> Rendered + use<>, Failure> {
     let (canvas, notices) = choice::draw(rows, options)?;
-    Ok(format.encode(&canvas, notices))
+    Ok(move |format: ImageFormat| format.encode(&canvas, notices.clone()))
 }
 
 /// Draws `run` to `path`, whose extension gives the format. Gives the notices.

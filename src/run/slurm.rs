@@ -20,6 +20,8 @@ const FINISH: &str = "finish";
 const SIGNATURE: &str = "# `ecosweep submit` wrote this";
 
 pub(crate) struct SlurmOptions<'a> {
+    /// The command that the jobs start.
+    pub(crate) program: &'a Path,
     pub(crate) shards: NonZero<u64>,
     /// The most shards that may run at a time.
     pub(crate) throttle: Option<NonZero<u64>>,
@@ -136,10 +138,7 @@ impl<'a> Submission<'a> {
     /// Both jobs run this. It reads the spec saved in the folder, which has `--set` applied and does
     /// not change when the user edits the original while the jobs wait.
     pub(crate) fn script(&self) -> Result<String, Failure> {
-        let program = std::env::current_exe();
-        let program =
-            program.map_err(|e| Failure::Runtime(format!("cannot find ecosweep itself: {e}")))?;
-        let (program, dir) = (shell_word(absolute(&program)?), shell_word(self.dir()));
+        let (program, dir) = (shell_word(absolute(self.options.program)?), shell_word(self.dir()));
         let mut run = format!(r#""$ecosweep" run "$dir/{SPEC_FILE}" -o "$dir""#);
         if let Some(backend) = self.options.backend {
             run += &format!(" --backend {backend}");

@@ -4,7 +4,7 @@
 pub(super) const TOP_KEYS: [&str; 4] = ["title", "equations", "signed", "totals"];
 
 /// Each table and its keys. The user names those of the first three.
-pub(super) const TABLES: [(&str, &[&str]); 8] = [
+pub(crate) const TABLES: [(&str, &[&str]); 8] = [
     ("indices", &[]),
     ("parameters", &[]),
     ("initial", &[]),

@@ -2,6 +2,7 @@
 
 mod array;
 mod axis;
+mod bundled;
 mod community;
 mod contain;
 mod derived;
@@ -27,24 +28,28 @@ mod summary_rows;
 mod table;
 #[cfg(test)]
 pub(crate) mod tests;
+mod text;
 mod value;
 
 use std::path::Path;
 use std::sync::Arc;
 
 pub(crate) use axis::{Axis, SHORT_LIST};
+pub(crate) use bundled::{BUNDLED, bundled};
 pub(crate) use contain::{contain_panic, hush_contained_panics};
 pub(crate) use edit::SpecEditor;
 pub(crate) use names::MAX_NAMES;
 pub(crate) use record::{describe, identity};
 pub(crate) use settings::{Output, PageEncoding, PlotDefaults, Solver};
+pub(crate) use text::SpecText;
 pub(crate) use value::Distribution;
+#[cfg(feature = "python")]
+pub(crate) use {keys::TABLES, table::FRAME_FILE};
 
 use crate::expr::parse::Mistake;
 use crate::expr::{Graph, Id};
 use crate::species::SpeciesSet;
 use read::Stage;
-use source::Source;
 use table::SamplingTable;
 
 /// Any variable may be among the survivors.
@@ -187,6 +192,14 @@ impl Method {
 #[error("{0}")]
 pub struct SpecError(String);
 
+#[cfg(feature = "python")]
+impl SpecError {
+    /// A fault in a spec that only a later stage can see.
+    pub(crate) fn of(fault: impl ToString) -> Self {
+        Self(fault.to_string())
+    }
+}
+
 impl From<Mistake> for SpecError {
     fn from(mistake: Mistake) -> Self {
         let help = mistake.help.map(|help| format!("\n  = help: {help}")).unwrap_or_default();
@@ -197,39 +210,22 @@ impl From<Mistake> for SpecError {
 impl Spec {
     /// Reads the spec at `path`, with each `NAME=VALUE` of `overrides` applied.
     pub fn load(path: impl AsRef<Path>, overrides: &[&str]) -> Result<Self, SpecError> {
-        Self::from_file(path.as_ref(), overrides, Stage::ToRun)
+        SpecText::of_file(path.as_ref())?.spec(overrides)
     }
 
     /// Reads a spec from its text. Paths in it are relative to the working folder.
     pub fn parse(text: &str, overrides: &[&str]) -> Result<Self, SpecError> {
-        if text.len() as u64 > MAX_FILE_BYTES {
-            return Err(encoding::too_large("the spec").into());
-        }
-        read::spec(Source::new("spec".into(), text), overrides, Path::new(""), Stage::ToRun)
+        SpecText::new(text)?.spec(overrides)
     }
 
     /// Reads a run folder's `spec.toml`, even if its sampling table has since moved.
     pub(crate) fn load_saved(path: impl AsRef<Path>) -> Result<Self, SpecError> {
-        Self::from_file(path.as_ref(), &[], Stage::Saved)
+        Self::load_saved_with(path.as_ref(), &[])
     }
 
     /// The same, with each `NAME=VALUE` of `overrides` applied.
     pub(crate) fn load_saved_with(path: &Path, overrides: &[&str]) -> Result<Self, SpecError> {
-        Self::from_file(path, overrides, Stage::Saved)
-    }
-
-    fn from_file(path: &Path, overrides: &[&str], stage: Stage) -> Result<Self, SpecError> {
-        let mut notices: Vec<String> = Vec::new();
-        let text = encoding::decode(&encoding::read_small(path)?, path, &mut notices)?;
-        let source = Source::new(path.display().to_string(), &text);
-        // A wrong guess at the encoding may be the very cause of an error.
-        let with_guess = |SpecError(text)| {
-            SpecError(notices.iter().fold(text, |text, notice| text + "\n  = note: " + notice))
-        };
-        let mut spec = read::spec(source, overrides, path.parent().unwrap_or(path), stage)
-            .map_err(with_guess)?;
-        spec.notices.splice(..0, notices);
-        Ok(spec)
+        SpecText::of_file(path)?.spec_at(Stage::Saved, overrides)
     }
 
     /// The text of a run folder's `spec.toml`, and the files to write beside it.

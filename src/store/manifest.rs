@@ -23,12 +23,12 @@ pub(crate) struct Manifest {
     /// The `NUMERICS_VERSION` of that release.
     pub(crate) numerics: u32,
     /// A hash of `identity`, which every part repeats.
-    pub(super) fingerprint: String,
+    pub(crate) fingerprint: String,
     pub(crate) samples: u64,
     pub(super) block_size: u64,
     pub(super) draws: Option<u64>,
     pub(super) random: bool,
-    pub(super) tables: Vec<Table>,
+    pub(crate) tables: Vec<Table>,
     /// The copies of the spec's tables, relative to the folder.
     pub(super) inputs: Vec<String>,
     /// Everything in the spec that affects a row.

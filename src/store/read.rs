@@ -66,6 +66,50 @@ impl Run {
         &self.refined
     }
 
+    /// A table's columns as the parts have them. An earlier release wrote fewer than this one does.
+    #[cfg(feature = "python")]
+    pub(crate) fn stored_schema(&self, table: Table) -> Result<SchemaRef, StoreError> {
+        let Some(samples) = self.inventory.parts.first() else {
+            let schema = self.tables.schemas().iter().find(|(known, _)| *known == table);
+            return Ok(schema.map_or(self.tables.samples_schema(), |(_, schema)| schema).clone());
+        };
+        let path = table.part_path(&self.dir, samples.start);
+        let file = File::open(&path).reading(&path)?;
+        decode(&path, || Ok(ParquetRecordBatchReaderBuilder::try_new(file)?.schema().clone()))
+    }
+
+    /// All of one part, with a batch for each row group. A batch that spanned two groups would get
+    /// a dictionary of its own, and lose the fixed lists of labels that Arrow needs for grouping.
+    #[cfg(feature = "python")]
+    pub(crate) fn read_part(
+        &self,
+        part: usize,
+        table: Table,
+    ) -> Result<Vec<RecordBatch>, StoreError> {
+        use parquet::arrow::arrow_reader::ArrowReaderMetadata;
+
+        let samples = &self.inventory.parts[part];
+        let path = table.part_path(&self.dir, samples.start);
+        let bytes = bytes::Bytes::from(std::fs::read(&path).reading(&path)?);
+        decode(&path, || {
+            let footer = ArrowReaderMetadata::load(&bytes, Default::default())?;
+            let mut batches = Vec::new();
+            for (place, group) in footer.metadata().row_groups().iter().enumerate() {
+                let builder = ParquetRecordBatchReaderBuilder::new_with_metadata(
+                    bytes.clone(),
+                    footer.clone(),
+                );
+                let rows = usize::try_from(group.num_rows()).unwrap_or(0).max(1);
+                for batch in builder.with_row_groups(vec![place]).with_batch_size(rows).build()? {
+                    let batch = batch?;
+                    self.check(table, samples, &batch)?;
+                    batches.push(batch);
+                }
+            }
+            Ok(batches)
+        })
+    }
+
     /// Streams a table in sample order. Each batch has just `columns`, in the order given.
     pub(crate) fn scan(
         &self,

@@ -11,7 +11,7 @@ use crate::inspect::{self, Inspection, SeriesFormat};
 use crate::plot::{ImageFormat, PlotOptions};
 use crate::store::write_file;
 use crate::text::grouped;
-use report::Report;
+pub(crate) use report::Report;
 
 #[derive(clap::Args)]
 pub(super) struct InspectArgs {

@@ -16,14 +16,14 @@ const MOST_COLUMNS: usize = 5;
 /// A longer label of survivors would push the rest of a line out of sight.
 const LONGEST_LABEL: usize = 60;
 
-pub(super) struct Report<'a> {
-    pub(super) inspection: &'a Inspection<'a>,
+pub(crate) struct Report<'a> {
+    pub(crate) inspection: &'a Inspection<'a>,
     /// Leaves nothing out for being long.
-    pub(super) in_full: bool,
+    pub(crate) in_full: bool,
 }
 
 impl Report<'_> {
-    pub(super) fn text(&self) -> String {
+    pub(crate) fn text(&self) -> String {
         let equilibria = &self.inspection.equilibria;
         let matters = |(_, a): &(usize, &Analysis)| {
             self.in_full

@@ -14,7 +14,7 @@ use crate::spec::names::Names;
 use crate::spec::overrides::Overridden;
 use crate::spec::record::{SavedSpec, abridge};
 use crate::spec::sheet::is_workbook;
-use crate::spec::table::SamplingTable;
+use crate::spec::table::{FRAME_FILE, SamplingTable};
 use crate::spec::{Draws, InputValue, settings};
 
 /// Where a run folder keeps what it remembers of a sampling table.
@@ -174,8 +174,20 @@ impl NamedFiles<'_> {
         let contents =
             serde_json::to_vec_pretty(&table.contents).expect("names and numbers are JSON");
         self.record.files.push((SAVED_TABLE_CONTENTS.into(), contents));
-        self.record.moved.push((key, table.path().display().to_string()));
+        let saved = self.keep_table(table.path())?;
+        self.record.moved.push((key, saved));
         Ok(Some(Draws::Table(Arc::new(table))))
+    }
+
+    /// The path by which a run folder's spec names the sampling table at `path`.
+    fn keep_table(&mut self, path: &Path) -> Result<String, Mistake> {
+        if self.stage == Stage::Saved || !path.ends_with(FRAME_FILE) {
+            return Ok(path.display().to_string());
+        }
+        let bytes = std::fs::read(path).map_err(|error| unreadable(path, error))?;
+        let saved = format!("inputs/{FRAME_FILE}");
+        self.record.files.push((saved.clone(), bytes));
+        Ok(saved)
     }
 
     fn form(&self, field: &Field, allowed: &[&str]) -> Result<FileForm, Mistake> {

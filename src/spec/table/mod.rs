@@ -26,6 +26,10 @@ use header::InputMatcher;
 /// A copy up to this size stays in memory, so a small table needs no temporary folder.
 const IN_MEMORY_BYTES: usize = 4 << 20;
 
+/// The file to which the Python package writes a data frame. It is temporary, so a run folder keeps
+/// a copy of a table with this name, where it would otherwise keep only the path.
+pub(crate) const FRAME_FILE: &str = "ecosweep-frame.parquet";
+
 /// What a run folder remembers of its table.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Contents {
