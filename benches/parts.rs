@@ -82,6 +82,10 @@ fn kernel(criterion: &mut Criterion) {
     ];
     for (name, sweep) in models {
         let mut work = bench::steps(&sweep);
+        println!(
+            "{name}: a step has {} arithmetic operations, and takes {} NEON instructions",
+            work.instructions, work.neon_instructions
+        );
         let seconds = measure(criterion, "kernel", name, &mut work);
         if let Some((seconds, least)) = seconds.zip(per_multiply_add) {
             println!(

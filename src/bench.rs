@@ -9,7 +9,9 @@ use std::sync::atomic::AtomicBool;
 use crate::Sweep;
 use crate::equilibria::{Roots, Search, SmallCommunity, Survey};
 use crate::integrate::FixedStep;
-use crate::kernel::{Arithmetic, Backend, Layout, Op, Program, Tape, Tile, Value};
+use crate::kernel::{
+    Arithmetic, Backend, Layout, Op, Program, Tape, Tile, Value, neon_instructions,
+};
 use crate::model::{Loader, Model, System};
 use crate::sampling::Inputs;
 use crate::store::{Encoder, PartFormat, Tally};
@@ -27,25 +29,34 @@ pub struct Workload {
     pub instructions: usize,
     /// The same, with a multiply-add counted twice.
     pub flops: usize,
+    /// All that NEON needs for two units, with its loads, stores and moves.
+    pub neon_instructions: usize,
     pub run: Box<dyn FnMut()>,
 }
 
 impl Workload {
     fn new(units: usize, run: impl FnMut() + 'static) -> Self {
-        Self { units: units as u64, instructions: 0, flops: 0, run: Box::new(run) }
+        Self {
+            units: units as u64,
+            instructions: 0,
+            flops: 0,
+            neon_instructions: 0,
+            run: Box::new(run),
+        }
     }
 
     fn kernel(mut tile: Tile, write: impl Fn(&Tape)) -> Self {
         use Arithmetic::{Add, Div, Mul, Sub};
         let tape = Tape::default();
         write(&tape);
-        let ops = tape.finish().ops;
-        let count = |test: fn(&&Op) -> bool| ops.iter().filter(test).count();
+        let listing = tape.finish();
+        let neon_instructions = neon_instructions(&listing);
+        let count = |test: fn(&&Op) -> bool| listing.ops.iter().filter(test).count();
         let fused = count(|op| matches!(op, Op::Fused(..)));
         let single = count(|op| matches!(op, Op::Arithmetic(Add | Sub | Mul | Div, ..)));
         let (program, lanes) = (Program::new(backend(), write), tile.lanes());
         let work = Self::new(lanes * REPEATS, move || program.run(&mut tile, lanes, REPEATS));
-        Self { instructions: single + fused, flops: single + 2 * fused, ..work }
+        Self { instructions: single + fused, flops: single + 2 * fused, neon_instructions, ..work }
     }
 }
 

@@ -124,6 +124,7 @@ enum BackendName {
     Auto,
     Avx512,
     Avx2,
+    Neon,
     Portable,
 }
 
@@ -133,6 +134,7 @@ impl From<BackendName> for Backend {
             BackendName::Auto => Self::Auto,
             BackendName::Avx512 => Self::Avx512,
             BackendName::Avx2 => Self::Avx2,
+            BackendName::Neon => Self::Neon,
             BackendName::Portable => Self::Portable,
         }
     }

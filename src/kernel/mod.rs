@@ -4,6 +4,13 @@
 //! lanes of a [`Tile`]. The tape fixes every operation, the fused ones too, so all back ends give
 //! the same bits.
 
+mod aarch64;
+mod allocate;
+mod assembler;
+#[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
+mod compiled;
+#[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
+mod executable;
 mod functions;
 mod lower;
 mod portable;
@@ -28,6 +35,7 @@ pub(crate) enum Backend {
     Auto,
     Avx512,
     Avx2,
+    Neon,
     Portable,
 }
 
@@ -37,6 +45,7 @@ impl Backend {
             Self::Auto => "auto",
             Self::Avx512 => "avx512",
             Self::Avx2 => "avx2",
+            Self::Neon => "neon",
             Self::Portable => "portable",
         }
     }
@@ -44,7 +53,7 @@ impl Backend {
     /// The back ends that work here, fastest first.
     pub(crate) fn available() -> impl Iterator<Item = Self> {
         let works = |&backend: &Self| Program::new(backend, |_| {}).is_compiled();
-        [Self::Avx512, Self::Avx2].into_iter().filter(works).chain([Self::Portable])
+        [Self::Avx512, Self::Avx2, Self::Neon].into_iter().filter(works).chain([Self::Portable])
     }
 
     /// The back end that `self` means on this machine, or a message for the user.
@@ -59,6 +68,13 @@ impl Backend {
     }
 }
 
+/// The NEON instructions that `listing` takes for two lanes, without the loop around them.
+pub(crate) fn neon_instructions(listing: &tape::Listing) -> usize {
+    let mut assembler = aarch64::NeonAssembler::begin();
+    allocate::Allocator::new(listing, &mut assembler, usize::MAX).emit();
+    assembler.body_length()
+}
+
 /// A tape that is ready to run. Threads share one.
 pub(crate) struct Program {
     code: Code,
@@ -67,8 +83,8 @@ pub(crate) struct Program {
 }
 
 enum Code {
-    #[cfg(target_arch = "x86_64")]
-    Compiled(x86::Compiled),
+    #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
+    Compiled(compiled::Compiled),
     Interpreted(portable::Interpreter),
 }
 
@@ -78,14 +94,14 @@ impl Program {
         Self::with_registers(backend, usize::MAX, write)
     }
 
-    #[cfg_attr(not(target_arch = "x86_64"), expect(unused_variables))]
+    #[cfg_attr(not(any(target_arch = "x86_64", target_arch = "aarch64")), expect(unused_variables))]
     fn with_registers(backend: Backend, registers: usize, write: impl FnOnce(&Tape)) -> Self {
         let tape = Tape::default();
         write(&tape);
         let listing = tape.finish();
         let slots = listing.slots();
-        #[cfg(target_arch = "x86_64")]
-        if let Some(compiled) = x86::Compiled::new(&listing, backend, registers) {
+        #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
+        if let Some(compiled) = compiled::Compiled::new(&listing, backend, registers) {
             return Self { code: Code::Compiled(compiled), slots };
         }
         Self { code: Code::Interpreted(portable::Interpreter::new(&listing)), slots }
@@ -100,7 +116,7 @@ impl Program {
         let (vectors, slots, scratch) = tile.raw(lanes);
         assert!(self.slots <= slots, "the tile was laid out for another program");
         match &self.code {
-            #[cfg(target_arch = "x86_64")]
+            #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
             Code::Compiled(code) => code.run(vectors, slots, lanes, repeats, scratch),
             Code::Interpreted(code) => code.run(vectors, slots, repeats, scratch),
         }

@@ -105,6 +105,72 @@ fn loads_see_the_slots_as_they_were() {
     }
 }
 
+/// Without this, the tests above could pass by comparing the interpreter with itself.
+#[cfg(target_arch = "aarch64")]
+#[test]
+fn an_arm_processor_gets_neon() {
+    assert_eq!(Backend::Auto.resolve(), Ok(Backend::Neon));
+}
+
+/// Each way in which a result can share a register with its operands, on every pair of special
+/// numbers. Random recipes seldom meet a zero's sign, or a NaN in a minimum.
+#[test]
+fn special_numbers_and_shared_registers_give_the_same_bits() {
+    let mut layout = Layout::default();
+    let (inputs, result, later) = (layout.slots(2), layout.slot(), layout.slots(2));
+    let lanes = SPECIAL.len() * SPECIAL.len();
+    for (choice, operands, needed_later) in
+        (0..20).flat_map(|choice| (0..32).map(move |bits| (choice, bits >> 2, bits & 3)))
+    {
+        let run = |backend| {
+            let program = Program::new(backend, |tape| {
+                // A product is in a register, where a load might stay in memory.
+                let pair = [0, 1].map(|i| (tape.load(inputs.at(i)) * 2.0).rounded());
+                let [a, b, c] = [0, 1, 2].map(|i| pair[operands >> i & 1]);
+                tape.store(result, random_operation(choice, a, b, c));
+                for i in (0..2).filter(|i| needed_later >> i & 1 == 1) {
+                    tape.store(later.at(i), pair[i] / 7.0);
+                }
+            });
+            let mut tile = Tile::with_lanes(layout, lanes);
+            for lane in 0..lanes {
+                let pair = [lane / SPECIAL.len(), lane % SPECIAL.len()].map(|i| SPECIAL[i]);
+                tile.lane(lane).write(inputs, pair);
+            }
+            program.run(&mut tile, lanes, 1);
+            let lane = |i| tile.lane(i).read(inputs.through(later)).collect::<Vec<_>>();
+            (0..lanes).flat_map(lane).collect::<Vec<_>>()
+        };
+        let expected = run(Backend::Portable);
+        for backend in Backend::available() {
+            let is_same = run(backend).iter().zip(&expected).all(|(&a, &b)| same(a, b));
+            assert!(is_same, "{backend:?}: operation {choice} of {operands:03b}");
+        }
+    }
+}
+
+/// More slots, spills and constants than an ARM load reaches.
+#[test]
+fn a_long_tape_reaches_all_its_memory() {
+    const TERMS: usize = 4500;
+    let mut layout = Layout::default();
+    let slots = layout.slots(TERMS);
+    for backend in Backend::available() {
+        let reverse = Program::new(backend, |tape| {
+            let sums = slots.iter().zip(1..).map(|(slot, i)| tape.load(slot) + f64::from(i));
+            let sums: Vec<_> = sums.collect();
+            tape.store_all(slots, sums.iter().rev().map(|sum| sum.twice()));
+        });
+        let mut tile = Tile::with_lanes(layout, 2 * LANES);
+        (0..=LANES).for_each(|lane| tile.lane(lane).fill(slots, lane as f64));
+        reverse.run(&mut tile, LANES + 1, 2);
+        for lane in 0..=LANES {
+            let expected = (0..TERMS).map(|i| (2 * (2 * (lane + i + 1) + TERMS - i)) as f64);
+            assert!(tile.lane(lane).read(slots).eq(expected), "{backend:?}, lane {lane}");
+        }
+    }
+}
+
 type TapeFunction = for<'t> fn(Value<'t>, Value<'t>) -> Value<'t>;
 
 /// Checks `function` against `truth`: within `ulps` where that is an ordinary number, and exactly

@@ -79,7 +79,9 @@ impl Scratch {
 
     /// `ecosweep ARGS`, in this folder, not yet started.
     pub fn command(&self, args: &[&str]) -> Command {
-        let mut command = Command::new(env!("CARGO_BIN_EXE_ecosweep"));
+        // The release script puts a build for another processor through the same tests.
+        let program = std::env::var_os("ECOSWEEP_UNDER_TEST");
+        let mut command = Command::new(program.unwrap_or(env!("CARGO_BIN_EXE_ecosweep").into()));
         command.args(args).current_dir(self.0.path());
         command.env_remove("SLURM_CPUS_PER_TASK").env_remove("SLURM_CPUS_ON_NODE");
         command

@@ -2,6 +2,7 @@
 
 use iced_x86::{Code, Encoder, IcedError, Instruction, MemoryOperand, Register};
 
+use crate::kernel::assembler::{Assembler, FusedOrder, Memory, Operand};
 use crate::kernel::tape::{Arithmetic, Signs};
 use crate::kernel::tile::Vector;
 
@@ -24,37 +25,7 @@ pub(super) enum Width {
     Zmm,
 }
 
-impl Width {
-    pub(super) fn registers(self) -> usize {
-        if self == Self::Zmm { 32 } else { 16 }
-    }
-}
-
-#[derive(Clone, Copy, Debug)]
-pub(super) enum Memory {
-    Slot(usize),
-    Spill(usize),
-    Constant(usize),
-}
-
-#[derive(Clone, Copy, Debug)]
-pub(super) enum Operand {
-    Register(usize),
-    Memory(Memory),
-}
-
-/// Which operand of `a * b + c` the target register holds beforehand, and which comes last.
-#[derive(Clone, Copy)]
-pub(super) enum FusedOrder {
-    /// target = target * last + middle
-    FactorAddendFactor,
-    /// target = target * middle + last
-    FactorFactorAddend,
-    /// target = middle * last + target
-    AddendFactorFactor,
-}
-
-pub(super) struct Assembler {
+pub(in crate::kernel) struct AvxAssembler {
     width: Width,
     encoder: Encoder,
     length: u64,
@@ -83,32 +54,12 @@ fn address(memory: Memory) -> MemoryOperand {
     MemoryOperand::with_base_displ(base, index as i64 * i64::from(VECTOR_BYTES))
 }
 
-impl Assembler {
+impl AvxAssembler {
     pub(super) fn begin(width: Width) -> Self {
         let mut this = Self { width, encoder: Encoder::new(64), length: 0, body: 0 };
         this.push(Instruction::with2(Code::Mov_r64_rm64, CURSOR, TILE));
         this.body = this.length;
         this
-    }
-
-    /// Closes the loops: over the halves of a vector, over the tile, and over the repeats.
-    pub(super) fn finish(mut self) -> Vec<u8> {
-        if self.width == Width::Ymm {
-            self.push(Instruction::with2(Code::Xor_rm64_imm8, CURSOR, VECTOR_BYTES / 2));
-            self.push(Instruction::with2(Code::Mov_r64_rm64, NEXT_HALF, CURSOR));
-            self.push(Instruction::with2(Code::Test_rm64_imm32, CURSOR, VECTOR_BYTES / 2));
-            self.push(Instruction::with2(Code::Cmove_r64_rm64, NEXT_HALF, TILE_END));
-            self.push(Instruction::with2(Code::Cmp_r64_rm64, NEXT_HALF, TILE_END));
-            self.push(Instruction::with_branch(Code::Jb_rel32_64, self.body));
-        }
-        self.push(Instruction::with2(Code::Add_r64_rm64, CURSOR, STRIDE));
-        self.push(Instruction::with2(Code::Cmp_r64_rm64, CURSOR, TILE_END));
-        self.push(Instruction::with_branch(Code::Jb_rel32_64, self.body));
-        self.push(Instruction::with1(Code::Dec_rm64, REPEATS));
-        self.push(Instruction::with_branch(Code::Jne_rel32_64, 0));
-        self.push(Ok(Instruction::with(Code::VEX_Vzeroupper)));
-        self.push(Ok(Instruction::with(Code::Retnq)));
-        self.encoder.take_buffer()
     }
 
     fn push(&mut self, instruction: Result<Instruction, IcedError>) {
@@ -124,23 +75,44 @@ impl Assembler {
         if self.width == Width::Zmm { zmm } else { ymm }
     }
 
-    pub(super) fn copy(&mut self, target: usize, source: Operand) {
+    fn compare(&mut self, predicate: u32, target: usize, a: usize, b: Operand) {
+        let (target, a) = (self.register(target), self.register(a));
+        if self.width == Width::Ymm {
+            emit!(self, with4(Code::VEX_Vcmppd_ymm_ymm_ymmm256_imm8, target, a; b; predicate));
+        } else {
+            let code = Code::EVEX_Vcmppd_kr_k1_zmm_zmmm512b64_imm8_sae;
+            emit!(self, with4(code, Register::K1, a; b; predicate));
+            self.push(Instruction::with2(Code::EVEX_Vpmovm2q_zmm_kr, target, Register::K1));
+        }
+    }
+}
+
+impl Assembler for AvxAssembler {
+    const OVERWRITES_FACTORS: bool = true;
+    // An operand in memory costs no instruction, so the registers are better kept for results.
+    const SPARE_REGISTERS: usize = 8;
+
+    fn registers(&self) -> usize {
+        self.pick(16, 32)
+    }
+
+    fn copy(&mut self, target: usize, source: Operand) {
         let code = self.pick(Code::VEX_Vmovapd_ymm_ymmm256, Code::EVEX_Vmovapd_zmm_k1z_zmmm512);
         emit!(self, with2(code, self.register(target); source));
     }
 
-    pub(super) fn store(&mut self, target: Memory, source: usize) {
+    fn store(&mut self, target: Memory, source: usize) {
         let code = self.pick(Code::VEX_Vmovapd_ymmm256_ymm, Code::EVEX_Vmovapd_zmmm512_k1z_zmm);
         self.push(Instruction::with2(code, address(target), self.register(source)));
     }
 
-    pub(super) fn sqrt(&mut self, target: usize, a: Operand) {
+    fn sqrt(&mut self, target: usize, a: Operand) {
         let code =
             self.pick(Code::VEX_Vsqrtpd_ymm_ymmm256, Code::EVEX_Vsqrtpd_zmm_k1z_zmmm512b64_er);
         emit!(self, with2(code, self.register(target); a));
     }
 
-    pub(super) fn shift(&mut self, left: bool, target: usize, a: usize, bits: u8) {
+    fn shift(&mut self, left: bool, target: usize, a: usize, bits: u8) {
         let code = if left {
             self.pick(Code::VEX_Vpsllq_ymm_ymm_imm8, Code::EVEX_Vpsllq_zmm_k1z_zmmm512b64_imm8)
         } else {
@@ -154,7 +126,7 @@ impl Assembler {
         ));
     }
 
-    pub(super) fn arithmetic(&mut self, op: Arithmetic, target: usize, a: usize, b: Operand) {
+    fn arithmetic(&mut self, op: Arithmetic, target: usize, a: usize, b: Operand) {
         use Code::*;
         let (ymm, zmm) = match op {
             Arithmetic::Add => (VEX_Vaddpd_ymm_ymm_ymmm256, EVEX_Vaddpd_zmm_k1z_zmm_zmmm512b64_er),
@@ -173,19 +145,7 @@ impl Assembler {
         emit!(self, with3(self.pick(ymm, zmm), self.register(target), self.register(a); b));
     }
 
-    fn compare(&mut self, predicate: u32, target: usize, a: usize, b: Operand) {
-        let (target, a) = (self.register(target), self.register(a));
-        if self.width == Width::Ymm {
-            emit!(self, with4(Code::VEX_Vcmppd_ymm_ymm_ymmm256_imm8, target, a; b; predicate));
-        } else {
-            let code = Code::EVEX_Vcmppd_kr_k1_zmm_zmmm512b64_imm8_sae;
-            emit!(self, with4(code, Register::K1, a; b; predicate));
-            self.push(Instruction::with2(Code::EVEX_Vpmovm2q_zmm_kr, target, Register::K1));
-        }
-    }
-
-    /// `target` holds the mask beforehand.
-    pub(super) fn select(&mut self, target: usize, then: Operand, otherwise: usize) {
+    fn select(&mut self, target: usize, then: Operand, otherwise: usize) {
         /// The truth table of `if first { third } else { second }`.
         const CHOOSE: u32 = 0b1010_1100;
         let (target, otherwise) = (self.register(target), self.register(otherwise));
@@ -198,7 +158,7 @@ impl Assembler {
         }
     }
 
-    pub(super) fn fused(
+    fn fused(
         &mut self,
         signs: Signs,
         order: FusedOrder,
@@ -225,5 +185,25 @@ impl Assembler {
         let row = 2 * usize::from(signs.negate_product) + usize::from(signs.negate_addend);
         let (ymm, zmm) = FORMS[row][order as usize];
         emit!(self, with3(self.pick(ymm, zmm), self.register(target), self.register(middle); last));
+    }
+
+    /// The loops are over the halves of a vector, over the tile, and over the repeats.
+    fn finish(mut self) -> Option<Vec<u8>> {
+        if self.width == Width::Ymm {
+            self.push(Instruction::with2(Code::Xor_rm64_imm8, CURSOR, VECTOR_BYTES / 2));
+            self.push(Instruction::with2(Code::Mov_r64_rm64, NEXT_HALF, CURSOR));
+            self.push(Instruction::with2(Code::Test_rm64_imm32, CURSOR, VECTOR_BYTES / 2));
+            self.push(Instruction::with2(Code::Cmove_r64_rm64, NEXT_HALF, TILE_END));
+            self.push(Instruction::with2(Code::Cmp_r64_rm64, NEXT_HALF, TILE_END));
+            self.push(Instruction::with_branch(Code::Jb_rel32_64, self.body));
+        }
+        self.push(Instruction::with2(Code::Add_r64_rm64, CURSOR, STRIDE));
+        self.push(Instruction::with2(Code::Cmp_r64_rm64, CURSOR, TILE_END));
+        self.push(Instruction::with_branch(Code::Jb_rel32_64, self.body));
+        self.push(Instruction::with1(Code::Dec_rm64, REPEATS));
+        self.push(Instruction::with_branch(Code::Jne_rel32_64, 0));
+        self.push(Ok(Instruction::with(Code::VEX_Vzeroupper)));
+        self.push(Ok(Instruction::with(Code::Retnq)));
+        Some(self.encoder.take_buffer())
     }
 }

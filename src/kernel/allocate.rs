@@ -1,17 +1,14 @@
 //! Register allocation in one pass. When none is free, the value that is needed latest gives up
 //! its register (Belady's rule), and is spilled unless memory already holds it.
 
-use super::encode::{Assembler, FusedOrder, Memory, Operand};
-use crate::kernel::LANES;
-use crate::kernel::tape::{Listing, Op, Signs};
-use crate::kernel::tile::Vector;
+use super::LANES;
+use super::assembler::{Assembler, FusedOrder, Memory, Operand};
+use super::tape::{Listing, Op, Signs};
+use super::tile::Vector;
 
-/// A value in memory that is needed again gets a register only while this many stay free.
-const SPARE_REGISTERS: usize = 8;
-
-pub(super) struct Allocator<'a> {
+pub(super) struct Allocator<'a, A> {
     ops: &'a [Op],
-    assembler: &'a mut Assembler,
+    assembler: &'a mut A,
     /// For each value, the uses still to come, next one last.
     uses: Vec<Vec<usize>>,
     home: Vec<Option<Memory>>,
@@ -24,18 +21,15 @@ pub(super) struct Allocator<'a> {
     free_spills: Vec<usize>,
 }
 
-impl<'a> Allocator<'a> {
-    pub(super) fn new(
-        listing: &'a Listing,
-        assembler: &'a mut Assembler,
-        registers: usize,
-    ) -> Self {
+impl<'a, A: Assembler> Allocator<'a, A> {
+    /// Uses at most `registers` of the assembler's.
+    pub(super) fn new(listing: &'a Listing, assembler: &'a mut A, registers: usize) -> Self {
         Self {
             ops: &listing.ops,
+            holds: vec![None; registers.min(assembler.registers())],
             assembler,
             uses: listing.uses(),
             home: vec![None; listing.ops.len()],
-            holds: vec![None; registers],
             pinned: Vec::new(),
             constants: Vec::new(),
             spills: 0,
@@ -112,7 +106,7 @@ impl<'a> Allocator<'a> {
         };
         let (a, b) = if cost(b) < cost(a) { (b, a) } else { (a, b) };
         let loaded = |value| self.register_of(value).is_some();
-        let (order, first, middle, last) = if cost(c) <= cost(a) {
+        let (order, first, middle, last) = if cost(c) <= cost(a) || !A::OVERWRITES_FACTORS {
             let (a, b) = if loaded(a) { (a, b) } else { (b, a) };
             (FusedOrder::AddendFactorFactor, c, a, b)
         } else if loaded(b) {
@@ -153,7 +147,9 @@ impl<'a> Allocator<'a> {
     fn anywhere(&mut self, value: usize) -> Operand {
         let free = self.holds.iter().filter(|held| held.is_none()).count();
         match self.locate(value) {
-            memory @ Operand::Memory(_) if self.is_last_use(value) || free <= SPARE_REGISTERS => {
+            memory @ Operand::Memory(_)
+                if self.is_last_use(value) || free <= A::SPARE_REGISTERS =>
+            {
                 memory
             }
             _ => Operand::Register(self.in_register(value)),
