@@ -27,11 +27,13 @@ import pandas as pd
 
 ROOT = Path(__file__).resolve().parents[1]
 FLAGSHIP_RUN = Path("results/two_predators")
-# These take minutes, and .ci/run has steps of its own for them.
-RUN_ELSEWHERE = re.compile(r"cargo (?!run)|RENEW_HASHES=|\S+ scripts/(benchmark|check_\w+)\.py")
+# These take minutes, and .ci/run or the release script has steps of its own for them.
+RUN_ELSEWHERE = re.compile(r"cargo |pip |RENEW_HASHES=|\S+ scripts/(benchmark|check_\w+)\.py")
+# python/tests runs this page, with the package installed.
+PACKAGE_PAGE = "docs/python.md"
 # A server never ends by itself, so it is stopped once it has printed its address.
 SERVE = "exec 3< <(exec {} --no-open); read -r line <&3; kill $!; [[ $line == http://* ]]"
-REPLACEMENTS = {"cargo run --release --": "ecosweep", " /shared/": " ", " /scratch/": " scratch/"}
+REPLACEMENTS = {" /shared/": " ", " /scratch/": " scratch/"}
 # Queues nothing. scripts/check_slurm.sh uses the real one.
 SBATCH = "#!/bin/sh\necho 1\n"
 
@@ -145,7 +147,7 @@ def follow(block: Block) -> object:
             check_spec(block.text)
         case "sql":
             return duckdb.execute(block.text).df()
-        case "python":
+        case "python" if not block.place.startswith(PACKAGE_PAGE):
             names = {"pd": pd}
             exec(block.text, names)
             return names

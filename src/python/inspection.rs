@@ -10,6 +10,7 @@ use super::rows::NativeTable;
 use crate::cli::inspect::Report;
 use crate::failure::Failure;
 use crate::inspect::{Inspection, series, to_json};
+use crate::plot::PlotOptions;
 use crate::sweep::Sweep;
 
 /// An [`Inspection`] borrows its sweep, which a Python object cannot, so this keeps its results.
@@ -44,6 +45,8 @@ impl NativeInspection {
 
     fn plot(&self) -> NativeFigure {
         let (sweep, sample) = (self.sweep.clone(), self.sample);
-        NativeFigure::new(move |format| Inspection::new(&sweep, sample, &[])?.picture(format))
+        NativeFigure::new(move |format| {
+            Inspection::new(&sweep, sample, &[])?.picture(&PlotOptions::of(&sweep.spec), format)
+        })
     }
 }
