@@ -109,6 +109,25 @@ class Run:
         warn(notices)
         return _frames.to_frame(table)
 
+    def refine(
+        self,
+        levels: int = 4,
+        *,
+        by: str | None = None,
+        threads: int | None = None,
+        force: bool = False,
+        progress: bool = True,
+    ) -> "Run":
+        """Halves the grid's step `levels` times, only where neighbours differ, and gives this run.
+
+        The new rows are the table `refined`, which pictures then show. `by` names another label
+        to compare than the fate and `stable_states`, and `force` deletes an earlier refinement.
+        """
+        with showing(progress) as callback:
+            notices = self._native.refine(levels, by, threads, force, callback)
+        warn(notices)
+        return self
+
     def __repr__(self) -> str:
         try:
             _, counts, _ = self._native.summary(False)

@@ -141,6 +141,23 @@ def test_bifurcations_are_where_harvest_equals_growth(harvest: Sweep) -> None:
     assert list(found["h"]) == pytest.approx([1] * 3)
 
 
+def test_refined_rows_are_those_of_the_command(harvest: Sweep, command: Command) -> None:
+    sweep = harvest.set(K=2, h={"from": 0.3, "to": 1.9, "points": 4})
+    sweep.run("out")
+    command("refine", "out", "--levels=3", "--no-plot")
+    run = sweep.run()
+    assert run.to_polars("refined").is_empty()
+    rows = run.refine(levels=3).to_polars("refined")
+    assert rows.rows() == pl.read_parquet("out/refined/*").rows()
+    assert min(abs(rows["h"] - 1)) < 1.6 / 3 / 2**3
+
+
+def test_attractors_are_a_table() -> None:
+    allee = Sweep("N' = N*(N - 1)*(3 - N)", initial={"N": 2}, output={"attractors": True})
+    found = allee.run().to_pandas("attractors")
+    assert sorted(found["N_mean"]) == pytest.approx([0, 3])
+
+
 def test_a_figure_is_that_of_the_command(harvest: Sweep, command: Command) -> None:
     run = harvest.run("out")
     figure = run.plot(color="N_final", size=(400, 300), labels={"K": "Room"}, bifurcations="none")

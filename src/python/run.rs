@@ -9,12 +9,14 @@ use pyo3::prelude::*;
 use super::figure::NativeFigure;
 use super::inspection::NativeInspection;
 use super::rows::NativeTable;
+use super::sweep::thread_count;
 use super::work::{ProgressTo, work};
 use crate::bifurcations::{BifurcationTable, Scope};
 use crate::cli::summary::{report, strays};
 use crate::failure::Failure;
 use crate::plot::{self, PlotOptions};
-use crate::store::{Manifest, Run, Summary};
+use crate::refine::{RefineOptions, Refinement};
+use crate::store::{Manifest, Run, Summary, Table};
 use crate::sweep::Sweep;
 use crate::threads::in_pool;
 use crate::watcher::Watcher;
@@ -126,15 +128,17 @@ impl NativeRun {
     fn table(&self, py: Python<'_>, name: String) -> PyResult<(NativeTable, Vec<String>)> {
         let folder = self.0.clone();
         self.with_run(py, None, move |run, _| {
-            let tables: Vec<_> = folder.manifest.tables.iter().map(|&it| (it.name(), it)).collect();
+            let tables = folder.manifest.tables.iter().copied().chain([Table::Refined]);
+            let tables: Vec<_> = tables.map(|it| (it.name(), it)).collect();
             let table = choose("table", &name, &tables)?;
             let schema = run.stored_schema(table)?;
             let unfinished = (!run.is_complete()).then(|| {
                 "the run is unfinished, so some rows are missing: run its sweep again".to_string()
             });
-            let (parts, fields) = (run.part_count(), schema.fields().clone());
-            let read = move |part| {
-                let batches = run.read_part(part, table);
+            let (parts, fields) = (run.parts_of(table), schema.fields().clone());
+            let count = parts.len();
+            let read = move |part: usize| {
+                let batches = run.read_part(&parts[part], table);
                 // A stream may be read long after it was made.
                 folder.ensure_same()?;
                 let batches = batches?;
@@ -145,7 +149,28 @@ impl NativeRun {
                 }
                 Ok(batches)
             };
-            Ok((NativeTable::new(&schema, parts, read), Vec::from_iter(unfinished)))
+            Ok((NativeTable::new(&schema, count, read), Vec::from_iter(unfinished)))
+        })
+    }
+
+    /// Adds the table `refined`, and gives the notices.
+    fn refine(
+        &self,
+        py: Python<'_>,
+        levels: u32,
+        by: Option<String>,
+        threads: Option<i64>,
+        force: bool,
+        progress: Option<Py<PyAny>>,
+    ) -> PyResult<Vec<String>> {
+        let options = RefineOptions { levels, by, threads: thread_count(threads)?, force };
+        let folder = self.0.clone();
+        work(py, progress.map_or(ProgressTo::Nowhere, ProgressTo::Share), move |watcher| {
+            folder.ensure_same()?;
+            let mut refinement = Refinement::new(&folder.dir, options)?;
+            // Going on can delete refined samples, which must not happen after Ctrl-C.
+            while !watcher.is_cancelled() && refinement.deepen(watcher)?.is_some() {}
+            Ok::<_, Failure>(Vec::from_iter(strays(&refinement.stray_files()?)))
         })
     }
 

@@ -98,7 +98,7 @@ impl NativeSweep {
         verify: bool,
         progress: Option<Py<PyAny>>,
     ) -> PyResult<Vec<String>> {
-        let threads = threads.map_or(Ok(default_threads()), thread_count)?;
+        let threads = thread_count(threads)?;
         let options = RunOptions { threads, shard: Shard::WHOLE, force, verify };
         let (sweep, progress) = (self.0.clone(), progress.map(ProgressTo::Samples));
         work(py, progress.unwrap_or(ProgressTo::Nowhere), move |watcher| {
@@ -117,7 +117,8 @@ impl NativeSweep {
     }
 }
 
-fn thread_count(asked: i64) -> PyResult<usize> {
+pub(super) fn thread_count(asked: Option<i64>) -> PyResult<usize> {
+    let Some(asked) = asked else { return Ok(default_threads()) };
     let count = usize::try_from(asked).ok().filter(|count| (1..=MOST_THREADS).contains(count));
     count.ok_or_else(|| {
         PyValueError::new_err(format!(

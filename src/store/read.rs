@@ -66,12 +66,21 @@ impl Run {
         &self.refined
     }
 
+    /// The samples of each part of a table.
+    #[cfg(feature = "python")]
+    pub(crate) fn parts_of(&self, table: Table) -> Vec<Range<u64>> {
+        match table {
+            Table::Refined => self.refined.sound.iter().map(|(part, _)| part.clone()).collect(),
+            _ => self.inventory.parts.clone(),
+        }
+    }
+
     /// A table's columns as the parts have them. An earlier release wrote fewer than this one does.
     #[cfg(feature = "python")]
     pub(crate) fn stored_schema(&self, table: Table) -> Result<SchemaRef, StoreError> {
-        let Some(samples) = self.inventory.parts.first() else {
+        let Some(samples) = self.parts_of(table).into_iter().next() else {
             let schema = self.tables.schemas().iter().find(|(known, _)| *known == table);
-            return Ok(schema.map_or(self.tables.samples_schema(), |(_, schema)| schema).clone());
+            return Ok(schema.map_or(&self.tables.refined_schema, |(_, schema)| schema).clone());
         };
         let path = table.part_path(&self.dir, samples.start);
         let file = File::open(&path).reading(&path)?;
@@ -83,12 +92,11 @@ impl Run {
     #[cfg(feature = "python")]
     pub(crate) fn read_part(
         &self,
-        part: usize,
+        samples: &Range<u64>,
         table: Table,
     ) -> Result<Vec<RecordBatch>, StoreError> {
         use parquet::arrow::arrow_reader::ArrowReaderMetadata;
 
-        let samples = &self.inventory.parts[part];
         let path = table.part_path(&self.dir, samples.start);
         let bytes = bytes::Bytes::from(std::fs::read(&path).reading(&path)?);
         decode(&path, || {
