@@ -28,7 +28,7 @@ import pandas as pd
 ROOT = Path(__file__).resolve().parents[1]
 FLAGSHIP_RUN = Path("results/two_predators")
 # These take minutes, and .ci/run or the release script has steps of its own for them.
-RUN_ELSEWHERE = re.compile(r"cargo |pip |RENEW_HASHES=|\S+ scripts/(benchmark|check_\w+)\.py")
+RUN_ELSEWHERE = re.compile(r"cargo |pip |RENEW_HASHES=|\S+ scripts/(benchmark\w*|check_\w+)\.py")
 # python/tests runs this page, with the package installed.
 PACKAGE_PAGE = "docs/python.md"
 # A server never ends by itself, so it is stopped once it has printed its address.
