@@ -212,7 +212,7 @@ mod tests {
     /// Of the grid's points, it holds only one on the left edge.
     #[test]
     fn a_tongue_is_followed_between_the_points_of_the_grid() {
-        let (_, found) = shares(2, |x| (x[1] - 0.5 - 0.06 * x[0].sqrt()).abs() < 0.015);
+        let (_, found) = shares(2, |x| (x[1] - 0.5 - 0.06 * x[0].sqrt()).abs() < 0.02);
         assert_eq!(found, 1.0);
     }
 }

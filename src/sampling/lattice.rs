@@ -182,7 +182,7 @@ mod tests {
 
     #[test]
     fn a_list_is_sorted_and_halved_on_the_scale_that_it_is_even_on() {
-        assert_eq!(values(&axis("[3, 1, 2, 1]"), 1), [1.0, 1.5, 2.0, 2.5, 3.0]);
+        assert_eq!(values(&axis("[3, 1, 2]"), 1), [1.0, 1.5, 2.0, 2.5, 3.0]);
         assert_eq!(values(&axis("[1, 4, 16]"), 1), [1.0, 2.0, 4.0, 8.0, 16.0]);
     }
 

@@ -35,6 +35,8 @@ struct Entry {
     /// The first start that led here.
     start: Vec<f64>,
     standing: Standing,
+    /// Its exponents show that it attracts.
+    is_strict: bool,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -94,7 +96,12 @@ impl Catalogue {
         let standing = if may_be_neutral { Standing::MayBeNeutral } else { Standing::Attracts };
         match self.place_of(&fate) {
             Some(known) => self.entries[known].standing = Standing::Attracts,
-            None => self.entries.push(Entry { fate, start: start.into(), standing }),
+            None => self.entries.push(Entry {
+                fate,
+                start: start.into(),
+                standing,
+                is_strict: !may_be_neutral,
+            }),
         }
     }
 
@@ -131,10 +138,12 @@ impl Catalogue {
         }
         let has_family = self.entries.iter().any(|it| it.standing == Standing::MayBeNeutral);
         let mut table = Vec::new();
-        for (place, Entry { fate, standing, .. }) in self.entries.into_iter().enumerate() {
+        for (place, Entry { fate, standing, is_strict, .. }) in self.entries.into_iter().enumerate()
+        {
             let reached = reached == Some(place);
             // Of a family, the other members say more about the starts than about the model.
-            if standing == Standing::Attracts || reached {
+            // Two starts can meet on one of them by chance.
+            if (standing == Standing::Attracts && (is_strict || !has_family)) || reached {
                 let unknown = || vec![f64::NAN; fate.last.len()];
                 let Extent { min, max, mean } = fate.extent.clone().unwrap_or_else(|| Extent {
                     min: unknown(),
