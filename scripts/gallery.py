@@ -28,6 +28,7 @@ GALLERY: list[tuple[str, list[str], dict[str, list[str]]]] = [
     ("two_predators", ["a23=0.2", "a32=0.1"], {"time_series": SMALL}),
     ("two_predators_basins", [], {"basins": SMALL}),
     ("ricker", [], {"ricker": SMALL}),
+    ("bazykin", [], {"bazykin": SMALL}),
     ("rosenzweig_macarthur", ["m=0.3"], {"enrichment": SMALL}),
 ]
 

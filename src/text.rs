@@ -55,6 +55,17 @@ pub(crate) fn table(rows: &[Vec<String>], labels: usize) -> String {
     rows.iter().map(|row| format!("{}\n", line(row).trim_end())).collect()
 }
 
+/// `value` to at most `count` significant digits.
+pub(crate) fn digits(value: f64, count: usize) -> String {
+    let text = format!("{value:.*e}", count - 1);
+    match text.parse::<f64>() {
+        Ok(rounded) if rounded == 0.0 || (1e-4..1e7).contains(&rounded.abs()) => {
+            rounded.to_string()
+        }
+        _ => text,
+    }
+}
+
 /// One word for a POSIX shell.
 pub(crate) fn shell_word(word: impl AsRef<OsStr>) -> String {
     let word = word.as_ref().to_string_lossy();

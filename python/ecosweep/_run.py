@@ -102,10 +102,13 @@ class Run:
         """
         return Inspection(self._native.inspect(sample, labels(modes)))
 
-    def bifurcations(self, *, progress: bool = True) -> _frames.Frame:
-        """Locates and names the bifurcations between the grid's points, as a data frame."""
+    def bifurcations(self, *, cycles: bool = False, progress: bool = True) -> _frames.Frame:
+        """Locates and names the bifurcations between the grid's points, as a data frame.
+
+        `cycles` adds those of cycles: period doublings, folds, tori and invasions.
+        """
         with showing(progress) as callback:
-            table, notices = self._native.bifurcations(callback)
+            table, notices = self._native.bifurcations(cycles, callback)
         warn(notices)
         return _frames.to_frame(table)
 

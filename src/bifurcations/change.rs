@@ -4,6 +4,7 @@
 use super::compare::{SAME_BRANCH, Sizes, is_stable};
 use super::line::{PROBE, ParameterLine, RESOLUTION, Solution, clearance};
 use super::merge::MERGING_STATES;
+use super::onset::Onset;
 use super::pitchfork::is_pitchfork;
 use super::{Bifurcation, BifurcationKind};
 use crate::equilibria::{Equilibrium, classify};
@@ -53,6 +54,8 @@ pub(super) fn examine(
                 .into_iter()
                 .chain(other)
                 .any(|solution| is_stable(&solution.equilibrium)),
+            onset: (line.system(place.at))
+                .map_or_else(Onset::default, |system| Onset::of(&system, &place.equilibrium, kind)),
         };
     let at = (last.at + limit) / 2.0;
     let beyond = line.step(last, limit + PROBE * resolution, interval, sizes);

@@ -11,8 +11,7 @@ use super::compare::EquilibriaAt;
 use super::finder::Finder;
 use super::follow::between;
 use super::line::ParameterLine;
-use super::{BifurcationKind, Grid, GridAxis, Scope};
-use crate::engine::Engine;
+use super::{BifurcationKind, Criticality, Grid, GridAxis, PlanePoint, Scope};
 use crate::equilibria::Equilibrium;
 use crate::spec::{Axis, InputValue, Spec};
 use crate::species::SpeciesSet;
@@ -27,6 +26,7 @@ pub(crate) struct Curve {
     pub(crate) kind: BifurcationKind,
     /// Whether a stable equilibrium takes part.
     pub(crate) stable: bool,
+    pub(crate) criticality: Option<Criticality>,
     pub(crate) points: Vec<[f64; 2]>,
 }
 
@@ -44,16 +44,15 @@ type CurveType = (BifurcationKind, SpeciesSet, bool);
 type EdgePoint = [u64; 2];
 type Segment = (CurveType, [EdgePoint; 2]);
 
-/// The curves in the plane through `sample`, from a lattice of `cells` by `cells`. There are none
-/// if `stop` was set meanwhile.
-pub(crate) fn trace_curves(
-    (spec, engine, grid): (&Spec, &Engine, &Grid),
+/// The finest lattice in the plane through `sample`, as the grid of a sweep of its own, whose other
+/// axes have one point.
+pub(super) fn plane_grid(
+    spec: &Spec,
+    grid: &Grid,
     sample: u64,
-    sides: [Side; 2],
-    (cells, scope): (usize, Scope),
-    stop: &AtomicBool,
-) -> Vec<Curve> {
-    // The finest lattice is the grid of a sweep of its own, whose other axes have one point.
+    sides: &[Side; 2],
+    cells: usize,
+) -> Grid {
     let (mut plane, steps) = (spec.clone(), cells * DIVISIONS);
     for axis in &grid.axes {
         plane.inputs[axis.input].value = InputValue::Axis(Axis::listed(vec![axis.value(sample)]));
@@ -63,16 +62,24 @@ pub(crate) fn trace_curves(
         plane.inputs[side.input].value =
             InputValue::Axis(Axis::listed((0..=steps).map(value).collect()));
     }
-    let fine = Grid::new(&plane);
-    let axis = |side: Side| fine.axes.iter().find(|axis| axis.input == side.input);
-    let [Some(x), Some(y)] = sides.map(axis) else { return Vec::new() };
+    Grid::new(&plane)
+}
 
+/// The points along each curve, on two `axes` of a [`plane_grid`] of `cells` by `cells`.
+pub(super) fn lattice_curves(
+    finder: Finder,
+    axes: [&GridAxis; 2],
+    draw: u64,
+    cells: usize,
+    stop: &AtomicBool,
+) -> Vec<Vec<PlanePoint>> {
     let mut lattice = Lattice {
-        finder: Finder::new(spec, engine, &fine.design, scope),
-        axes: [x, y],
-        draw: sample % grid.design.draws().unwrap_or(1),
+        finder,
+        axes,
+        draw,
         nodes: HashMap::new(),
         edges: BTreeMap::new(),
+        crossings: HashMap::new(),
         cells: BTreeMap::new(),
     };
     for cell in 0..cells * cells {
@@ -88,10 +95,12 @@ pub(crate) fn trace_curves(
     for (curve_type, ends) in lattice.cells.into_values().flatten() {
         segments.entry(curve_type).or_default().push(ends);
     }
-    let curves = segments.into_iter().flat_map(|((kind, _, stable), segments)| {
-        chains(segments).into_iter().map(move |points| Curve { kind, stable, points })
-    });
-    curves.collect()
+    let mut curves = Vec::new();
+    for (curve_type, segments) in segments {
+        let point = |at: EdgePoint| lattice.crossings[&(curve_type, at)].clone();
+        curves.extend(chains(segments).into_iter().map(|it| it.into_iter().map(point).collect()));
+    }
+    curves
 }
 
 struct Lattice<'a> {
@@ -101,6 +110,7 @@ struct Lattice<'a> {
     nodes: HashMap<LatticeNode, Vec<Equilibrium>>,
     /// By first node, direction and length.
     edges: BTreeMap<(LatticeNode, usize, usize), Vec<(CurveType, EdgePoint)>>,
+    crossings: HashMap<(CurveType, EdgePoint), PlanePoint>,
     /// The segments in each undivided cell, by its corner and side.
     cells: BTreeMap<(LatticeNode, usize), Vec<Segment>>,
 }
@@ -182,14 +192,16 @@ impl Lattice<'_> {
         let placed = points.into_iter().map(|point| {
             let mut place = [x.value(line.sample), y.value(line.sample)];
             place[along] = point.at;
-            ((point.kind, point.survivors, point.stable), place.map(f64::to_bits))
+            let crossing = ((point.kind, point.survivors, point.stable), place.map(f64::to_bits));
+            self.crossings.insert(crossing, point.in_plane(place));
+            crossing
         });
         self.edges.entry((node, along, length)).or_insert(placed.collect()).clone()
     }
 }
 
 /// Joins segments that share an end.
-fn chains(mut segments: Vec<[EdgePoint; 2]>) -> Vec<Vec<[f64; 2]>> {
+pub(super) fn chains<P: Copy + PartialEq>(mut segments: Vec<[P; 2]>) -> Vec<Vec<P>> {
     let mut chains = Vec::new();
     while let Some(first) = segments.pop() {
         let mut chain = first.to_vec();
@@ -201,7 +213,7 @@ fn chains(mut segments: Vec<[EdgePoint; 2]>) -> Vec<Vec<[f64; 2]>> {
             }
             chain.reverse();
         }
-        chains.push(chain.into_iter().map(|crossing| crossing.map(f64::from_bits)).collect());
+        chains.push(chain);
     }
     chains
 }

@@ -62,12 +62,12 @@ impl Solution {
     }
 }
 
-impl ParameterLine<'_> {
+impl<'a> ParameterLine<'a> {
     fn inputs(&self, at: f64) -> Option<Vec<f64>> {
-        self.finder.design.inputs_between(self.sample, self.input, at).ok()
+        self.finder.design.inputs_moved(self.sample, &[(self.input, at)]).ok()
     }
 
-    pub(super) fn system(&self, at: f64) -> Option<System<'_>> {
+    pub(super) fn system(&self, at: f64) -> Option<System<'a>> {
         Some(self.finder.engine.system(&self.inputs(at)?))
     }
 

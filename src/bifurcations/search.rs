@@ -9,9 +9,7 @@ use super::compare::{may_swap, signature};
 use super::finder::Finder;
 use super::follow::between;
 use super::line::{GRID_OFFSET, ParameterLine};
-use super::{Bifurcation, Grid, GridAxis, Scope};
-use crate::engine::Engine;
-use crate::spec::Spec;
+use super::{Bifurcation, Grid, GridAxis};
 use crate::watcher::Watcher;
 
 /// How many grid points are compared at a time, which bounds memory.
@@ -24,18 +22,25 @@ const VISITS_PER_REPORT: u64 = 256;
 pub(crate) struct Found {
     pub(crate) sample: u64,
     pub(crate) axis: usize,
+    /// For a point of codimension two: the other axis that it was solved for, and its value there.
+    pub(crate) second: Option<(usize, f64)>,
     pub(crate) point: Bifurcation,
+}
+
+impl Found {
+    /// Where it is on one of the grid's axes.
+    pub(super) fn value(&self, grid: &Grid, axis: usize) -> f64 {
+        match self.second {
+            _ if axis == self.axis => self.point.at,
+            Some((second, value)) if axis == second => value,
+            _ => grid.axes[axis].value(self.sample),
+        }
+    }
 }
 
 /// In order of sample, then of axis. No parameter may depend on the draw. Gives nothing if
 /// `watcher` cancels.
-pub(super) fn search(
-    spec: &Spec,
-    engine: &Engine,
-    grid: &Grid,
-    watcher: &dyn Watcher,
-) -> Option<Vec<Found>> {
-    let finder = Finder::new(spec, engine, &grid.design, Scope::All);
+pub(super) fn search(finder: Finder, grid: &Grid, watcher: &dyn Watcher) -> Option<Vec<Found>> {
     let draws = grid.design.draws().unwrap_or(1);
     // Samples that differ only in their start have the same equilibria, so the first stands for all.
     let repeats = |sample| grid.axes.iter().any(|a| !a.is_parameter && a.index(sample) > 0);
@@ -77,7 +82,12 @@ pub(super) fn search(
             let axes = grid.axes.iter().enumerate().filter(|(_, axis)| axis.is_parameter);
             axes.flat_map(move |(place, axis)| {
                 let points = after(finder, axis, sample, fingerprint);
-                points.into_iter().map(move |point| Found { sample, axis: place, point })
+                points.into_iter().map(move |point| Found {
+                    sample,
+                    axis: place,
+                    second: None,
+                    point,
+                })
             })
         };
         let compared = samples.filter(|&sample| may_visit() && !repeats(sample));

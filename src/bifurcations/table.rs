@@ -6,7 +6,11 @@ use std::sync::Arc;
 use arrow::array::{ArrayRef, BooleanArray, DictionaryArray, Float64Array, RecordBatch};
 use arrow::datatypes::Int32Type;
 
+use super::Scope;
+use super::cycles::{obstacle, search_cycles};
+use super::finder::Finder;
 use super::grid::{Grid, GridAxis};
+use super::meetings::meetings;
 use super::search::{Found, search};
 use crate::engine::Engine;
 use crate::failure::Failure;
@@ -14,7 +18,7 @@ use crate::kernel::Backend;
 use crate::model::conserved_sums;
 use crate::spec::Spec;
 use crate::species::SpeciesSet;
-use crate::store::{BIFURCATIONS_FILE, Run, write_parquet};
+use crate::store::{BIFURCATIONS_FILE, Run, distinct_names, write_parquet};
 use crate::watcher::Watcher;
 
 pub(crate) struct BifurcationTable<'r> {
@@ -23,23 +27,53 @@ pub(crate) struct BifurcationTable<'r> {
     found: Vec<Found>,
     /// The variables of a conserved total that the search cannot allow for. Empty if there is none.
     conserved: SpeciesSet,
+    warnings: Vec<String>,
 }
 
 impl<'r> BifurcationTable<'r> {
-    /// Works on the current rayon pool. It needs only the run's spec, so the run may be unfinished.
-    pub(crate) fn search(run: &'r Run, watcher: &dyn Watcher) -> Result<Self, Failure> {
+    /// Works on the current rayon pool. The equilibria need only the run's spec, so the run may be
+    /// unfinished. With `cycles`, `watcher` sees a second round of progress.
+    pub(crate) fn search(
+        run: &'r Run,
+        cycles: bool,
+        watcher: &dyn Watcher,
+    ) -> Result<Self, Failure> {
         let (spec, grid) = (run.spec(), Grid::new(run.spec()));
         let engine = Engine::new(spec, Backend::Auto).map_err(Failure::Usage)?;
-        ensure_searchable(spec, &engine, &grid)?;
-        let found = search(spec, &engine, &grid, watcher).ok_or(Failure::Cancelled)?;
-        let mut table = Self { run, conserved: unhandled_total(&engine, &grid), grid, found };
+        let [first, last] = [0, grid.design.len() - 1].map(|at| grid.design.inputs(at..at + 1));
+        let ends = [first?.row(0), last?.row(0)];
+        let (systems, has_equilibria) =
+            (ends.each_ref().map(|end| engine.system(end)), engine.equilibria(&ends[0]).is_some());
+        ensure_searchable(spec, &grid, has_equilibria || cycles)?;
+        if let Some(obstacle) = cycles.then(|| obstacle(run, &systems)).flatten() {
+            return Err(Failure::Usage(obstacle.into()));
+        }
+        let finder = Finder::new(spec, &engine, &grid.design, Scope::All);
+        let (mut found, mut warnings) = (Vec::new(), Vec::new());
+        if has_equilibria {
+            found = search(finder, &grid, watcher).ok_or(Failure::Cancelled)?;
+        }
+        let special = meetings(finder, &grid, &found, watcher);
+        if cycles {
+            let mut search =
+                search_cycles((finder, systems[0].model), (run, &grid), &found, watcher)?;
+            warnings = search.warnings(run, &grid);
+            found.append(&mut search.found);
+        }
+        found.extend(special);
+        if watcher.is_cancelled() {
+            return Err(Failure::Cancelled);
+        }
+        let conserved = unhandled_total(&engine, &grid);
+        let mut table = Self { run, conserved, warnings, grid, found };
         if table.only_axis().is_some() {
             table.found.sort_by(|a, b| a.point.at.total_cmp(&b.point.at));
         }
         Ok(table)
     }
 
-    /// In order along the only axis, or else in order of sample.
+    /// In order along the only axis, or else the equilibria's points in order of sample, then the
+    /// cycles', and then those of codimension two.
     pub(crate) fn rows(&self) -> &[Found] {
         &self.found
     }
@@ -56,9 +90,21 @@ impl<'r> BifurcationTable<'r> {
         found.point.survivors.label(&names)
     }
 
+    /// The name of each axis that has several values of a parameter, and where a row is on it.
+    pub(crate) fn place(&self, found: &Found) -> Vec<(&str, f64)> {
+        let name = |axis: &GridAxis| self.run.spec().inputs[axis.input].name.as_str();
+        let axes = self.grid.swept_parameters();
+        axes.map(|(place, axis)| (name(axis), found.value(&self.grid, place))).collect()
+    }
+
     /// Why the table may lack bifurcations, and what to change.
     pub(crate) fn warning(&self) -> Option<String> {
         (!self.conserved.is_empty()).then(|| not_isolated(self.run.spec(), self.conserved))
+    }
+
+    /// Why it may lack bifurcations of cycles.
+    pub(crate) fn cycle_warnings(&self) -> &[String] {
+        &self.warnings
     }
 
     /// Writes the table into the run's folder, and gives the file's path.
@@ -70,40 +116,45 @@ impl<'r> BifurcationTable<'r> {
 
     /// The table as `bifurcations.parquet` holds it.
     pub(crate) fn batch(&self) -> RecordBatch {
-        const OWN: [&str; 4] = ["kind", "survivors", "involves_stable", "along"];
+        // An axis gives way to a name of the first list, and keeps a name of the second.
+        const FIXED: [&str; 4] = ["kind", "survivors", "involves_stable", "along"];
+        const YIELDING: [&str; 3] = ["criticality", "l1", "period"];
         let Self { run, grid, found, .. } = self;
-        let labels = |label: &dyn Fn(&Found) -> String| -> ArrayRef {
-            let labels: Vec<String> = found.iter().map(label).collect();
-            Arc::new(labels.iter().map(String::as_str).collect::<DictionaryArray<Int32Type>>())
+        let axes = grid.axes.iter().map(|axis| run.column_name(axis.input));
+        let wanted: Vec<String> =
+            FIXED.into_iter().chain(axes).chain(YIELDING).map(String::from).collect();
+        let mut names = distinct_names(&wanted);
+        names[..FIXED.len() + grid.axes.len()].rotate_left(FIXED.len());
+
+        let labels = |label: &dyn Fn(&Found) -> Option<String>| -> ArrayRef {
+            let labels: Vec<_> = found.iter().map(label).collect();
+            Arc::new(labels.iter().map(Option::as_deref).collect::<DictionaryArray<Int32Type>>())
         };
-        let name = |axis: usize| match run.column_name(grid.axes[axis].input) {
-            name if OWN.iter().any(|own| own.eq_ignore_ascii_case(name)) => format!("{name}_2"),
-            name => name.into(),
+        let numbers = |number: &dyn Fn(&Found) -> Option<f64>| -> ArrayRef {
+            Arc::new(found.iter().map(number).collect::<Float64Array>())
         };
         let axes = grid.axes.iter().enumerate().map(|(place, axis)| {
-            let value = |found: &Found| {
-                let value =
-                    if found.axis == place { found.point.at } else { axis.value(found.sample) };
-                axis.is_parameter.then_some(value)
-            };
-            (name(place), Arc::new(found.iter().map(value).collect::<Float64Array>()) as ArrayRef)
+            numbers(&|found| axis.is_parameter.then(|| found.value(grid, place)))
         });
         let own = [
-            labels(&|found| found.point.kind.label().into()),
-            labels(&|found| self.survivors(found)),
+            labels(&|found| Some(found.point.kind.label().into())),
+            labels(&|found| Some(self.survivors(found))),
             Arc::new(found.iter().map(|found| Some(found.point.stable)).collect::<BooleanArray>()),
-            labels(&|found| name(found.axis)),
+            labels(&|found| found.second.is_none().then(|| names[found.axis].clone())),
+            labels(&|found| found.point.onset.criticality.map(|it| it.label().into())),
+            numbers(&|found| found.point.onset.l1),
+            numbers(&|found| found.point.onset.period),
         ];
-        let columns = axes.chain(OWN.map(String::from).into_iter().zip(own));
+        let columns = names.iter().zip(axes.chain(own));
         RecordBatch::try_from_iter_with_nullable(columns.map(|(name, column)| (name, column, true)))
             .expect("every column has a row for each point")
     }
 }
 
-fn ensure_searchable(spec: &Spec, engine: &Engine, grid: &Grid) -> Result<(), Failure> {
+fn ensure_searchable(spec: &Spec, grid: &Grid, has_work: bool) -> Result<(), Failure> {
     let parameters = &spec.inputs[..spec.parameter_count()];
     let drawn = parameters.iter().find(|input| Grid::is_drawn(&input.value));
-    let problem = if !grid.axes.iter().any(|axis| axis.is_parameter && axis.points.len() > 1) {
+    let problem = if grid.swept_parameters().next().is_none() {
         "bifurcations lie between the points of a parameter's grid, and this run has none. Run it \
          again with one, such as --set 'K={ from = 1, to = 10, points = 100 }'"
             .into()
@@ -113,9 +164,9 @@ fn ensure_searchable(spec: &Spec, engine: &Engine, grid: &Grid) -> Result<(), Fa
              it constant or on a grid",
             input.name
         )
-    } else if engine.equilibria(&grid.design.inputs(0..1)?.row(0)).is_none() {
+    } else if !has_work {
         "this model's equilibria are not searched for, because its equations have `t` or it has \
-         too many species. `ecosweep plot` shows where its outcome changes"
+         too many species. `--cycles` follows its cycles, and `ecosweep plot` shows where its outcome changes"
             .into()
     } else {
         return Ok(());
@@ -180,8 +231,11 @@ mod tests {
         let run = Run::open(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/format-1")).unwrap();
         let watcher = |share| CancelsAt { share, reached: Mutex::new(0.0) };
         let patient = watcher(f64::INFINITY);
-        assert_eq!(BifurcationTable::search(&run, &patient).unwrap().rows().len(), 2);
+        assert_eq!(BifurcationTable::search(&run, false, &patient).unwrap().rows().len(), 2);
         assert_eq!(*patient.reached.lock().unwrap(), 1.0);
-        assert!(matches!(BifurcationTable::search(&run, &watcher(0.0)), Err(Failure::Cancelled)));
+        assert!(matches!(
+            BifurcationTable::search(&run, false, &watcher(0.0)),
+            Err(Failure::Cancelled)
+        ));
     }
 }

@@ -56,7 +56,7 @@ pub(super) struct PlotArgs {
 
 #[derive(Clone, Copy, ValueEnum)]
 enum Marked {
-    /// Those that a stable equilibrium takes part in
+    /// Those that a stable equilibrium or cycle takes part in
     Stable,
     All,
     None,

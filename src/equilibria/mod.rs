@@ -6,6 +6,7 @@ mod linear;
 mod lotka_volterra;
 mod newton;
 mod newton_lanes;
+mod null_space;
 mod pivots;
 mod qr;
 mod search;
@@ -21,9 +22,12 @@ use num_complex::Complex64;
 pub(crate) use certificate::{Certificate, certify};
 pub(crate) use lotka_volterra::{Enumerator, MOST_ENUMERATED};
 pub(crate) use newton::polish;
+pub(crate) use null_space::null_direction;
 pub(crate) use search::Search;
 pub(crate) use small::SmallCommunity;
-pub(crate) use spectrum::{NEUTRAL, classify, eigenvalues, growth_rate, jacobian};
+pub(crate) use spectrum::{
+    NEUTRAL, classify, eigenvalues, growth_rate, irreducible_blocks, jacobian,
+};
 pub(crate) use survey::{Census, Roots, Survey};
 pub(crate) use trap::{TRAPS_ON_LANES, Trap, TrapSlots};
 

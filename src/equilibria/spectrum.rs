@@ -115,7 +115,7 @@ pub(crate) fn classify(system: &System, state: Vec<f64>, among: SpeciesSet, t: f
 
 /// The groups of variables that all affect each other, each after those that affect it. Taking
 /// them apart makes the eigenvalues of a triangular matrix exact, repeated ones too.
-pub(super) fn irreducible_blocks(
+pub(crate) fn irreducible_blocks(
     n: usize,
     among: SpeciesSet,
     affected_by: impl Fn(usize, usize) -> bool,

@@ -27,6 +27,7 @@ mod stiffness;
 #[cfg(test)]
 mod tests;
 mod trajectory;
+mod variational;
 
 pub(crate) use doubling::{Doubling, DoublingPrograms, Trapped};
 pub(crate) use driver::{Driver, Observer};
@@ -36,3 +37,4 @@ pub(crate) use record::{Action, Halt, Knot, Measures, Record, Section, Settings}
 pub(crate) use rk4::FixedStep;
 pub(crate) use state::State;
 pub(crate) use stepper::{Cadence, Stepper};
+pub(crate) use variational::{ARC_ORDER, ArcEnd, ArcStart, Variational};

@@ -1,7 +1,10 @@
 //! A spec's equations with their derivatives, for all of its samples.
 
+use std::sync::OnceLock;
+
 use super::clocks::Clocks;
 use super::coefficients::Coefficients;
+use super::derivatives::HigherDerivatives;
 use super::kind::{EquationForm, Kind, Time};
 use super::structure::{
     affine, affine_rows, affine_sums, exchange, jacobian, residuals, share_groups, specialised,
@@ -55,6 +58,7 @@ pub(crate) struct Model {
     /// Present when `t` is in the equations.
     pub(crate) clocks: Option<Clocks>,
     pub(crate) switches: Switches,
+    higher_derivatives: OnceLock<HigherDerivatives>,
     pub(super) field_formula: Formula,
     pub(super) residual_formula: Formula,
     pub(super) linearisation_formula: Formula,
@@ -160,6 +164,7 @@ impl Model {
             tangent,
             at_zero,
             clocks,
+            higher_derivatives: OnceLock::new(),
             exchange_formulas: (0..n).map(|i| exchange(&mut graph, typed_fed[i], i)).collect(),
             remainder_formula: Formula::new(&graph, &sums),
             share_groups: match form {
@@ -183,6 +188,11 @@ impl Model {
     /// Those of a sample, and then the modes of its switches.
     pub(crate) fn coefficient_count(&self) -> usize {
         self.coefficients.len() + self.switches.free().len()
+    }
+
+    /// Built on first use, since a sweep needs none.
+    pub(crate) fn higher_derivatives(&self) -> &HigherDerivatives {
+        self.higher_derivatives.get_or_init(|| HigherDerivatives::new(&self.graph, &self.tangent))
     }
 
     /// All the values that the variable `i` can take.

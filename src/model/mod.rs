@@ -3,7 +3,9 @@
 mod clocks;
 mod coefficients;
 mod definition;
+mod derivatives;
 mod equations;
+mod face;
 mod generic;
 mod kind;
 mod pulses;
@@ -20,6 +22,7 @@ mod totals;
 
 pub(crate) use coefficients::Loader;
 pub(crate) use definition::Model;
+pub(crate) use face::{Constraints, FaceVariables};
 pub(crate) use generic::{GOLDEN_FRACTION, generic};
 pub(crate) use seasons::Forcing;
 pub(crate) use switches::Modes;

@@ -196,11 +196,13 @@ impl NativeRun {
     fn bifurcations(
         &self,
         py: Python<'_>,
+        cycles: bool,
         progress: Option<Py<PyAny>>,
     ) -> PyResult<(NativeTable, Vec<String>)> {
         self.with_run(py, progress, move |run, watcher| {
-            let table = BifurcationTable::search(&run, watcher)?;
+            let table = BifurcationTable::search(&run, cycles, watcher)?;
             let mut notices = Vec::from_iter(table.warning());
+            notices.extend_from_slice(table.cycle_warnings());
             // The folder may be someone else's, and the table is of use all the same.
             notices.extend(table.save().err().map(|failure| failure.to_string()));
             Ok((table.batch().into(), notices))

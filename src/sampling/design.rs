@@ -138,15 +138,16 @@ impl Design {
         Ok(inputs)
     }
 
-    /// The inputs of `sample`, moved along the axis `input` to `value`, which need not be on the grid.
-    pub(crate) fn inputs_between(
+    /// The inputs of `sample`, moved along some axes to values that need not be on the grid.
+    pub(crate) fn inputs_moved(
         &self,
         sample: u64,
-        input: usize,
-        value: f64,
+        moves: &[(usize, f64)],
     ) -> Result<Vec<f64>, SpecError> {
         let mut inputs = self.inputs(sample..sample + 1)?;
-        inputs.columns[input] = Column::Constant(value);
+        for &(input, value) in moves {
+            inputs.columns[input] = Column::Constant(value);
+        }
         self.derive(&mut inputs.columns, 1);
         Ok(inputs.row(0))
     }

@@ -199,5 +199,5 @@ fn the_last_of_a_trillion_samples_is_as_near_as_the_first() {
 fn derived_values_follow_an_axis_between_its_points() {
     let spec = spec(&["a=N_initial + 1", "b=[1, 2]", "N_initial=10*b"]);
     assert_eq!(rows(&spec), [[11.0, 1.0, 10.0], [21.0, 2.0, 20.0]]);
-    assert_eq!(Design::new(&spec).inputs_between(0, 1, 1.5).unwrap(), [16.0, 1.5, 15.0]);
+    assert_eq!(Design::new(&spec).inputs_moved(0, &[(1, 1.5)]).unwrap(), [16.0, 1.5, 15.0]);
 }

@@ -34,7 +34,7 @@ pub(crate) use folder::{Folder, Published};
 pub(crate) use inventory::{Inventory, stray_files};
 pub(crate) use manifest::Manifest;
 pub(crate) use part::{OpenPart, PartFormat, SealedPart};
-pub(crate) use read::Run;
+pub(crate) use read::{Run, numbers, texts};
 pub(crate) use refined::{Halving, RefinedParts};
 pub(crate) use schema::{Tables, distinct_names};
 pub(crate) use summary::{Share, Summary};

@@ -4,8 +4,9 @@ use std::fs::File;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
-use arrow::array::{AsArray, RecordBatch};
-use arrow::datatypes::{Int64Type, SchemaRef};
+use arrow::array::{Array, AsArray, RecordBatch};
+use arrow::compute::cast;
+use arrow::datatypes::{DataType, Float64Type, Int64Type, SchemaRef};
 use parquet::arrow::ProjectionMask;
 use parquet::arrow::arrow_reader::ParquetRecordBatchReaderBuilder;
 use parquet::errors::ParquetError;
@@ -52,6 +53,29 @@ impl Run {
     /// The column of one of the spec's inputs.
     pub(crate) fn column_name(&self, input: usize) -> &str {
         self.tables.input_column(input)
+    }
+
+    /// The column of a variable's `measure`, such as `max`.
+    pub(crate) fn variable_column(&self, variable: usize, measure: &str) -> &str {
+        self.tables.variable_column(variable, measure)
+    }
+
+    /// Whether the samples have this column. Those of an earlier version lack some.
+    pub(crate) fn has_column(&self, name: &str) -> bool {
+        self.part_count() > 0 && self.scan_part(0, Table::Samples, &[name], |_| {}).is_ok()
+    }
+
+    /// All of a Parquet file in the run's folder, or no batch if there is no such file.
+    pub(crate) fn read_file(&self, name: &str) -> Result<Vec<RecordBatch>, StoreError> {
+        let path = self.dir.join(name);
+        if !path.exists() {
+            return Ok(Vec::new());
+        }
+        let file = File::open(&path).reading(&path)?;
+        decode(&path, || {
+            let reader = ParquetRecordBatchReaderBuilder::try_new(file)?.build()?;
+            Ok(reader.collect::<Result<_, _>>()?)
+        })
     }
 
     pub(crate) fn is_complete(&self) -> bool {
@@ -203,4 +227,22 @@ impl Run {
         }
         Ok(())
     }
+}
+
+/// A numeric column, with NaN for null.
+pub(crate) fn numbers(batch: &RecordBatch, column: usize) -> Vec<f64> {
+    let floats = cast(batch.column(column), &DataType::Float64).expect("the column is numeric");
+    let floats = floats.as_primitive::<Float64Type>();
+    if floats.null_count() == 0 {
+        return floats.values().to_vec();
+    }
+    floats.iter().map(|value| value.unwrap_or(f64::NAN)).collect()
+}
+
+/// Any column as text, which is empty for null.
+pub(crate) fn texts(batch: &RecordBatch, column: usize) -> Vec<String> {
+    let Ok(texts) = cast(batch.column(column), &DataType::Utf8) else {
+        return vec![String::new(); batch.num_rows()];
+    };
+    texts.as_string::<i32>().iter().map(|text| text.unwrap_or_default().into()).collect()
 }

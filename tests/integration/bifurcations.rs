@@ -17,7 +17,7 @@ pub const ENRICHMENT: &str = "eaten = N*P/(1 + 0.4*N)
     dN/dt = N*(1 - N/K) - eaten
     dP/dt = 0.6*eaten - m*P";
 
-fn search(spec: &str) -> (Table, String) {
+pub fn search(spec: &str) -> (Table, String) {
     // The search needs no trajectory, so none is followed far.
     let scratch = Scratch::with_spec(&format!("{spec}\n[solver]\nt_max = 1"));
     scratch.run("out", &[]);
@@ -182,10 +182,8 @@ fn one_axis_gets_a_table_and_no_points_an_empty_file() {
         search(&spec(ENRICHMENT, &format!("m = 0.3; {}", grid("K", 0.1, 8.0, 20)), "1"));
     let rows: Vec<Vec<&str>> =
         printed.lines().map(|line| line.split_whitespace().collect()).collect();
-    assert_eq!(
-        rows[1..3],
-        [["0.625", "transcritical", "N", "yes"], ["3.75", "hopf", "N+P", "yes"]]
-    );
+    assert_eq!(rows[1], ["0.625", "transcritical", "N", "yes"]);
+    assert_eq!(rows[2], ["3.75", "hopf", "N+P", "yes", "supercritical", "14.0496"]);
     let (table, printed) = search(&spec(ENRICHMENT, "m = 0.3; K = [1, 2]", "1"));
     assert_eq!(table.len(), 0);
     assert_eq!(table.columns()[..3], ["K", "kind", "survivors"]);
@@ -208,7 +206,7 @@ fn runs_that_cannot_be_searched_are_refused_with_the_reason() {
     }
 }
 
-fn signed(names: &str, spec: &str) -> String {
+pub fn signed(names: &str, spec: &str) -> String {
     format!("signed = {:?}\n{spec}", names.split(' ').collect::<Vec<_>>())
 }
 

@@ -8,6 +8,8 @@ mod plots;
 
 mod input;
 
+mod criticality;
+mod cycles;
 mod damage;
 mod refine;
 mod resume;

@@ -1,8 +1,8 @@
 //! The samples that a picture shows, and their columns.
 
-use arrow::array::{Array, AsArray, BooleanArray, RecordBatch};
-use arrow::compute::{cast, filter_record_batch};
-use arrow::datatypes::{DataType, Float64Type, Int64Type};
+use arrow::array::{AsArray, BooleanArray, RecordBatch};
+use arrow::compute::filter_record_batch;
+use arrow::datatypes::Int64Type;
 
 use super::columns::Columns;
 use super::source::RowSource;
@@ -11,6 +11,7 @@ use crate::failure::Failure;
 use crate::plot::drawing::scale::{ValueRange, number};
 use crate::plot::drawing::text::Text;
 use crate::store::Table;
+pub(crate) use crate::store::numbers;
 
 /// A value this far outside an axis, as a share of its size, is a rounded spelling of its end.
 const END_TOLERANCE: f64 = 1e-6;
@@ -157,14 +158,4 @@ fn nearest_point(axis: &GridAxis, name: &str, value: f64) -> Result<u64, Failure
     }
     let distances = points().map(|point| (point - value).abs()).zip(0..);
     Ok(distances.min_by(|a, b| a.0.total_cmp(&b.0)).map_or(0, |nearest| nearest.1))
-}
-
-/// A numeric column, with NaN for null.
-pub(crate) fn numbers(batch: &RecordBatch, column: usize) -> Vec<f64> {
-    let floats = cast(batch.column(column), &DataType::Float64).expect("the column is numeric");
-    let floats = floats.as_primitive::<Float64Type>();
-    if floats.null_count() == 0 {
-        return floats.values().to_vec();
-    }
-    floats.iter().map(|value| value.unwrap_or(f64::NAN)).collect()
 }

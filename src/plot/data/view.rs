@@ -8,7 +8,7 @@ use arrow::array::RecordBatch;
 
 use super::slice::Slice;
 use super::source::RowSource;
-use crate::bifurcations::Scope;
+use crate::bifurcations::{SavedCycles, Scope};
 use crate::engine::Engine;
 use crate::failure::Failure;
 use crate::kernel::Backend;
@@ -85,6 +85,14 @@ impl View<'_> {
         if !notices.contains(&text) {
             notices.push(text);
         }
+    }
+
+    /// Nothing if no bifurcations are wanted, or if their table cannot be read.
+    pub(crate) fn saved_cycles(&self) -> Option<SavedCycles<'_>> {
+        self.bifurcations?;
+        SavedCycles::read(self.rows.run()?, &self.slice.grid)
+            .map_err(|notice| self.notice(notice))
+            .ok()
     }
 
     pub(crate) fn engine(&self) -> Result<Engine, Failure> {

@@ -24,6 +24,8 @@ const fn hexes<const N: usize>(rgb: [u32; N]) -> [Color; N] {
 pub(crate) const PAPER: Color = hex(0xffffff);
 pub(crate) const INK: Color = hex(0x1a1a1a);
 pub(crate) const FAINT_INK: Color = hex(0x595959);
+/// For the bifurcations of cycles, where those of equilibria are in [`INK`].
+pub(crate) const CYCLE_INK: Color = hex(0x7a0a2a);
 pub(crate) const ATTRACTOR: Color = hex(0x1f7fc4);
 pub(crate) const RANGE: Color = hex(0xdcecf8);
 /// The same two, for the attractors that a sample's own start does not lead to.

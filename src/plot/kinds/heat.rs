@@ -70,8 +70,9 @@ pub(super) fn draw(map: &Map, facets: &[Facet]) -> Result<Canvas, Failure> {
         canvas.raster(panel.area, |column, row| {
             refined.at(column, row).map_or(colors[cells.at(column, row)], color)
         });
-        curves.draw(&mut canvas, panel, Some(palette::PAPER));
-        curves.draw_names(&mut canvas, panel, &mut Places::within(panel.area));
+        let mut places = Places::within(panel.area);
+        curves.draw(&mut canvas, panel, Some(palette::PAPER), &mut places);
+        curves.draw_names(&mut canvas, panel, &mut places);
         panel.draw_axes(&mut canvas);
     }
     Ok(canvas)

@@ -82,7 +82,7 @@ fn fill(
         if is_hatched(column, row, directions) { color.hatched() } else { color }
     });
     let mut places = Places::within(panel.area);
-    curves.draw(canvas, panel, None);
+    curves.draw(canvas, panel, None, &mut places);
     draw_tags(canvas, panel, key, &mut places, |column, row| at(column, row).class);
     curves.draw_names(canvas, panel, &mut places);
     panel.draw_axes(canvas);

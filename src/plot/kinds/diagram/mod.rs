@@ -230,6 +230,9 @@ fn trace(view: &View, x: &Dimension, scope: Scope, sharing: u32) -> Result<Branc
         budget::reached(view, "the equilibria are drawn from fewer values than usual");
     }
     traced.branches.retain(|branch| branch.stable || scope == Scope::All);
+    if let Some(saved) = view.saved_cycles() {
+        traced.bifurcations.extend(saved.on_line(slice.first_sample(), axis));
+    }
     Ok(traced)
 }
 

@@ -9,25 +9,13 @@ use crate::plot::drawing::legend::{LegendEntry, Mark};
 use crate::plot::drawing::palette::{FAINT_INK, INK};
 use crate::plot::drawing::scale::number;
 use crate::plot::drawing::text::Text;
-use crate::plot::kinds::curves::kind_name;
+use crate::plot::kinds::curves::{LineKind, initials, kind_name};
 
 const POINT_NAME_TEXT: f64 = 10.0;
 const GUIDE: Stroke = Stroke { color: FAINT_INK, width: 0.5, dashes: "1 2" };
 /// The most lines of names above a diagram. With more points than lines the names might not all
 /// fit, so initials are used.
 const NAME_LINES: usize = 4;
-
-fn initials(kind: BifurcationKind) -> &'static str {
-    match kind {
-        BifurcationKind::Transcritical => "T",
-        BifurcationKind::Pitchfork => "P",
-        BifurcationKind::Fold => "F",
-        BifurcationKind::Hopf => "H",
-        BifurcationKind::Flip => "PD",
-        BifurcationKind::NeimarkSacker => "NS",
-        BifurcationKind::Infinity => "∞",
-    }
-}
 
 pub(super) struct MarkedPoints<'a> {
     all: Vec<&'a Bifurcation>,
@@ -48,7 +36,7 @@ impl<'a> MarkedPoints<'a> {
         let marked = |point: &&Bifurcation| scope.is_some_and(|s| s == Scope::All || point.stable);
         let all: Vec<_> = found.iter().filter(marked).collect();
         let name = |point: &Bifurcation| {
-            Text::plain(kind_name(point.kind))
+            Text::plain(&LineKind::new(point.kind, point.onset.criticality).name())
                 .words(" at ")
                 .then(lead.clone())
                 .then(number(point.rounded(span), 4))
@@ -81,7 +69,9 @@ impl<'a> MarkedPoints<'a> {
     }
 
     pub(super) fn draw_rings(&self, canvas: &mut Canvas, panel: &Panel, variable: usize) {
-        for point in self.all.iter().filter(|point| point.kind != BifurcationKind::Infinity) {
+        let has_state =
+            |it: &&&Bifurcation| it.kind != BifurcationKind::Infinity && !it.state.is_empty();
+        for point in self.all.iter().filter(has_state) {
             Mark::Ring(INK).draw(
                 canvas,
                 panel.at(point.at, point.state[variable]),
