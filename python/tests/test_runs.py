@@ -160,8 +160,9 @@ def test_attractors_are_a_table() -> None:
 
 def test_a_figure_is_that_of_the_command(harvest: Sweep, command: Command) -> None:
     run = harvest.run("out")
-    figure = run.plot(color="N_final", size=(400, 300), labels={"K": "Room"}, bifurcations="none")
-    flags = ["--color=N_final", "--size=400x300", "--label=K=Room", "--bifurcations=none"]
+    # Curves get coarser when their time runs out, so both have all that they need.
+    figure = run.plot(color="N_final", size=(400, 300), labels={"K": "Room"}, curve_seconds=3600)
+    flags = ["--color=N_final", "--size=400x300", "--label=K=Room", "--curve-seconds=3600"]
     for name in ("a.svg", "a.pdf", "a.png"):
         command("plot", "out", "-o", f"command-{name}", *flags)
         figure.save(name)
