@@ -82,7 +82,7 @@ pub(crate) struct Classifier {
 impl Classifier {
     /// The fate of a sample that needs no integration.
     pub(crate) fn at_a_glance(system: &System, survey: &Survey, solver: Solver) -> Option<Fate> {
-        // The user's own step has still to be tried, over the time that the lanes give.
+        // The user's own step has still to be tried, over the time that a trajectory gives.
         if let [trap] = &survey.traps[..]
             && trap.is_global()
             && solver.dt.is_none()
@@ -226,7 +226,7 @@ impl Observer for Classifier {
                 // What this run ended on is a rival to any chaos that the next one meets.
                 (self.refinement, self.history.has_rival) = (refinement, true);
                 let n = system.start.len();
-                let share = |i: usize| 2.0 * (generic(direction as usize * n + i) - 1.0);
+                let share = |i: usize| 2.0 * (generic(direction * n + i) - 1.0);
                 let nudged =
                     system.start.iter().enumerate().map(|(i, x)| x * (1.0 + nudge * share(i)));
                 self.restart(nudged.collect())

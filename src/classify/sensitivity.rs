@@ -1,8 +1,8 @@
 //! Asks whether the integrator's error could have changed a fate, and runs the sample again if so.
 //!
 //! The tangent vector says how much the errors were amplified. If finer steps can make up for that,
-//! they are taken. If none can, as after a chaotic transient, the fate must be shared by copies of
-//! the sample whose starts are nudged.
+//! they are taken. If none can, as after a chaotic transient, the label must be shared by copies of
+//! the sample whose starts are nudged, and the cycle by most of them.
 
 use super::fate::Fate;
 use super::history::History;
@@ -19,8 +19,8 @@ const OUTBREAK: f64 = 15.0;
 const SAME_PERIOD: f64 = 0.01;
 /// One pair of copies, nudged opposite ways, straddles a basin boundary. Where basins are interwoven
 /// and a rival is known, it takes more to rule out luck.
-const COPIES: u32 = 2;
-const COPIES_WITH_RIVAL: u32 = 6;
+const COPIES: usize = 2;
+const COPIES_WITH_RIVAL: usize = 6;
 
 pub(super) enum Ruling {
     Accept(Box<Fate>),
@@ -28,16 +28,17 @@ pub(super) enum Ruling {
     Repeat {
         refinement: f64,
         nudge: f64,
-        direction: u32,
+        direction: usize,
     },
 }
 
 #[derive(Default)]
 pub(super) struct Sensitivity {
-    /// The fate of the last run that was not nudged, and the copies that have been sent since.
+    /// The fate of the last run, while the steps get finer.
     earlier: Option<Fate>,
-    copies: u32,
-    needed: u32,
+    /// The fates of the last run that was not nudged and of its copies, and the copies to be sent.
+    votes: Vec<Fate>,
+    needed: usize,
 }
 
 /// What is known of a run apart from its fate.
@@ -54,10 +55,6 @@ pub(super) struct Attempt<'a> {
 impl Sensitivity {
     pub(super) fn review(&mut self, fate: Fate, run: &Attempt) -> Ruling {
         let Attempt { record, history, refinement, .. } = *run;
-        let agrees = |a: &Fate, b: &Fate| {
-            let is_other_cycle = (a.period / b.period - 1.0).abs() > SAME_PERIOD;
-            (a.outcome, a.survivors) == (b.outcome, b.survivors) && !is_other_cycle
-        };
         let sensitive = |fate: Fate| {
             let Fate { last, t_end, dt, method, .. } = fate;
             Ruling::Accept(Box::new(Fate {
@@ -68,11 +65,23 @@ impl Sensitivity {
                 ..Fate::unknown(Reason::Sensitive)
             }))
         };
-        if self.copies > 0 {
-            return match self.earlier.take() {
-                Some(first) if !agrees(&first, &fate) => sensitive(first),
-                Some(first) if self.copies < self.needed => self.send_copy(first, run),
-                first => Ruling::Accept(Box::new(first.unwrap_or(fate))),
+        if !self.votes.is_empty() {
+            let (first, is_other_cycle) =
+                (&self.votes[0], !is_same_attractor(&self.votes[0], &fate));
+            if !has_same_label(first, &fate) {
+                return sensitive(first.clone());
+            } else if is_other_cycle {
+                self.needed = COPIES_WITH_RIVAL;
+            }
+            if self.votes.len() < self.needed {
+                return self.send_copy(fate, run);
+            }
+            self.votes.push(fate);
+            let share =
+                |one: &Fate| self.votes.iter().filter(|it| is_same_attractor(one, it)).count();
+            return match self.votes.iter().find(|one| 2 * share(one) > self.votes.len()) {
+                Some(usual) => Ruling::Accept(Box::new(usual.clone())),
+                None => sensitive(self.votes.swap_remove(0)),
             };
         }
         // A mere shift in time grows as the motion speeds up, and changes no blow-up into anything else.
@@ -97,7 +106,7 @@ impl Sensitivity {
         let finer = REFINEMENTS.into_iter().find(|&it| it < refinement && record.order > 0);
         let has_slipped = history.is_neutral && finer == Some(REFINEMENTS[0]);
         let is_confirmed =
-            !run.has_rival && self.earlier.as_ref().is_some_and(|it| agrees(it, &fate));
+            !run.has_rival && self.earlier.as_ref().is_some_and(|it| is_same_attractor(it, &fate));
         match finer {
             _ if !has_slipped && (!is_checked || !in_doubt(refinement)) => {
                 Ruling::Accept(Box::new(fate))
@@ -116,12 +125,25 @@ impl Sensitivity {
         }
     }
 
-    fn send_copy(&mut self, first: Fate, run: &Attempt) -> Ruling {
+    fn send_copy(&mut self, latest: Fate, run: &Attempt) -> Ruling {
         let size = OUTBREAK * run.record.error(run.refinement);
-        let nudge = if self.copies.is_multiple_of(2) { size } else { -size };
-        (self.earlier, self.copies) = (Some(first), self.copies + 1);
-        Ruling::Repeat { refinement: run.refinement, nudge, direction: self.copies.div_ceil(2) }
+        let nudge = if self.votes.len().is_multiple_of(2) { size } else { -size };
+        self.votes.push(latest);
+        Ruling::Repeat {
+            refinement: run.refinement,
+            nudge,
+            direction: self.votes.len().div_ceil(2),
+        }
     }
+}
+
+fn has_same_label(a: &Fate, b: &Fate) -> bool {
+    (a.outcome, a.survivors) == (b.outcome, b.survivors)
+}
+
+fn is_same_attractor(a: &Fate, b: &Fate) -> bool {
+    let is_other_cycle = (a.period / b.period - 1.0).abs() > SAME_PERIOD;
+    has_same_label(a, b) && !is_other_cycle
 }
 
 #[cfg(test)]
@@ -154,6 +176,26 @@ mod tests {
         assert_eq!(rulings(2.0, &[1.0]), ["equilibrium"]);
         assert_eq!(rulings(10.0, &[0.0, 1.0]), ["finer", "equilibrium"]);
         assert_eq!(rulings(20.0, &[0.0, 0.0, 1.0]), ["finer", "finer", "equilibrium"]);
+    }
+
+    #[test]
+    fn among_interwoven_cycles_most_copies_must_reach_the_same() {
+        let period = |periods: [f64; 7]| {
+            let (mut scene, mut sensitivity) =
+                (Scene::new("x' = -x", &[1.0]), Sensitivity::default());
+            scene.record.state.set_amplification(60.0);
+            let (record, history) = (&scene.record, &scene.history);
+            let run =
+                Attempt { record, history, refinement: 1.0, has_rival: false, has_hit_zero: false };
+            periods.into_iter().find_map(|period| {
+                match sensitivity.review(Fate { period, ..Fate::new(Outcome::Periodic) }, &run) {
+                    Ruling::Accept(fate) => Some(fate.period),
+                    Ruling::Repeat { .. } => None,
+                }
+            })
+        };
+        assert_eq!(period([1.0, 3.0, 3.0, 1.0, 3.0, 1.0, 3.0]), Some(3.0));
+        assert!(period([1.0, 3.0, 2.0, 1.0, 3.0, 1.0, 3.0]).unwrap().is_nan());
     }
 
     #[test]

@@ -35,7 +35,8 @@ impl Standstill {
             state.live.iter().filter(moves).collect()
         };
         let is_rare = |set: SpeciesSet| rare(state, set, |i| state.x[i].abs()) == set;
-        is_rare(moving(SLOW)).then_some(())?;
+        // A leg whose steps were all redone shows no motion, and no rest either.
+        (leg.duration > 0.0 && is_rare(moving(SLOW))).then_some(())?;
         let is_still = is_rare(moving(STILL));
         let rare = moving(if is_still { STILL } else { SLOW });
         let mut point = state.x.clone();

@@ -1,13 +1,15 @@
 //! Proofs of unbounded growth, which spare following it to the end of the numbers.
 //!
 //! The proof is a box around the present state, open-ended where need be, that the flow cannot
-//! leave, and all over which some variable keeps growing.
+//! leave, and all over which some variable keeps growing. Mutualists that limit themselves have no
+//! such box, and have a proof of their own.
 
 use super::detector::{Context, Detector, Verdict};
 use super::fate::Fate;
+use crate::equilibria::NEUTRAL;
 use crate::expr::Interval;
 use crate::integrate::Record;
-use crate::model::System;
+use crate::model::{Community, System};
 use crate::rows::{Outcome, Reason};
 use crate::species::SpeciesSet;
 
@@ -44,6 +46,12 @@ pub(super) struct Unbounded {
 impl Detector for Unbounded {
     fn examine(&mut self, context: &mut Context, record: &Record) -> Option<Verdict> {
         let (history, state) = (&mut *context.history, &record.state);
+        if history.escaped.is_none()
+            && context.system.model.kind.is_flow()
+            && context.system.community().is_some_and(|it| outgrow_their_limits(it, &state.x))
+        {
+            history.escaped = Some(record.effort + EFFORT_AFTER_PROOF);
+        }
         if history.escaped.is_some()
             && let Some(t_end) = time_of_blow_up(context.system, record, &mut self.predicted)
         {
@@ -88,6 +96,23 @@ fn time_of_blow_up(system: &System, record: &Record, predicted: &mut Option<f64>
     let (before, end) = (std::mem::replace(predicted, end)?, end?);
     let is_settled = end - state.t <= NEARLY_OVER * end && (end - before).abs() <= SAME_TIME * end;
     (is_settled && end <= record.settings.t_max).then_some(end)
+}
+
+/// Whether some species, which nobody else harms, all grow at `x` and gain more from each other than
+/// they lose to themselves. At any multiple of `x` they then grow faster still, and with more of the
+/// others faster again, so they blow up.
+fn outgrow_their_limits(Community { growth, interactions: a }: &Community, x: &[f64]) -> bool {
+    let is_unharmed = |i: usize| (0..x.len()).all(|j| j == i || a[(i, j)] >= 0.0);
+    let mut group = SpeciesSet::from_fn(x.len(), |i| x[i] > 0.0 && is_unharmed(i));
+    loop {
+        let gain = |i: usize| group.iter().map(|j| a[(i, j)] * x[j]).sum::<f64>();
+        let terms = |i: usize| group.iter().map(|j| (a[(i, j)] * x[j]).abs()).sum::<f64>();
+        let gaining =
+            group.iter().filter(|&i| gain(i) + growth[i].min(0.0) > NEUTRAL * terms(i)).collect();
+        if std::mem::replace(&mut group, gaining) == gaining {
+            return !group.is_empty();
+        }
+    }
 }
 
 fn prove(
@@ -164,6 +189,16 @@ mod tests {
     fn steady_growth_is_proved_and_a_far_limit_is_not() {
         assert_eq!(verdict("x' = 1", 5.0), "unbounded");
         assert_eq!(verdict("x' = 1 - x/1e9", 5.0), "nothing");
+    }
+
+    #[test]
+    fn mutualists_escape_once_they_gain_more_than_they_lose() {
+        for (benefit, has_escaped) in [(0.9, false), (1.1, true)] {
+            let pair = format!("x' = x*(1 - x + {benefit}*y); y' = y*(1 - y + {benefit}*x)");
+            let mut scene = Scene::new(&pair, &[2.0, 2.0]);
+            scene.examine(&mut Unbounded::default());
+            assert_eq!(scene.history.escaped.is_some(), has_escaped);
+        }
     }
 
     #[test]

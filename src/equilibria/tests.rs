@@ -16,30 +16,32 @@ use crate::sampling::{Column, Inputs};
 use crate::spec::Spec;
 
 #[derive(Clone, Debug)]
-struct Community {
+struct TestCommunity {
     r: DVector<f64>,
     a: DMatrix<f64>,
 }
 
-fn communities(sizes: std::ops::RangeInclusive<usize>) -> impl Strategy<Value = Community> {
+fn communities(sizes: std::ops::RangeInclusive<usize>) -> impl Strategy<Value = TestCommunity> {
     let entries = |n: usize| (Just(n), prop::collection::vec(-1.0..1.0f64, n * (n + 1)), 0.2..2.0);
-    sizes.prop_flat_map(entries).prop_map(|(n, e, strength): (usize, Vec<f64>, f64)| Community {
-        r: DVector::from_fn(n, |i, _| 0.6 + e[n * n + i]),
-        a: DMatrix::from_fn(n, n, |i, j| {
-            if i == j { 0.5 * e[i * n + j] - 0.7 } else { strength * e[i * n + j] }
-        }),
+    sizes.prop_flat_map(entries).prop_map(|(n, e, strength): (usize, Vec<f64>, f64)| {
+        TestCommunity {
+            r: DVector::from_fn(n, |i, _| 0.6 + e[n * n + i]),
+            a: DMatrix::from_fn(n, n, |i, j| {
+                if i == j { 0.5 * e[i * n + j] - 0.7 } else { strength * e[i * n + j] }
+            }),
+        }
     })
 }
 
 /// Cyclic competition, which spans what random signs seldom give: unstable foci, and several stable
 /// states that are nearly invaded.
-fn cyclic_communities() -> impl Strategy<Value = Community> {
+fn cyclic_communities() -> impl Strategy<Value = TestCommunity> {
     (0.3..1.3f64, 1.1..1.8f64, 0.9..1.1f64).prop_map(|(a, b, r)| {
-        Community::new(&[1.0, r, 1.0], &[-1.0, -a, -b, -b, -1.0, -a, -a, -b, -1.0])
+        TestCommunity::new(&[1.0, r, 1.0], &[-1.0, -a, -b, -b, -1.0, -a, -a, -b, -1.0])
     })
 }
 
-impl Community {
+impl TestCommunity {
     fn new(r: &[f64], a: &[f64]) -> Self {
         Self { r: DVector::from_row_slice(r), a: DMatrix::from_row_slice(r.len(), r.len(), a) }
     }
@@ -189,7 +191,7 @@ proptest! {
         let n = seed.r.len();
         let definite = &seed.a * seed.a.transpose() + DMatrix::identity(n, n) * 0.02;
         let unweigh = DMatrix::from_diagonal(&seed.r.map(|r| (3.0 * r).exp()));
-        let community = Community { a: unweigh * (3.0 * (&seed.a - seed.a.transpose()) - definite), r: seed.r };
+        let community = TestCommunity { a: unweigh * (3.0 * (&seed.a - seed.a.transpose()) - definite), r: seed.r };
         prop_assert!(community.certificate().is_some());
     }
 
@@ -221,21 +223,21 @@ proptest! {
 #[test]
 fn species_without_self_limitation_are_certified_where_that_is_true() {
     let food_chain =
-        Community::new(&[2.0, -0.2, -0.1], &[-1.0, -1.5, 0.0, 0.6, 0.0, -0.9, 0.0, 0.3, 0.0]);
+        TestCommunity::new(&[2.0, -0.2, -0.1], &[-1.0, -1.5, 0.0, 0.6, 0.0, -0.9, 0.0, 0.3, 0.0]);
     let commensal =
-        Community::new(&[-2.5, 1.2, 0.6], &[0.0, 0.7, 0.3, 0.0, -4.5, 2.0, 0.0, 0.0, -0.34]);
+        TestCommunity::new(&[-2.5, 1.2, 0.6], &[0.0, 0.7, 0.3, 0.0, -4.5, 2.0, 0.0, 0.0, -0.34]);
     for community in [&food_chain, &commensal] {
         let (weights, centre) = community.certificate().unwrap();
         community.assert_volterra_function_falls(&weights, &centre);
     }
     assert_eq!(commensal.certificate().unwrap().0[0], 0.0);
-    assert!(Community::new(&[1.0, -1.0], &[0.0, -1.0, 1.0, 0.0]).certificate().is_none());
+    assert!(TestCommunity::new(&[1.0, -1.0], &[0.0, -1.0, 1.0, 0.0]).certificate().is_none());
 }
 
 #[test]
 fn a_singular_matrix_has_a_continuum_only_if_it_reaches_positive_values() {
     let continuum = |r: &[f64], a: &[f64]| {
-        let community = Community::new(r, a);
+        let community = TestCommunity::new(r, a);
         Roots::exact(&community.system(&Model::new(&community.spec())), false).unwrap().continuum
     };
     assert!(continuum(&[1.0, 3.0], &[-0.1, -0.7, -0.3, -2.1]));
@@ -245,7 +247,7 @@ fn a_singular_matrix_has_a_continuum_only_if_it_reaches_positive_values() {
 
 #[test]
 fn a_cyclic_matrix_does_not_stall_the_eigenvalues() {
-    let ring = Community::new(
+    let ring = TestCommunity::new(
         &[1.0; 4],
         &[0., -1., 0., 0., 0., 0., -1., 0., 0., 0., 0., -1., -1., 0., 0., 0.],
     );

@@ -59,7 +59,8 @@ impl<'s> Scaling<'s> {
         let is_flow = self.system.model.kind.is_flow();
         let alone = self.size_at(i, if is_flow { SCALED_BELOW } else { MAP_SCALED_BELOW });
         // Whether it is separable is asked only once it is that rare.
-        if (x >= alone && !is_scaled) || self.system.separable().contains(i) {
+        let is_filling = x == 0.0 && !state.underflowed.contains(i);
+        if (x >= alone && !is_scaled) || (!is_filling && self.system.separable().contains(i)) {
             return [alone, if is_scaled { self.size_at(i, PLAIN_ABOVE) } else { f64::INFINITY }];
         }
         // One that could not be scaled tries again half a shift further down.
