@@ -36,7 +36,7 @@ fn chaos() {
 #[test]
 fn blow_ups() {
     let spec = include_str!("../../sweeps/mutualism.toml");
-    insta::assert_snapshot!(work(spec, &["a13.points=25", "a31.points=25"]), @"1148 steps a sample, lanes 90% full, 0 undecided");
+    insta::assert_snapshot!(work(spec, &["a13.points=25", "a31.points=25"]), @"89 steps a sample, lanes 96% full, 0 undecided");
 }
 
 #[test]
