@@ -42,7 +42,7 @@ type LatticeNode = [usize; 2];
 type CurveType = (BifurcationKind, SpeciesSet, bool);
 /// Where a curve crosses an edge, as the bits of x and y, so that segments can be matched exactly.
 type EdgePoint = [u64; 2];
-type Segment = (CurveType, [EdgePoint; 2]);
+type CurvePiece = (CurveType, [EdgePoint; 2]);
 
 /// The finest lattice in the plane through `sample`, as the grid of a sweep of its own, whose other
 /// axes have one point.
@@ -73,7 +73,7 @@ pub(super) fn lattice_curves(
     cells: usize,
     stop: &AtomicBool,
 ) -> Vec<Vec<PlanePoint>> {
-    let mut lattice = Lattice {
+    let mut lattice = CellGrid {
         finder,
         axes,
         draw,
@@ -103,7 +103,7 @@ pub(super) fn lattice_curves(
     curves
 }
 
-struct Lattice<'a> {
+struct CellGrid<'a> {
     finder: Finder<'a>,
     axes: [&'a GridAxis; 2],
     draw: u64,
@@ -112,10 +112,10 @@ struct Lattice<'a> {
     edges: BTreeMap<(LatticeNode, usize, usize), Vec<(CurveType, EdgePoint)>>,
     crossings: HashMap<(CurveType, EdgePoint), PlanePoint>,
     /// The segments in each undivided cell, by its corner and side.
-    cells: BTreeMap<(LatticeNode, usize), Vec<Segment>>,
+    cells: BTreeMap<(LatticeNode, usize), Vec<CurvePiece>>,
 }
 
-impl Lattice<'_> {
+impl CellGrid<'_> {
     fn visit(&mut self, corner @ [x, y]: LatticeNode, side: usize) {
         let mut by_type: BTreeMap<CurveType, Vec<EdgePoint>> = BTreeMap::new();
         // Two crossings of one edge are the sides of a tip, which a straight line would cut off.

@@ -31,6 +31,10 @@ const FOCUS_MARGIN: f64 = 0.01;
 /// Otherwise it may be slowly shrinking to a point. The same share bounds the change in a lap when
 /// the vanishing populations are thinned, and the gain of a running total that has no drift.
 const UNCHANGED: f64 = 1e-3;
+/// A return is on its section within this share of the range.
+const LANDED: f64 = 1e-4;
+/// Two laps have the same peak within this share, though their steps fall differently.
+const SAME_PEAK: f64 = 0.05;
 /// Laps in which thinned populations can find the proportions at which they all fall.
 const THINNED_LAPS: u32 = 12;
 
@@ -132,7 +136,8 @@ impl Periodic {
             Section::Near { .. } => !system.is_forced(&state.x, state.t),
             _ => true,
         };
-        (repeats && !system.has_trend(&state.x, state.t)).then_some(())?;
+        let have_landed = [anchor, state].iter().all(|it| is_on(section, it, &epoch.tally));
+        (repeats && have_landed && !system.has_trend(&state.x, state.t)).then_some(())?;
         self.near = CLOSER * this.distance / size;
 
         let vanishing = rarity::vanishing(anchor, state, &epoch.tally, history.persistent);
@@ -148,6 +153,9 @@ impl Periodic {
             may_drift: history.may_drift && !history.was_irregular && carried == lost,
             slowest_drift: FOCUS_MARGIN * context.survey.weakest_focus,
             t_max: record.settings.t_max,
+            is_planar: section.variable().is_some()
+                && !model.kind.has_jumps()
+                && residents.len() <= 2 + system.totals().len(),
             refinement,
             error: model.kind.is_flow().then(|| record.error(refinement)),
         };
@@ -171,6 +179,12 @@ impl Periodic {
         let verdict = excursion.fly(context, *flight);
         Some((excursion, verdict))
     }
+}
+
+/// A landing can fail, and a lap from beside the section would have the wrong length.
+fn is_on(section: Section, state: &State, tally: &Measures) -> bool {
+    let Section::Level { variable, level, .. } = section else { return true };
+    (state.value(variable) - level).abs() <= LANDED * tally.range(variable)
 }
 
 impl Excursion {
@@ -201,6 +215,7 @@ impl Excursion {
         if self.returns > 0 && !is_lost {
             return Some(Verdict::Act(Action::Continue));
         }
+        let is_lost = is_lost || !is_on(self.settings.section, &record.state, &self.tally);
         let lap = (!is_lost).then(|| Lap { end: record.state.clone(), tally: self.tally.clone() });
         if self.thinned.is_some() {
             return self.judge_thinned(context, lap);
@@ -240,8 +255,13 @@ impl Excursion {
         let (cycle, first, laps) = self.thinned.take()?;
         let (usual, laps, others) = (&cycle.lap, laps + 1, self.residents - self.vanishing);
         let size = amplitude(&usual.end, &usual.tally, self.residents);
+        // One that is rare only in its trough must come back as it did, as a stage that is refilled does.
+        let recovers = |lap: &Lap, i: usize| {
+            (lap.tally.peak(i) / usual.tally.peak(i) - 1.0).abs() <= SAME_PEAK
+        };
         let is_same = |lap: &Lap| {
-            (lap.tally.duration / usual.tally.duration - 1.0).abs() <= UNCHANGED
+            (self.residents & self.vanishing).iter().all(|i| recovers(lap, i))
+                && (lap.tally.duration / usual.tally.duration - 1.0).abs() <= UNCHANGED
                 && distance(&usual.end, &lap.end, &usual.tally, others) <= UNCHANGED * size
         };
         if let Some(lap) = lap.filter(is_same) {

@@ -56,11 +56,11 @@ fn an_epidemic() {
 #[test]
 fn stiff_cycles() {
     let spec = include_str!("../../tests/reference/models/slow_fast.toml");
-    insta::assert_snapshot!(work(spec, &["eps.points=12", "m.points=12"]), @"4057 steps a sample, lanes 78% full, 0 undecided");
+    insta::assert_snapshot!(work(spec, &["eps.points=12", "m.points=12"]), @"4058 steps a sample, lanes 78% full, 0 undecided");
 }
 
 #[test]
 fn pulses() {
     let spec = include_str!("../../sweeps/pulsed_harvest.toml");
-    insta::assert_snapshot!(work(spec, &["T.points=12", "E.points=12"]), @"8487 steps a sample, lanes 76% full, 0 undecided");
+    insta::assert_snapshot!(work(spec, &["T.points=12", "E.points=12"]), @"8488 steps a sample, lanes 76% full, 0 undecided");
 }

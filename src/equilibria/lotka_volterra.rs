@@ -4,7 +4,7 @@ use nalgebra::{DMatrix, DVector};
 
 use super::Roots;
 use super::linear::Elimination;
-use super::pivots::{Count, PivotTree};
+use super::pivots::{FaceCount, PivotTree};
 use crate::kernel::LANES;
 use crate::model::{Community, Model, System};
 use crate::species::SpeciesSet;
@@ -42,7 +42,7 @@ impl Enumerator {
             let communities: Vec<&Community> =
                 systems.iter().filter_map(System::community).collect();
             let all = systems.iter().zip(&communities).zip(tree.count(&communities));
-            for ((system, community), Count { feasible, uninvaded, is_in_doubt }) in all {
+            for ((system, community), FaceCount { feasible, uninvaded, is_in_doubt }) in all {
                 // Without some species, an equilibrium that it would invade may be the one reached.
                 found.push(if is_in_doubt || system.start.contains(&0.0) {
                     Roots::exact(system, false)

@@ -19,7 +19,7 @@ type Numbers = [f64; LANES];
 
 /// What is known of one community.
 #[derive(Clone, Debug, Default)]
-pub(super) struct Count {
+pub(super) struct FaceCount {
     pub(super) feasible: usize,
     /// The feasible sets of survivors that no other species plainly invades.
     pub(super) uninvaded: Vec<SpeciesSet>,
@@ -48,8 +48,8 @@ impl PivotTree {
         }
     }
 
-    pub(super) fn count(&mut self, communities: &[&Community]) -> [Count; LANES] {
-        let (n, mut counts) = (self.n, <[Count; LANES]>::default());
+    pub(super) fn count(&mut self, communities: &[&Community]) -> [FaceCount; LANES] {
+        let (n, mut counts) = (self.n, <[FaceCount; LANES]>::default());
         for (lane, count) in counts.iter_mut().enumerate() {
             let Community { growth, interactions } =
                 communities.get(lane).unwrap_or(&communities[0]);
@@ -68,7 +68,7 @@ impl PivotTree {
     }
 
     #[inline(always)]
-    fn descend<S: Simd>(&mut self, simd: S, counts: &mut [Count; LANES]) {
+    fn descend<S: Simd>(&mut self, simd: S, counts: &mut [FaceCount; LANES]) {
         let (n, size) = (self.n, self.n * (self.n + 1));
         let (zero, one) = (f64x8::splat(simd, 0.0), f64x8::splat(simd, 1.0));
         let (mut feasible, mut doubts) = (zero, zero);
@@ -110,7 +110,7 @@ impl PivotTree {
 
     /// Makes the tableau at `depth` from the one above, with the species `k` present.
     #[inline(always)]
-    fn pivot<S: Simd>(&mut self, simd: S, depth: usize, k: usize, counts: &mut [Count; LANES]) {
+    fn pivot<S: Simd>(&mut self, simd: S, depth: usize, k: usize, counts: &mut [FaceCount; LANES]) {
         let (n, size) = (self.n, self.n * (self.n + 1));
         let (old, new) = self.tableaux[(depth - 1) * size..].split_at_mut(size);
         let (pivot_column, zero) = (&old[(k + 1) * n..][..n], f64x8::splat(simd, 0.0));

@@ -29,7 +29,7 @@ const STEP_ROUNDING: f64 = 2e-14;
 /// A lane is on its section when Newton's last correction was below this share of a step.
 pub(super) const LANDED: f64 = 1e-5;
 /// A trajectory that grazes its section may never land, so the attempt ends after this many steps.
-const LANDING_STEPS: f64 = 12.0;
+const LANDING_STEPS: f64 = 32.0;
 /// Where time has a trend, a step spans at most this share of the time so far, lest it skip a pulse.
 const TREND_STEP: f64 = 1.0 / 64.0;
 /// A step spans at most this share of the way to a time that the equations name, so that a block

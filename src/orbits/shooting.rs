@@ -24,6 +24,8 @@ const MARGIN: f64 = 3.0;
 /// points of a cycle that are within the second may be one.
 const CONVERGED: f64 = 5.0;
 const BLUR: f64 = 30.0;
+/// In a plane, two returns of one cycle are at least this share of its amplitude apart.
+const APART: f64 = 0.02;
 /// Halving the steps leaves at most this share of the error, even across a kink.
 const ERROR_LEFT: f64 = 0.25;
 /// Returns that differ by less than this differ by rounding.
@@ -64,6 +66,8 @@ pub(crate) struct Problem {
     /// A neutral cycle must drift by less than this share of its amplitude in a unit of time.
     pub(crate) slowest_drift: f64,
     pub(crate) t_max: f64,
+    /// An unforced flow in a plane, whose cycles never pass close to themselves.
+    pub(crate) is_planar: bool,
     /// That of the steps of the first lap, and their expected error, or nothing for a map.
     pub(crate) refinement: f64,
     pub(crate) error: Option<f64>,
@@ -339,8 +343,8 @@ impl Shooting {
     fn compare_divisor(&mut self, lag: u32, lap: Option<Lap>) -> ShootingStep {
         // Trying the shorter cycle costs little, and its own multiplier settles the matter.
         let uncertainty = self.found.as_ref().map_or(0.0, |cycle| cycle.uncertainty);
-        let blur =
-            (BLUR * uncertainty.max(self.lap_noise())).max(LOCATED * self.amplitude(&self.lap));
+        let blur = (BLUR * uncertainty.max(self.lap_noise()))
+            .max(if self.problem.is_planar { APART } else { LOCATED } * self.amplitude(&self.lap));
         // A stage that is empty here is no unknown, but must be empty again.
         let is_back = |lap: &Lap| {
             let gap = |i: usize| (lap.end.value(i) - self.chart.base.value(i)).abs();

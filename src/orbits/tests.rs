@@ -24,6 +24,7 @@ fn shoot(start: f64, lag: u32, map: impl Fn(f64) -> f64) -> Option<Box<Cycle>> {
         may_drift: true,
         slowest_drift: f64::INFINITY,
         t_max: f64::MAX,
+        is_planar: false,
         refinement: 1.0,
         error: None,
     };

@@ -185,3 +185,31 @@ fn chaos_close_to_a_crisis_is_not_thrown_off_its_attractor() {
     let found = run(chain, "R = 0.55; C = 0.35; P = 0.8; [parameters]; K = [0.99, 0.9995, 1.005]");
     assert_eq!(found.fates(), ["chaotic R+C+P", "chaotic R+C+P", "periodic R+C"]);
 }
+
+#[test]
+fn a_deep_trough_of_chaos_is_no_empty_stage_of_a_cycle() {
+    let rivals = "x(t+1) = x*exp(r - x - y/2); y(t+1) = y*exp(s - y - x/2)";
+    let found = run(
+        rivals,
+        "x = 0.5; y = 0.3; [parameters]; r = [0.1, 0.2]; s = { from = 3.7, to = 4, step = 0.05 }",
+    );
+    // On any cycle of y alone, its mean is s.
+    for ((fate, mean), s) in
+        found.fates().iter().zip(found.numbers("y_mean")).zip(found.numbers("s"))
+    {
+        assert!(
+            fate == "chaotic y" || (mean.unwrap() / s.unwrap() - 1.0).abs() < 1e-3,
+            "{fate} at {s:?}"
+        );
+    }
+}
+
+#[test]
+fn a_stiff_cycle_has_one_period_from_any_start() {
+    let spec = include_str!("../reference/models/slow_fast.toml");
+    for (eps, m, period) in [("1e-4", 0.375, 67333.6), ("0.00046415888336127773", 0.5, 15696.1)] {
+        let settings = [format!("eps={eps}"), format!("m={m}"), "u_initial=[0.1, 0.5, 0.9]".into()];
+        let found = rows(spec, &settings.each_ref().map(String::as_str));
+        found.numbers("period").into_iter().for_each(|it| assert_close(it.unwrap(), period, 1e-3));
+    }
+}

@@ -30,7 +30,7 @@ const TO_ANOTHER_MEMBER: f64 = 0.1;
 /// This share breaks a symmetry of the start, and hardly ever leaves its basin.
 const OFF_A_SYMMETRY: f64 = 1e-9;
 
-struct Entry {
+struct Catalogued {
     fate: Fate,
     /// The first start that led here.
     start: Vec<f64>,
@@ -63,7 +63,7 @@ impl Doubt {
 }
 
 pub(super) struct Catalogue {
-    entries: Vec<Entry>,
+    entries: Vec<Catalogued>,
     /// The variables that tell attractors apart.
     compared: SpeciesSet,
     is_flow: bool,
@@ -96,7 +96,7 @@ impl Catalogue {
         let standing = if may_be_neutral { Standing::MayBeNeutral } else { Standing::Attracts };
         match self.place_of(&fate) {
             Some(known) => self.entries[known].standing = Standing::Attracts,
-            None => self.entries.push(Entry {
+            None => self.entries.push(Catalogued {
                 fate,
                 start: start.into(),
                 standing,
@@ -111,7 +111,7 @@ impl Catalogue {
         /// More lone finds than this are a family, with no need to try them.
         const MOST_LONE_FINDS: usize = 2;
         let lone = self.entries.iter().filter(|it| it.standing == Standing::MayBeNeutral).count();
-        let is_doubtful = move |(_, it): &(usize, &Entry)| {
+        let is_doubtful = move |(_, it): &(usize, &Catalogued)| {
             (it.standing == Standing::MayBeNeutral && lone <= MOST_LONE_FINDS)
                 || (it.fate.outcome == Outcome::Chaotic && self.entries.len() > 1)
         };
@@ -138,7 +138,8 @@ impl Catalogue {
         }
         let has_family = self.entries.iter().any(|it| it.standing == Standing::MayBeNeutral);
         let mut table = Vec::new();
-        for (place, Entry { fate, standing, is_strict, .. }) in self.entries.into_iter().enumerate()
+        for (place, Catalogued { fate, standing, is_strict, .. }) in
+            self.entries.into_iter().enumerate()
         {
             let reached = reached == Some(place);
             // Of a family, the other members say more about the starts than about the model.

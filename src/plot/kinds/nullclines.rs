@@ -17,7 +17,7 @@ const HALVINGS: usize = 12;
 const JUMP: f64 = 0.25;
 
 /// Shares of the panel's width and height.
-type Share = [f64; 2];
+type PlaceInPanel = [f64; 2];
 /// An edge of the lattice: its first node, and the axis that it runs along.
 type Edge = ([usize; 2], usize);
 
@@ -29,7 +29,7 @@ pub(super) fn draw(canvas: &mut Canvas, panel: &Panel, system: &System, pens: [S
         true => 0.0,
         false => scales[v].share(0.0).max(0.0),
     });
-    let in_panel = |at: Share| [0, 1].map(|v| first[v] + (1.0 - first[v]) * at[v]);
+    let in_panel = |at: PlaceInPanel| [0, 1].map(|v| first[v] + (1.0 - first[v]) * at[v]);
     for (variable, pen) in pens.into_iter().enumerate() {
         // The residual is per capita where it can be, so the axis is a nullcline of its own.
         let mut lines = zero_lines(|at| {
@@ -47,12 +47,12 @@ pub(super) fn draw(canvas: &mut Canvas, panel: &Panel, system: &System, pens: [S
 }
 
 /// The lines in the unit square along which `f` changes sign by passing through zero.
-fn zero_lines(f: impl Fn(Share) -> f64) -> Vec<Vec<Share>> {
+fn zero_lines(f: impl Fn(PlaceInPanel) -> f64) -> Vec<Vec<PlaceInPanel>> {
     let place = |node: [usize; 2]| node.map(|step| step as f64 / CELLS as f64);
     let nodes = || (0..=CELLS).flat_map(|x| (0..=CELLS).map(move |y| [x, y]));
     let values: Vec<f64> = nodes().map(|node| f(place(node))).collect();
     let end = |node: [usize; 2]| (place(node), values[node[0] * (CELLS + 1) + node[1]]);
-    let mut zeros: BTreeMap<Edge, Share> = BTreeMap::new();
+    let mut zeros: BTreeMap<Edge, PlaceInPanel> = BTreeMap::new();
     for edge @ (node, along) in nodes().flat_map(|node| [(node, 0), (node, 1)]) {
         let mut next = node;
         next[along] += 1;
@@ -75,10 +75,10 @@ fn zero_lines(f: impl Fn(Share) -> f64) -> Vec<Vec<Share>> {
 
 /// Bisects between two points, each with its value of `f`.
 fn zero_between(
-    f: impl Fn(Share) -> f64,
-    mut a: (Share, f64),
-    mut b: (Share, f64),
-) -> Option<Share> {
+    f: impl Fn(PlaceInPanel) -> f64,
+    mut a: (PlaceInPanel, f64),
+    mut b: (PlaceInPanel, f64),
+) -> Option<PlaceInPanel> {
     let change = (a.1 - b.1).abs();
     if (a.1 > 0.0) == (b.1 > 0.0) || !change.is_finite() {
         return None;
@@ -116,7 +116,7 @@ mod tests {
 
     #[test]
     fn a_circle_is_one_closed_line() {
-        let radius = |[x, y]: Share| libm::hypot(x - 0.5, y - 0.45);
+        let radius = |[x, y]: PlaceInPanel| libm::hypot(x - 0.5, y - 0.45);
         let lines = zero_lines(|at| radius(at) - 0.31);
         let [line] = &lines[..] else { panic!("{} lines", lines.len()) };
         assert_eq!(line.first(), line.last());

@@ -24,11 +24,11 @@ pub(super) struct Selection {
 }
 
 pub(super) struct Sheet<'a> {
-    rows: RowSource<'a>,
+    rows: SheetSource<'a>,
     range: Option<CellRange>,
 }
 
-enum RowSource<'a> {
+enum SheetSource<'a> {
     Text(Box<DelimitedText<'a>>),
     Workbook(std::vec::IntoIter<Row>),
 }
@@ -46,13 +46,13 @@ impl<'a> Sheet<'a> {
         let peeked = file.by_ref().take(workbook::MAGIC.len() as u64).read_to_end(&mut magic);
         peeked.and_then(|_| file.rewind()).map_err(|error| unreadable(path, error))?;
         let rows = if is_workbook(&magic) {
-            RowSource::Workbook(workbook::rows(file, path, selection.sheet.as_deref(), line_for)?)
+            SheetSource::Workbook(workbook::rows(file, path, selection.sheet.as_deref(), line_for)?)
         } else if selection.sheet.is_some() {
             let message =
                 format!("{} is not an .xlsx workbook, so it has no sheets", path.display());
             return Err(Mistake::new(message).help("remove `sheet`"));
         } else {
-            RowSource::Text(Box::new(DelimitedText::open(file, path, notices)?))
+            SheetSource::Text(Box::new(DelimitedText::open(file, path, notices)?))
         };
         Ok(Self { rows, range: selection.range.clone() })
     }
@@ -60,8 +60,8 @@ impl<'a> Sheet<'a> {
     /// Nothing for a workbook.
     pub(super) fn separator(&self) -> Option<u8> {
         match &self.rows {
-            RowSource::Text(text) => Some(text.separator),
-            RowSource::Workbook(_) => None,
+            SheetSource::Text(text) => Some(text.separator),
+            SheetSource::Workbook(_) => None,
         }
     }
 
@@ -74,8 +74,8 @@ impl<'a> Sheet<'a> {
     pub(super) fn next(&mut self, row: &mut Row) -> Result<bool, Mistake> {
         loop {
             let found = match &mut self.rows {
-                RowSource::Text(text) => text.next(row)?,
-                RowSource::Workbook(rows) => rows.next().map(|next| *row = next).is_some(),
+                SheetSource::Text(text) => text.next(row)?,
+                SheetSource::Workbook(rows) => rows.next().map(|next| *row = next).is_some(),
             };
             if !found {
                 return Ok(false);
