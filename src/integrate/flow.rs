@@ -262,11 +262,16 @@ impl FlowSlots {
     ) -> Mask<'t> {
         let (model, BlockSlots { trial, variables, .. }) = (field.model, self.block);
         let at_zero = field.record(&model.graph, &model.at_zero, x, t);
+        // After a wild step the equation may point anywhere, so it must have pointed down before it too.
+        let track = self.block.track;
+        let before =
+            field.record(&model.graph, &model.at_zero, &tape.load_all(track.x), tape.load(track.t));
         Mask::all((model.everyone() - model.signed).iter().map(|i| {
             let is_positive = if model.multiplicative.contains(i) {
                 tape.load(trial.low.at(i)).ge(0.0)
             } else {
-                x[i].ge(-tape.load(variables.floor.at(i))) | x[i].ge(at_zero[i] * t * OVERDUE)
+                x[i].ge(-tape.load(variables.floor.at(i)))
+                    | (x[i].ge(at_zero[i] * t * OVERDUE) & before[i].lt(0.0))
             };
             let is_rare =
                 tape.load(trial.high.at(i)).le(tape.load(variables.most.at(i)) + OVERSHOOT);

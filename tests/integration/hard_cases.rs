@@ -136,3 +136,15 @@ fn each_sample_has_its_own_method_and_a_map_has_none() {
     assert_eq!(fixed_step.label("method"), "rk4");
     assert_eq!(run("x(t+1) = 3.2*x*(1 - x)", "x = 0.3").label("method"), "null");
 }
+
+#[test]
+fn a_wild_step_of_a_dying_species_does_not_make_it_negative() {
+    let found = crate::fates::run(
+        "J' = 2.521991698999212*A - (0.6707268208962405 + 0.3)*J; \
+         A' = 0.6707268208962405*J - A*(0.4 + A + 1.0398022065973243*B); \
+         L' = 1.8047963281955535*B/(1 + B) - (0.5542106377232412 + 0.3 + 0.9836823487004152*A)*L; \
+         B' = 0.5542106377232412*L - 0.4*B",
+        "J = 0.1; A = 0.15849539876370536; L = 0.1; B = 0.05333373200498916",
+    );
+    assert_eq!(found.fates(), ["equilibrium L+B"]);
+}
