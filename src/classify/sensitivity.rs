@@ -15,8 +15,6 @@ const REFINEMENTS: [f64; 2] = [1.0 / 3.0, 1.0 / 16.0];
 const DOUBT: f64 = 0.03;
 /// Short of the finest steps, a sudden outbreak can cost this many times the usual error.
 const OUTBREAK: f64 = 15.0;
-/// An unstable cycle may part a stable one from a rival. Beside it, the errors of many laps add up.
-const LINGERING: f64 = 8.0;
 /// Two runs found the same cycle if their periods differ by less than this share.
 const SAME_PERIOD: f64 = 0.01;
 /// One pair of copies, nudged opposite ways, straddles a basin boundary. Where basins are interwoven
@@ -90,10 +88,8 @@ impl Sensitivity {
         let shift = if fate.outcome == Outcome::Unbounded { record.state.speed_up() } else { 1.0 };
         let amplification = record.state.amplification() / shift;
         let finest = REFINEMENTS[REFINEMENTS.len() - 1];
-        let lingering =
-            if run.has_rival && fate.outcome == Outcome::Periodic { LINGERING } else { 1.0 };
         let in_doubt = |refinement: f64| {
-            let margin = if refinement > finest { OUTBREAK * lingering } else { 1.0 };
+            let margin = if refinement > finest { OUTBREAK } else { 1.0 };
             margin * amplification * record.error(refinement) > DOUBT
         };
         let is_strobed =

@@ -18,7 +18,7 @@ fn work(spec: &str, overrides: &[&str]) -> String {
 #[test]
 fn the_flagship() {
     let spec = include_str!("../../sweeps/two_predators.toml");
-    insta::assert_snapshot!(work(spec, &["a23.points=100", "a32.points=100"]), @"89 steps a sample, lanes 89% full, 0 undecided");
+    insta::assert_snapshot!(work(spec, &["a23.points=100", "a32.points=100"]), @"86 steps a sample, lanes 88% full, 0 undecided");
 }
 
 #[test]
@@ -30,7 +30,7 @@ fn cycles() {
 #[test]
 fn chaos() {
     let spec = include_str!("../../sweeps/vano.toml");
-    insta::assert_snapshot!(work(spec, &["s.points=12", "r2.points=12"]), @"72083 steps a sample, lanes 44% full, 0 undecided");
+    insta::assert_snapshot!(work(spec, &["s.points=12", "r2.points=12"]), @"71884 steps a sample, lanes 44% full, 0 undecided");
 }
 
 #[test]

@@ -66,7 +66,13 @@ impl ReturnMap {
         /// The other modes must have shrunk to this share.
         const FADED: f64 = 0.1;
         let is_straight = self.multipliers.first().is_some_and(|it| it.im == 0.0 && it.re > 0.0);
-        is_straight && libm::pow(self.multiplier(1), laps) < FADED
+        // Beside a saddle cycle, a move's own error could pick the side on which the orbit leaves. So the
+        // other modes must have faded already.
+        let (growth, residual) = (self.multiplier(0), &self.residual);
+        let aside = (&self.monodromy * residual - residual * growth).amax();
+        let has_picked_side =
+            growth <= 1.0 || aside <= FADED * (growth - self.multiplier(1)) * residual.amax();
+        is_straight && has_picked_side && libm::pow(self.multiplier(1), laps) < FADED
     }
 
     /// Doubles the laps, from one, until it has arrived or `allows(laps, distance)` says no.

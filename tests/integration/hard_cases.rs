@@ -148,3 +148,13 @@ fn a_wild_step_of_a_dying_species_does_not_make_it_negative() {
     );
     assert_eq!(found.fates(), ["equilibrium L+B"]);
 }
+
+#[test]
+fn no_skip_picks_the_side_of_a_saddle_cycle() {
+    let found = crate::fates::run(
+        "f = 3.930391979552021*x*y/(1 + 2.142821763352557*x); g = 0.396323621631487*y*z/(1 + 2*y); \
+         x' = x*(1 - x) - f; y' = f - g - 0.48693422715799994*y; z' = g - 0.06335784181975511*z",
+        "x = 0.254773932420197; y = 0.050464226090866725; z = 1",
+    );
+    assert_eq!(found.fates(), ["equilibrium x+y+z"]);
+}
