@@ -5,10 +5,12 @@ mod batch;
 mod columns;
 mod compiled;
 mod output_pass;
+mod pipeline;
 mod quantities;
 mod running_totals;
 #[cfg(test)]
 mod tests;
+mod triage;
 
 use std::sync::atomic::{AtomicBool, Ordering};
 
@@ -21,9 +23,9 @@ use crate::observe::{Purpose, Trace, Tracer};
 use crate::rows::Rows;
 use crate::sampling::{Column, Inputs};
 use crate::spec::Spec;
-use batch::Batch;
 use compiled::CompiledModel;
 use output_pass::OutputPass;
+pub(crate) use pipeline::Pipeline;
 use quantities::Quantities;
 use running_totals::RunningTotals;
 
@@ -94,20 +96,40 @@ impl Engine {
 
     /// The same, with the steps that it took to find the fates.
     pub(crate) fn run_counted(&self, inputs: &Inputs, stop: &AtomicBool) -> Option<(Rows, Work)> {
-        match self.compiled.solver.trajectories {
-            true => self.run_with_fates(inputs, stop),
-            false => Batch::new(&self.compiled, inputs, stop).without_fates().run(),
-        }
+        let (rows, work) = self.pipeline(stop).run(inputs)?;
+        Some((self.complete(inputs, rows, stop)?, work))
     }
 
-    /// The same, whatever `solver.trajectories` says.
-    pub(crate) fn run_with_fates(
+    /// The rows, whatever `solver.trajectories` says.
+    pub(crate) fn run_with_fates(&self, inputs: &Inputs, stop: &AtomicBool) -> Option<Rows> {
+        let (rows, _) = Pipeline::new(&self.compiled, stop, true).run(inputs)?;
+        self.complete(inputs, rows, stop)
+    }
+
+    /// For a run of many batches. The rows that it gives have still to go to [`Self::complete`].
+    pub(crate) fn pipeline<'a>(&'a self, stop: &'a AtomicBool) -> Pipeline<'a> {
+        Pipeline::new(&self.compiled, stop, self.compiled.solver.trajectories)
+    }
+
+    /// Whether [`Self::complete`] follows trajectories again, and so takes time of its own.
+    pub(crate) fn has_later_passes(&self) -> bool {
+        let CompiledModel { output, keeps_orbits, solver, .. } = &self.compiled;
+        let has_columns = !self.quantities.is_empty() || !self.totals.is_empty();
+        let runs_again = solver.dt.is_some() || !solver.stop_early;
+        output.attractors || output.transients || *keeps_orbits || has_columns || runs_again
+    }
+
+    /// Adds the columns and tables that need the fates.
+    pub(crate) fn complete(
         &self,
         inputs: &Inputs,
+        mut rows: Rows,
         stop: &AtomicBool,
-    ) -> Option<(Rows, Work)> {
+    ) -> Option<Rows> {
         let compiled = &self.compiled;
-        let (mut rows, work) = Batch::new(compiled, inputs, stop).run()?;
+        if rows.lacks_fates {
+            return Some(rows);
+        }
         if compiled.output.attractors {
             attractors::seek(compiled, inputs, &mut rows, stop);
         }
@@ -115,7 +137,7 @@ impl Engine {
         OutputPass { compiled, inputs, stop }.run(&mut rows)?;
         self.quantities.finish(compiled, inputs, &mut rows);
         self.totals.add(compiled, inputs, &mut rows, stop);
-        (!stop.load(Ordering::Relaxed)).then_some((rows, work))
+        (!stop.load(Ordering::Relaxed)).then_some(rows)
     }
 
     /// The equations of one sample, given all its inputs.
@@ -153,7 +175,7 @@ impl Engine {
     /// One sample's trajectory, until there is no more to see.
     pub(crate) fn trace(&self, inputs: &[f64]) -> Trace {
         let (compiled, inputs, never) = (&self.compiled, single(inputs), AtomicBool::new(false));
-        let Some((rows, _)) = Batch::new(compiled, &inputs, &never).run() else {
+        let Some((rows, _)) = Pipeline::new(compiled, &never, true).run(&inputs) else {
             return Trace::default();
         };
         let (system, fate) = (compiled.system_at(&inputs, 0), columns::fate(&rows, 0));

@@ -7,7 +7,7 @@ use super::compiled::CompiledModel;
 use crate::classify::{Extent, Fate};
 use crate::expr::{Formula, Interval};
 use crate::integrate::{Action, Cadence, Driver, Knot, Observer, Record, Settings};
-use crate::model::System;
+use crate::model::{END_OF_TIME, System};
 use crate::rows::{Outcome, Rows};
 use crate::sampling::Inputs;
 use crate::spec::{MEASURES, Spec};
@@ -25,8 +25,6 @@ const SAME_LAP: f64 = 0.01;
 const SAME_VALUE: f64 = 1e-6;
 /// A survivor that was too rare for a number starts from this.
 const RAREST: f64 = 1e-250;
-/// Stands for the end of time in interval arithmetic, where infinity times zero has no value.
-pub(super) const FAR_FUTURE: f64 = 1e150;
 
 pub(super) struct Quantities {
     /// In the spec's inputs.
@@ -40,6 +38,10 @@ impl Quantities {
         Self { formula: Formula::new(&spec.graph, &values), count: values.len() }
     }
 
+    pub(super) fn is_empty(&self) -> bool {
+        self.count == 0
+    }
+
     /// Adds the columns, with the extremes and the mean. `rows` must still end on their attractors.
     pub(super) fn measure(
         &self,
@@ -48,7 +50,7 @@ impl Quantities {
         rows: &mut Rows,
         stop: &AtomicBool,
     ) {
-        if self.count == 0 {
+        if self.is_empty() {
             return;
         }
         rows.reported = vec![vec![f64::NAN; inputs.len]; MEASURES.len() * self.count];
@@ -58,7 +60,7 @@ impl Quantities {
             let (Some(extent), Some(survivors)) = (&fate.extent, fate.survivors) else { continue };
             if fate.outcome == Outcome::Equilibrium {
                 // A helper with `t` in it may move although the state does not.
-                let later = Interval::new(fate.t_end, FAR_FUTURE);
+                let later = Interval::new(fate.t_end, END_OF_TIME);
                 let ranges: Vec<Interval> = self.formula.evaluate(&parameters, &fate.last, later);
                 let values = self.at_end(compiled, inputs, row, (&fate.last, fate.t_end));
                 let still = |(value, range): (f64, Interval)| {

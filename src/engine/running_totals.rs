@@ -4,11 +4,10 @@ use std::sync::atomic::AtomicBool;
 
 use super::columns;
 use super::compiled::CompiledModel;
-use super::quantities::FAR_FUTURE;
 use crate::classify::{Extent, Fate};
 use crate::expr::{Balance, Formula, Interval};
 use crate::integrate::{Action, Cadence, Driver, Knot, Observer, Record, Settings};
-use crate::model::System;
+use crate::model::{END_OF_TIME, System};
 use crate::rows::{Outcome, Rows};
 use crate::sampling::Inputs;
 use crate::spec::{Jump, RunningTotal, Spec};
@@ -40,14 +39,18 @@ struct Integrand {
 
 impl RunningTotals {
     pub(super) fn new(spec: &Spec) -> Self {
-        let mut graph = spec.graph.clone();
-        let zero = graph.constant(0.0);
         let integrand = |(k, total): (usize, &RunningTotal)| {
+            let mut graph = spec.graph.clone();
+            let zero = graph.constant(0.0);
             let gain = |jump: &Jump| jump.gains.iter().find(|it| it.0 == k).map_or(zero, |it| it.1);
             let gains = Formula::new(&graph, &spec.jumps.iter().map(gain).collect::<Vec<_>>());
             Integrand { rate: Formula::new(&graph, &[total.rate]), gains, start: total.start }
         };
         Self { totals: spec.totals.iter().enumerate().map(integrand).collect() }
+    }
+
+    pub(super) fn is_empty(&self) -> bool {
+        self.totals.is_empty()
     }
 
     /// Adds a column for each total: its limit, or without `solver.stop_early` its value at `t_end`.
@@ -58,7 +61,7 @@ impl RunningTotals {
         rows: &mut Rows,
         stop: &AtomicBool,
     ) {
-        if self.totals.is_empty() {
+        if self.is_empty() {
             return;
         }
         let first = rows.reported.len();
@@ -120,7 +123,7 @@ fn vanishes(
     let Some(Extent { min, max, .. }) = &fate.extent else { return false };
     if fate.outcome == Outcome::Equilibrium {
         let parts = system.mixture(min, fate.t_end, |x| {
-            let Balance { value, terms } = rate.evaluate(parameters, x, FAR_FUTURE)[0];
+            let Balance { value, terms } = rate.evaluate(parameters, x, END_OF_TIME)[0];
             vec![value, terms]
         });
         return Balance { value: parts[0], terms: parts[1] }.cancels(CANCELLED);
@@ -129,7 +132,7 @@ fn vanishes(
         min.iter().zip(max).map(|(&low, &high)| Interval::new(low, high)).collect();
     let is_zero = |formula: &Formula| {
         formula
-            .evaluate::<Interval>(parameters, &ranges, FAR_FUTURE)
+            .evaluate::<Interval>(parameters, &ranges, END_OF_TIME)
             .iter()
             .all(|it| it.magnitude() == 0.0)
     };
@@ -209,7 +212,7 @@ impl Observer for Accumulator<'_> {
         for sum in &mut self.sums {
             // A rate that has fallen this far has less to add than it would in the time so far.
             let has_converged = ranges.as_ref().is_some_and(|ranges| {
-                let later = Interval::new(state.t, FAR_FUTURE);
+                let later = Interval::new(state.t, END_OF_TIME);
                 let [rate, gains] = [&sum.integrand.rate, &sum.integrand.gains].map(|formula| {
                     let bounds: Vec<Interval> = formula.evaluate(&self.parameters, ranges, later);
                     bounds.into_iter().map(Interval::magnitude).fold(0.0, f64::max)

@@ -109,8 +109,7 @@ impl<'s> Inspection<'s> {
         let (engine, dynamics) = (&sweep.engine, sweep.spec.dynamics);
         let batch = sweep.design.inputs(sample..sample + 1)?;
         let inputs = batch.row(0);
-        let (row, _) =
-            engine.run_with_fates(&batch, &AtomicBool::new(false)).expect("nothing stops it");
+        let row = engine.run_with_fates(&batch, &AtomicBool::new(false)).expect("nothing stops it");
         let stored = sweep.tables.samples(sample, batch, row.clone());
 
         let model = engine.system(&inputs).model;

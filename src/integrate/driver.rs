@@ -27,6 +27,12 @@ struct Queue<'a, O> {
     waiting: Vec<Box<Observed<'a, O>>>,
 }
 
+impl<O> Queue<'_, O> {
+    fn is_occupied(&self) -> bool {
+        self.pool.as_ref().is_some_and(|pool| !pool.is_empty())
+    }
+}
+
 pub(crate) struct Driver<'a, O> {
     model: &'a Model,
     stepper: &'a Stepper,
@@ -68,15 +74,20 @@ impl<'a, O: Observer> Driver<'a, O> {
             Trajectory::new(self.stepper, self.cadence, system, (x, t, sizes), settings);
         let observed = Box::new(Observed { row, trajectory, observer, is_done: false });
         self.queues[Scheme::Explicit as usize].waiting.push(observed);
-        self.run_while(|queue| !queue.waiting.is_empty());
+        self.run_while(usize::MAX, |queue| !queue.waiting.is_empty());
     }
 
     pub(crate) fn drain(&mut self) {
-        self.run_while(|queue| queue.pool.as_ref().is_some_and(|pool| !pool.is_empty()));
+        self.run_while(usize::MAX, Queue::is_occupied);
     }
 
-    fn run_while(&mut self, is_busy: impl Fn(&Queue<O>) -> bool) {
-        while !self.stop.load(Ordering::Relaxed) {
+    pub(crate) fn run_until_one_ends(&mut self) {
+        self.run_while(1, Queue::is_occupied);
+    }
+
+    /// Runs the queues that are busy, or until `enough` trajectories have finished.
+    fn run_while(&mut self, enough: usize, is_busy: impl Fn(&Queue<'a, O>) -> bool) {
+        while self.finished.len() < enough && !self.stop.load(Ordering::Relaxed) {
             for Queue { pool, waiting } in &mut self.queues {
                 while !pool.as_ref().is_some_and(Pool::is_full)
                     && let Some(observed) = waiting.pop()

@@ -27,5 +27,5 @@ pub(crate) use generic::{GOLDEN_FRACTION, generic};
 pub(crate) use seasons::Forcing;
 pub(crate) use switches::Modes;
 pub(crate) use switching::{Approach, JUST_BEYOND, Switching};
-pub(crate) use system::{Community, System};
+pub(crate) use system::{Community, END_OF_TIME, System};
 pub(crate) use totals::{Total, conserved_sums};

@@ -23,7 +23,7 @@ use crate::species::SpeciesSet;
 /// `t * exp(-t)` unbounded.
 const FORESIGHT: f64 = 1e12;
 /// Later than any switch, and small enough to be multiplied.
-const END_OF_TIME: f64 = 1e150;
+pub(crate) const END_OF_TIME: f64 = 1e150;
 
 /// The `r` and `A` of a model of Lotka-Volterra form.
 #[derive(Clone)]

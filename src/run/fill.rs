@@ -1,5 +1,6 @@
 //! Fills the gaps of a run folder. Workers compute, encode and write; the calling thread watches.
 
+use std::collections::VecDeque;
 use std::ops::Range;
 use std::path::Path;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
@@ -13,7 +14,7 @@ use rayon::ThreadPool;
 use super::assemble::{PartAssembler, lock};
 use super::estimate::{DEADLINE, forecast_trial};
 use super::forecast::Forecast;
-use super::schedule::{SampleRange, Schedule, ScheduledBatch};
+use super::schedule::{Schedule, ScheduledBatch};
 use crate::failure::Failure;
 use crate::rows::Rows;
 use crate::sampling::Inputs;
@@ -104,8 +105,10 @@ struct FillState {
     schedule: Schedule,
     /// Nothing if nobody wants to know the time left.
     forecast: Option<Forecast>,
-    /// For each worker that has a batch.
+    /// For each worker that is busy.
     running: Vec<Option<Running>>,
+    /// The samples that each worker had on its lanes when it last looked for more.
+    held: Vec<u64>,
     stopping: bool,
 }
 
@@ -113,6 +116,13 @@ struct FillState {
 struct Running {
     /// When the batch is given up, if it can be split.
     deadline: Option<Instant>,
+}
+
+/// What a worker is to do next.
+enum Turn {
+    /// With the time after which no more of its samples are to be begun.
+    Begin(ScheduledBatch, Option<Instant>),
+    FinishOldest,
 }
 
 /// Computes `gaps` and stores them in `folder`. `progress` is told now and then how many samples
@@ -147,6 +157,7 @@ pub(crate) fn fill<S: SampleSource>(
                 schedule,
                 forecast,
                 running: vec![None; threads],
+                held: vec![0; threads],
                 stopping: false,
             }),
             batch_ended: Condvar::new(),
@@ -195,33 +206,66 @@ pub(crate) fn fill<S: SampleSource>(
 impl<S: SampleSource> Pass<'_, S> {
     fn work(&self, worker: usize) -> Result<(), FillError> {
         let _guard = WorkerGuard { pass: self, worker };
-        let Sweep { spec, engine, tables, .. } = self.source.sweep();
-        let mut encoder = Encoder::new();
-        while let Some(batch) = self.take(worker) {
-            let began = Instant::now();
-            let mut inputs = self.source.inputs(batch.0.iter().map(|it| it.samples.clone()))?;
-            let Some(mut rows) = engine.run(&inputs, &self.give_up[worker]) else {
-                self.end_batch(worker, |schedule| schedule.split(batch));
-                continue;
-            };
-            let mut values = 0;
-            let encode = |range: &SampleRange| {
-                let (first, len) = (range.samples.start, range.len() as usize);
-                let (inputs, rows) = (inputs.take_first(len), rows.take_first(len));
-                let tally = Tally::of(tables, first, &rows, spec.solver.dt);
-                let batches = self.source.to_batches(first, inputs, rows);
-                values += batches.iter().map(|b| b.num_rows() * b.num_columns()).sum::<usize>();
-                (self.format.encode(&mut encoder, &batches), tally)
-            };
-            let encoded: Vec<_> = batch.0.iter().map(encode).collect();
-            self.end_batch(worker, |it| it.finished(&batch, began.elapsed(), values as u64));
-            for (range, (groups, tally)) in batch.0.iter().zip(encoded) {
-                self.assembler.add(range, groups, tally)?;
-                self.done.fetch_add(range.len(), Relaxed);
+        let (Sweep { engine, tables, .. }, give_up) = (self.source.sweep(), &self.give_up[worker]);
+        let (mut pipeline, mut open) = (engine.pipeline(give_up), VecDeque::new());
+        let (mut encoder, mut values) =
+            (Encoder::new(), tables.samples_schema().fields().len() as u64);
+        while let Some(turn) = self.take(worker, &open, pipeline.running() as u64) {
+            let (began, mut begun) = (Instant::now(), 0);
+            if let Turn::Begin(mut batch, deadline) = turn {
+                let mut inputs = self.source.inputs(batch.0.iter().map(|it| it.samples.clone()))?;
+                begun = pipeline.admit(&inputs, deadline) as u64;
+                if begun < batch.len() && !give_up.load(Relaxed) {
+                    let rest = batch.split_off(begun);
+                    lock(&self.state).schedule.take_back(rest, inputs.len as u64);
+                    inputs = inputs.take_first(begun as usize);
+                }
+                open.push_back((batch, inputs));
             }
+            // The time of the later passes is known only if they follow at once.
+            let mut must_finish = begun == 0 || engine.has_later_passes();
+            while (std::mem::take(&mut must_finish) || pipeline.is_oldest_done())
+                && let Some((batch, inputs)) = open.pop_front()
+            {
+                match pipeline.finish_oldest().and_then(|it| engine.complete(&inputs, it, give_up))
+                {
+                    Some(rows) => values = self.store(&mut encoder, &batch, inputs, rows)?,
+                    None => {
+                        (pipeline, begun) = (engine.pipeline(give_up), 0);
+                        let given_up = [batch].into_iter().chain(open.drain(..).map(|it| it.0));
+                        given_up.for_each(|batch| lock(&self.state).schedule.split(batch));
+                    }
+                }
+            }
+            self.end_batch(worker, |schedule| {
+                if begun > 0 {
+                    schedule.finished(begun, began.elapsed(), values);
+                }
+            });
             self.renew_forecast(worker)?;
         }
         Ok(())
+    }
+
+    /// Gives the numbers in the tables for each sample.
+    fn store(
+        &self,
+        encoder: &mut Encoder,
+        batch: &ScheduledBatch,
+        mut inputs: Inputs,
+        mut rows: Rows,
+    ) -> Result<u64, FillError> {
+        let (Sweep { spec, tables, .. }, mut values) = (self.source.sweep(), 0);
+        for range in &batch.0 {
+            let (first, len) = (range.samples.start, range.len() as usize);
+            let (inputs, rows) = (inputs.take_first(len), rows.take_first(len));
+            let tally = Tally::of(tables, first, &rows, spec.solver.dt);
+            let batches = self.source.to_batches(first, inputs, rows);
+            values += batches.iter().map(|b| b.num_rows() * b.num_columns()).sum::<usize>();
+            self.assembler.add(range, self.format.encode(encoder, &batches), tally)?;
+            self.done.fetch_add(range.len(), Relaxed);
+        }
+        Ok(values as u64 / batch.len())
     }
 
     /// Times some of the samples that are left, if that is due. It is called off as a batch is.
@@ -244,15 +288,30 @@ impl<S: SampleSource> Pass<'_, S> {
         Ok(())
     }
 
-    /// The next batch. With none left, waits for the others in case one is handed back.
-    fn take(&self, worker: usize) -> Option<ScheduledBatch> {
+    /// For a worker with some batches `open`, and so many of their samples `held` on its lanes. With
+    /// nothing to do, it waits for the others in case a batch is handed back.
+    fn take(
+        &self,
+        worker: usize,
+        open: &VecDeque<(ScheduledBatch, Inputs)>,
+        held: u64,
+    ) -> Option<Turn> {
         let mut state = lock(&self.state);
+        state.held[worker] = held;
         while !state.stopping {
-            if let Some(batch) = state.schedule.next() {
+            let (all, schedule) = (state.held.iter().sum(), &mut state.schedule);
+            let may_begin = schedule.may_overlap(open.iter().map(|it| it.0.len()));
+            let batch = may_begin.then(|| schedule.next(held, all)).flatten();
+            if batch.is_some() || !open.is_empty() {
+                let limit = batch.as_ref().and_then(|batch| schedule.time_limit(batch));
+                let deadline = limit.map(|time| Instant::now() + time);
+                // An overdue batch is cut short, unless later passes keep its time from being seen.
+                let is_given_up = self.source.sweep().engine.has_later_passes();
                 self.give_up[worker].store(false, Relaxed);
-                let deadline = state.schedule.time_limit(&batch).map(|time| Instant::now() + time);
-                state.running[worker] = Some(Running { deadline });
-                return Some(batch);
+                state.running[worker] =
+                    Some(Running { deadline: deadline.filter(|_| is_given_up) });
+                let begin = |batch| Turn::Begin(batch, deadline.filter(|_| !is_given_up));
+                return Some(batch.map_or(Turn::FinishOldest, begin));
             }
             if state.running.iter().all(Option::is_none) {
                 break;

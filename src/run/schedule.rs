@@ -34,8 +34,10 @@ const AFTER_SPLIT: Duration = Duration::from_secs(60);
 const WORTH_SHARING: f64 = 0.004;
 /// The numbers in one batch: 4 MB of them.
 const BATCH_VALUES: u64 = 1 << 19;
-/// The numbers in all threads' batches, which bounds the memory of a many-core run.
-const POOL_VALUES: u64 = 1 << 23;
+/// The numbers in all threads' newest batches, which bounds the memory of a many-core run.
+const POOL_VALUES: u64 = 1 << 22;
+/// A batch's slowest samples may run beside this many later batches. Those cannot be saved before it.
+const MOST_OVERLAP: usize = 8;
 
 /// Consecutive samples within one of the gaps to be filled.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -58,6 +60,20 @@ impl ScheduledBatch {
     pub(super) fn len(&self) -> u64 {
         self.0.iter().map(SampleRange::len).sum()
     }
+
+    /// Keeps the first `len` samples, and gives the rest.
+    pub(super) fn split_off(&mut self, mut len: u64) -> Self {
+        let cut = |range: &mut SampleRange| {
+            let kept = len.min(range.len());
+            let end = std::mem::replace(&mut range.samples.end, range.samples.start + kept);
+            len -= kept;
+            (range.samples.end < end)
+                .then(|| SampleRange { gap: range.gap, samples: range.samples.end..end })
+        };
+        let rest = self.0.iter_mut().filter_map(cut).collect();
+        self.0.retain(|range| !range.samples.is_empty());
+        Self(rest)
+    }
 }
 
 pub(super) struct Schedule {
@@ -65,6 +81,8 @@ pub(super) struct Schedule {
     queued: u64,
     threads: u64,
     size: u64,
+    /// The samples in a batch that memory allows.
+    room: u64,
     seconds_per_sample: f64,
     /// The seconds that a slow sample has lately taken in a batch of its own.
     slowest: f64,
@@ -86,16 +104,21 @@ impl Schedule {
             threads: threads as u64,
             // Nothing is known of the cost yet. After one cheap sample, batches are efficient.
             size: 1,
+            room: u64::MAX,
             seconds_per_sample: f64::INFINITY,
             slowest: 0.0,
             ceiling: None,
         }
     }
 
-    pub(super) fn next(&mut self) -> Option<ScheduledBatch> {
+    /// For a thread that has `own` samples still running, of `all` on every thread. Nothing if none
+    /// are queued, or it already has its share of what is left.
+    pub(super) fn next(&mut self, own: u64, all: u64) -> Option<ScheduledBatch> {
         // Batches shrink towards the end, so that the threads finish together, but a part of
-        // a vector is not worth sharing.
-        let fair = (self.queued / self.threads).max(self.samples_in(WORTH_SHARING));
+        // a vector is not worth sharing. Samples that still run may take far longer than was measured.
+        let share =
+            (self.queued + all).div_ceil(self.threads).checked_sub(own).filter(|&it| it > 0)?;
+        let fair = if all > 0 { share } else { share.max(self.samples_in(WORTH_SHARING)) };
         let size = self.size.min(fair.max(LANES as u64));
         let front = self.queue.front_mut()?;
         let pieces = ((front.len() + size / 2) / size).max(1);
@@ -127,17 +150,22 @@ impl Schedule {
         (batch.len() > 1).then(|| Duration::from_secs_f64(OVERDUE_FACTOR * self.tolerated()))
     }
 
-    /// Learns from a batch that gave `values` numbers in all its tables.
-    pub(super) fn finished(&mut self, batch: &ScheduledBatch, took: Duration, values: u64) {
-        self.seconds_per_sample = took.as_secs_f64() / batch.len() as f64;
+    /// Whether a thread may go on to another batch while it has unfinished ones of these sizes.
+    pub(super) fn may_overlap(&self, open: impl ExactSizeIterator<Item = u64>) -> bool {
+        open.len() <= MOST_OVERLAP && open.sum::<u64>() <= self.room.saturating_add(self.room / 2)
+    }
+
+    /// Learns from the time spent on `samples`, each of which has about `values` numbers in its tables.
+    pub(super) fn finished(&mut self, samples: u64, took: Duration, values: u64) {
+        self.seconds_per_sample = took.as_secs_f64() / samples as f64;
         let slowest = took.as_secs_f64().max(SLOWEST_DECAY * self.slowest);
         // A longer batch gives only an upper bound on the time of its slowest sample.
-        self.slowest = if batch.len() == 1 { slowest } else { slowest.min(self.slowest) };
-        let room = BATCH_VALUES.min(POOL_VALUES / self.threads) * batch.len() / values.max(1);
+        self.slowest = if samples == 1 { slowest } else { slowest.min(self.slowest) };
+        self.room = BATCH_VALUES.min(POOL_VALUES / self.threads) / values.max(1);
         self.ceiling.take_if(|(_, since)| since.elapsed() > AFTER_SPLIT);
         let ceiling = self.ceiling.map_or(u64::MAX, |(size, _)| size);
-        let wanted = self.samples_in(AIM).min(room).min(ceiling).min(2 * self.size);
-        let ample = AMPLE_BATCH.min(room).min(ceiling).min(2 * self.size);
+        let wanted = self.samples_in(AIM).min(self.room).min(ceiling).min(2 * self.size);
+        let ample = AMPLE_BATCH.min(self.room).min(ceiling).min(2 * self.size);
         let efficient = EFFICIENT_BATCH.max(ample).min(self.samples_in(self.tolerated()));
         self.size = wanted.max(efficient).max(1);
     }
@@ -147,11 +175,16 @@ impl Schedule {
         self.ceiling = Some((batch.len() / 2, Instant::now()));
         let size = batch.len().div_ceil(SPLIT_PIECES);
         self.size = size.min(EFFICIENT_BATCH);
+        // It is cut now, or a quick first piece would have the slow rest handed out whole again.
+        self.take_back(batch, size);
+    }
+
+    /// Queues the samples of `batch` again, in pieces of at most `size`.
+    pub(super) fn take_back(&mut self, batch: ScheduledBatch, size: u64) {
         self.queued += batch.len();
         for SampleRange { gap, samples } in batch.0 {
             // Earlier samples go first, because a part cannot be saved before its predecessor.
             let place = self.queue.partition_point(|other| other.samples.start < samples.start);
-            // Cut now, or a quick first piece would have the slow rest handed out whole again.
             for (piece, start) in samples.clone().step_by(size as usize).enumerate() {
                 let samples = start..samples.end.min(start + size);
                 self.queue.insert(place + piece, SampleRange { gap, samples });
@@ -185,7 +218,8 @@ mod tests {
         let mut schedule = Schedule::new(&gaps, threads);
         let (mut running, mut finished, mut now) = (Vec::new(), Vec::new(), 0.0);
         loop {
-            while let Some(batch) = (running.len() < threads).then(|| schedule.next()).flatten() {
+            while let Some(batch) = (running.len() < threads).then(|| schedule.next(0, 0)).flatten()
+            {
                 let needs: f64 = batch.0.iter().flat_map(|it| it.samples.clone()).map(cost).sum();
                 let takes =
                     schedule.time_limit(&batch).map_or(needs, |p| needs.min(p.as_secs_f64()));
@@ -197,7 +231,7 @@ mod tests {
             if takes < needs {
                 schedule.split(batch);
             } else {
-                schedule.finished(&batch, Duration::from_secs_f64(takes), 30 * batch.len());
+                schedule.finished(batch.len(), Duration::from_secs_f64(takes), 30);
                 finished.push((batch, takes));
             }
         }
@@ -239,12 +273,34 @@ mod tests {
     fn slow_batches_grow_while_more_samples_take_no_longer() {
         let mut schedule = Schedule::new(std::slice::from_ref(&(0..100_000)), 1);
         let mut finish_one = || {
-            let batch = schedule.next().unwrap();
-            schedule.finished(&batch, Duration::from_secs(20), batch.len());
+            let batch = schedule.next(0, 0).unwrap();
+            schedule.finished(batch.len(), Duration::from_secs(20), 1);
             batch.len()
         };
         let sizes = [(); 6].map(|()| finish_one());
         assert!(sizes[0] == 1 && sizes[5] >= 32, "{sizes:?}");
+    }
+
+    #[test]
+    fn a_thread_with_its_share_on_the_lanes_leaves_the_rest_to_the_others() {
+        let mut schedule = Schedule::new(std::slice::from_ref(&(0..64)), 2);
+        let first = schedule.next(0, 0).unwrap();
+        // The sample is still running, so its batch seems to have taken no time.
+        schedule.finished(first.len(), Duration::from_micros(1), 30);
+        let mut take = |own, all| schedule.next(own, all).map(|batch| batch.len());
+        assert_eq!([take(1, 1), take(33, 33), take(0, 33)], [Some(32), None, Some(31)]);
+    }
+
+    #[test]
+    fn the_part_of_a_batch_that_was_not_begun_is_handed_out_first() {
+        let mut schedule = Schedule::new(&[0..1, 1..10, 10..20, 20..5000], 1);
+        schedule.next(0, 0).unwrap();
+        schedule.finished(1, Duration::from_micros(1), 30);
+        let mut batch = schedule.next(0, 0).unwrap();
+        let rest = batch.split_off(12);
+        assert_eq!((batch.len(), rest.len()), (12, 7));
+        schedule.take_back(rest, 7);
+        assert_eq!(schedule.queued_ranges(), [13..20, 20..5000]);
     }
 
     #[test]
