@@ -7,7 +7,7 @@ use std::path::Path;
 use std::sync::atomic::AtomicBool;
 
 use crate::Sweep;
-use crate::equilibria::{Roots, Search, SmallCommunity, Survey};
+use crate::engine::Engine;
 use crate::integrate::FixedStep;
 use crate::kernel::{
     Arithmetic, Backend, Layout, Op, Program, Tape, Tile, Value, neon_instructions,
@@ -92,14 +92,6 @@ fn first_inputs(sweep: &Sweep, count: usize) -> Inputs {
     sweep.design.inputs(0..count as u64).expect("the design can be read")
 }
 
-/// A tile of the sweep's first samples. `layout` extends the loader's.
-fn loaded(sweep: &Sweep, loader: &Loader, layout: Layout) -> Tile {
-    let mut tile = Tile::new(layout);
-    let lanes = tile.lanes();
-    loader.load(&mut tile, &first_inputs(sweep, lanes), 0..lanes);
-    tile
-}
-
 /// RK4 steps of a flow, or iterations of a map.
 pub fn steps(sweep: &Sweep) -> Workload {
     let (model, loader) = model_and_loader(sweep);
@@ -137,29 +129,15 @@ fn systems<'m>(sweep: &Sweep, model: &'m Model, loader: &Loader, count: usize) -
     (0..count).map(system).collect()
 }
 
-/// Equilibria, stability, certificates and traps, by the method that a run would use.
+/// Equilibria, stability and certificates, by the method that a run would use.
 pub fn equilibria(sweep: &Sweep) -> Workload {
-    /// As many as the engine hands to a search at once.
-    const SAMPLES: usize = 64;
-    let (model, loader) = model_and_loader(sweep);
-    if let Some(small) = SmallCommunity::new(&model, &loader, backend()) {
-        let mut tile = loaded(sweep, &loader, small.layout);
-        let lanes = tile.lanes();
-        return Workload::new(lanes, move || small.run(&mut tile, lanes));
-    }
-    // The systems borrow the model for as long as the benchmark lasts.
-    let model: &Model = Box::leak(Box::new(model));
-    let systems = systems(sweep, model, &loader, SAMPLES);
-    let search = (!model.kind.is_lotka_volterra()).then(|| Search::new(model, backend())).flatten();
-    Workload::new(SAMPLES, move || {
-        let roots: Vec<Option<Roots>> = match &search {
-            Some(search) => search.run(&systems).into_iter().map(Some).collect(),
-            None => systems.iter().map(|system| Roots::exact(system, false)).collect(),
-        };
-        for (system, roots) in systems.iter().zip(roots) {
-            black_box(Survey::new(system, roots));
-        }
-    })
+    /// Enough to hide the cost of beginning a batch.
+    const SAMPLES: usize = 256;
+    let mut spec = sweep.spec.clone();
+    spec.solver.trajectories = false;
+    let (engine, inputs) =
+        (Engine::new(&spec, backend()).expect("it is resolved"), first_inputs(sweep, SAMPLES));
+    Workload::new(SAMPLES, move || drop(black_box(engine.run(&inputs, &AtomicBool::new(false)))))
 }
 
 /// Encodes the sweep's first `rows` rows, and writes them as a draft in `dir` that is then dropped.

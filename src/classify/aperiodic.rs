@@ -3,7 +3,7 @@
 use super::attractor::{ONE_WAY, Segment};
 use super::detector::{Context, Detector, Verdict};
 use super::fate::Fate;
-use super::history::long_epoch;
+use super::history::{History, long_epoch, may_end_epoch};
 use super::rarity::{self, LOSS, RARE};
 use super::scouts::{ScoutReport, Scouts};
 use crate::integrate::{Action, Measures, Record};
@@ -14,11 +14,13 @@ use crate::species::SpeciesSet;
 /// On an irregular attractor, a lost population's logarithm must fall by this much in an epoch to
 /// stand clear of chance.
 const CLEAR_LOSS: f64 = 5.0;
-/// Chaos stretches the tangent by this many factors of e in one epoch. Where another attractor is
-/// known it takes the second figure, and when time runs out the third will do.
-const CHAOS: f64 = 200.0;
-const CHAOS_WITH_RIVAL: f64 = 1200.0;
+/// Chaos is named once it has stretched the tangent by this many factors of e, or by the second figure
+/// where another attractor is known. When time runs out, the third in one epoch will do.
+const CHAOS: f64 = 600.0;
+const CHAOS_WITH_RIVAL: f64 = 3600.0;
 const WEAK_CHAOS: f64 = 40.0;
+/// An epoch that completes that evidence is judged at once, if it has given this share of it.
+const LAST_SHARE: f64 = 0.125;
 /// From one epoch to the next, chaos keeps its exponent and its means to these shares.
 const STEADY_EXPONENT: f64 = 0.25;
 const STEADY_MEAN: f64 = 0.05;
@@ -59,7 +61,13 @@ impl Detector for Aperiodic {
             return Fate::unknown(Reason::Underflow).into();
         }
         context.history.epoch.anchor.as_ref()?;
-        context.history.completes_epoch(model, record).then_some(())?;
+        let (history, needed) = (&*context.history, growth_needed(context.history));
+        let has_lasted = history.fallback.is_some()
+            && history.growth >= needed
+            && history.epoch.tally.growth >= LAST_SHARE * needed
+            && history.epoch.length >= long_epoch(model);
+        (history.completes_epoch(model, record) || (has_lasted && may_end_epoch(model, record)))
+            .then_some(())?;
         let was_torus = std::mem::take(&mut self.was_torus);
         context.history.fallback = None;
         let (outcome, lyapunov) = recognise(context, record)?;
@@ -111,12 +119,11 @@ impl Aperiodic {
         fate: Fate,
     ) -> Option<Verdict> {
         let (model, history) = (context.system.model, &mut *context.history);
-        let (epoch, needed) =
-            (&history.epoch, if history.has_rival { CHAOS_WITH_RIVAL } else { CHAOS });
-        if epoch.tally.growth < needed || epoch.length < long_epoch(model) {
+        let epoch = &history.epoch;
+        if history.growth < growth_needed(history) || epoch.length < long_epoch(model) {
             history.fallback = Some(fate);
             return None;
-        } else if history.has_rival || epoch.tally.growth >= CHAOS_WITH_RIVAL {
+        } else if history.has_rival || history.growth >= CHAOS_WITH_RIVAL {
             return fate.into();
         }
         let (scouts, action) =
@@ -143,6 +150,15 @@ impl Aperiodic {
             ScoutReport::Done(false, _) => scouts.1.into(),
         }
     }
+}
+
+/// Whether the chaos has been measured, and is followed further only to see if it ends on a rival.
+pub(super) fn is_confirming(history: &History) -> bool {
+    history.fallback.is_some() && history.growth >= CHAOS
+}
+
+fn growth_needed(history: &History) -> f64 {
+    if history.has_rival { CHAOS_WITH_RIVAL } else { CHAOS }
 }
 
 /// The kind of attractor that the epoch looks like, and its exponent.
@@ -214,6 +230,8 @@ mod tests {
         let record = scene.leg(&[0.1, 0.1], &[0.5, 0.5], 8000.0);
         (record.leg.high, record.leg.growth, record.leg.effort) = (vec![0.9, 0.9], growth, 8000.0);
         scene.history.epoch.previous = scene.record.leg.clone();
+        // An epoch is a third of the age.
+        scene.history.growth = 2.0 * growth;
         scene
     }
 

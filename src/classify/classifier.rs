@@ -163,7 +163,7 @@ impl Classifier {
             history: &mut self.history,
             standstill: if is_away { None } else { Standstill::find(system, record) },
         };
-        let mut asked = self.detectors.in_order().filter(|it| it.is_on_excursion() == is_away);
+        let mut asked = self.detectors.in_order().filter(|it| !is_away || it.is_on_excursion());
         asked.find_map(|detector| detector.examine(&mut context, record))
     }
 

@@ -23,7 +23,8 @@ impl Detector for Exhausted {
             None if history.has_rival && history.fallback.is_some() => WITH_RIVAL * BUDGET,
             None => BUDGET,
         };
-        (record.effort >= budget || record.state.t >= record.settings.t_max).then_some(())?;
+        (record.effort + history.surcharge >= budget || record.state.t >= record.settings.t_max)
+            .then_some(())?;
         if history.escaped.is_some() {
             return Fate::new(Outcome::Unbounded).into();
         }

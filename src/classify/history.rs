@@ -6,7 +6,7 @@
 
 use super::fate::Fate;
 use super::rarity;
-use crate::integrate::{Measures, Record, State};
+use crate::integrate::{Measures, Record, Section, State};
 use crate::model::Model;
 use crate::orbits::{amplitude, distance};
 use crate::species::SpeciesSet;
@@ -77,8 +77,12 @@ pub(super) struct Epoch {
 
 impl Epoch {
     pub(super) fn renew(&mut self, anchor: &State, age: f64, length: f64) {
-        if self.anchor.replace(anchor.clone()).is_some() {
-            std::mem::swap(&mut self.tally, &mut self.previous);
+        match &mut self.anchor {
+            Some(old) => {
+                old.clone_from(anchor);
+                std::mem::swap(&mut self.tally, &mut self.previous);
+            }
+            None => self.anchor = Some(anchor.clone()),
         }
         self.tally.clear();
         (self.began, self.length, self.latest) = (age, length, None);
@@ -98,11 +102,15 @@ pub(super) struct History {
     pub(super) persistent: SpeciesSet,
     /// The returns have been seen to spread apart, as under chaos.
     pub(super) was_irregular: bool,
+    /// The logarithm of the tangent's growth since it was shortest.
+    pub(super) growth: f64,
     /// Another attractor is known, so that chaos may be only a transient.
     pub(super) has_rival: bool,
     /// Whether laps of a slow drift may be skipped, and whether they have been.
     pub(super) may_drift: bool,
     pub(super) has_drifted: bool,
+    /// What flights with finer steps than the trajectory's have cost beyond their effort.
+    pub(super) surcharge: f64,
     /// The cycle found neither attracts nor repels, so all the error on the way has moved it.
     pub(super) is_neutral: bool,
     /// Unbounded growth is proved, and is followed until this effort.
@@ -143,9 +151,11 @@ impl History {
             fading: SpeciesSet::NONE,
             persistent: SpeciesSet::NONE,
             was_irregular: false,
+            growth: 0.0,
             has_rival: false,
             may_drift: true,
             has_drifted: false,
+            surcharge: 0.0,
             is_neutral: false,
             escaped: None,
             fallback: None,
@@ -159,6 +169,7 @@ impl History {
         self.window.returns += u32::from(record.has_returned);
         self.age += if is_flow { f64::from(record.has_returned) } else { record.leg.duration };
         self.has_lost_tangent |= !is_flow && record.leg.growth.is_nan();
+        self.growth = (self.growth + record.leg.growth).max(0.0);
         let epoch = &mut self.epoch;
         epoch.tally.add(&record.leg);
         epoch.latest = None;
@@ -196,15 +207,19 @@ impl History {
 
     /// Whether the epoch ends with this record.
     pub(super) fn completes_epoch(&self, model: &Model, record: &Record) -> bool {
-        let is_strobed =
-            matches!(record.settings.section, crate::integrate::Section::Strobe { .. });
-        let may_end = record.has_returned || !(model.kind.is_flow() || is_strobed);
-        may_end && (self.epoch.anchor.is_none() || self.age - self.epoch.began >= self.epoch.length)
+        may_end_epoch(model, record)
+            && (self.epoch.anchor.is_none() || self.age - self.epoch.began >= self.epoch.length)
     }
 
     pub(super) fn is_mature(&self, record: &Record) -> bool {
         record.effort >= MATURE
     }
+}
+
+/// An epoch ends on a return, or at any iteration of a map that is not forced.
+pub(super) fn may_end_epoch(model: &Model, record: &Record) -> bool {
+    let is_strobed = matches!(record.settings.section, Section::Strobe { .. });
+    record.has_returned || !(model.kind.is_flow() || is_strobed)
 }
 
 /// The returns in an epoch that can show an attractor to be chaos, a torus or a point. Those of a map

@@ -27,9 +27,8 @@ const FLIGHTS: f64 = 2.0;
 const OVERDUE: f64 = 4.0;
 /// A neutral cycle must drift this much less than the weakest known focus winds in or out.
 const FOCUS_MARGIN: f64 = 0.01;
-/// Kept up for the trajectory's whole age, its drift must be below this share of its amplitude.
-/// Otherwise it may be slowly shrinking to a point. The same share bounds the change in a lap when
-/// the vanishing populations are thinned, and the gain of a running total that has no drift.
+/// This share bounds the change in a lap when the vanishing populations are thinned, and the gain of a
+/// running total that has no drift.
 const UNCHANGED: f64 = 1e-3;
 /// A return is on its section within this share of the range.
 const LANDED: f64 = 1e-4;
@@ -118,6 +117,8 @@ impl Periodic {
         if std::mem::replace(&mut self.epoch, epoch.began) != epoch.began {
             self.near = (2.0 * self.near).clamp(UNCHANGED, NEAR);
         }
+        // No amplitude is above 2, and most returns of chaos are too far even for that.
+        (this.distance < 2.0 * self.near).then_some(())?;
         let stride = match section {
             Section::Strobe { period, .. } if !model.kind.is_flow() => period,
             _ => 1.0,
@@ -152,6 +153,7 @@ impl Periodic {
             carried,
             may_drift: history.may_drift && !history.was_irregular && carried == lost,
             slowest_drift: FOCUS_MARGIN * context.survey.weakest_focus,
+            age: history.age + history.skipped,
             t_max: record.settings.t_max,
             is_planar: section.variable().is_some()
                 && !model.kind.has_jumps()
@@ -208,6 +210,8 @@ impl Excursion {
         self.tally.add(&record.leg);
         self.returns -= u32::from(record.has_returned);
         self.allowance -= record.leg.effort / record.settings.refinement.min(1.0);
+        let fineness = self.settings.refinement / record.settings.refinement;
+        context.history.surcharge += record.leg.effort * (fineness - 1.0).max(0.0);
         (self.allowance > 0.0).then_some(())?;
         let usual = &self.shooting.lap().tally;
         let is_overdue = self.tally.duration > OVERDUE * usual.duration.max(self.duration);
@@ -298,9 +302,7 @@ impl Excursion {
         change: f64,
     ) -> Option<Verdict> {
         let history = &mut *context.history;
-        let laps = (history.age + history.skipped + self.shooting.skipped) / f64::from(cycle.lag);
         let size = amplitude(end, tally, self.residents);
-        (!cycle.is_neutral || cycle.uncertainty * laps <= UNCHANGED * size).then_some(())?;
         let survivors = end.live - rarity::rare(end, self.vanishing, |i| tally.peak(i));
         // The oscillation must be the survivors' own, and not that of a population on its way out.
         (amplitude(end, tally, self.residents & survivors) == size && size > POINT).then_some(())?;

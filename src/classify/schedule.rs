@@ -1,5 +1,6 @@
 //! Begins the next window and the next epoch when they are due, and says where the returns lie.
 
+use super::aperiodic::is_confirming;
 use super::detector::{Context, Detector, Verdict};
 use super::history::long_epoch;
 use super::rarity;
@@ -36,7 +37,9 @@ impl Detector for Scheduler {
             let length = (history.age / 2.0).max(SHORTEST_EPOCH[usize::from(!is_flow)]);
             history.epoch.renew(state, history.age, length);
             settings.ignored = history.fading;
-            if history.was_irregular || history.age >= MANY_RETURNS {
+            if is_confirming(history) {
+                settings.refinement = first;
+            } else if history.was_irregular || history.age >= MANY_RETURNS {
                 settings.refinement = first.min(MEASURING * first.max(1.0));
             }
             if !is_flow {

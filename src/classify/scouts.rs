@@ -7,6 +7,8 @@ use crate::species::SpeciesSet;
 
 /// A rival whose basin is a third of the region is then found nine times in ten.
 const SCOUTS: usize = 6;
+/// Together they get this share of the effort that the trajectory has taken.
+const SHARE: f64 = 1.0 / 3.0;
 /// A population starts no further than this below its peak, so that it does not spend the whole time
 /// recovering.
 const DEEPEST_START: f64 = 1e-6;
@@ -18,6 +20,8 @@ pub(super) struct Scouts {
     region: Measures,
     residents: SpeciesSet,
     sent: usize,
+    /// The effort that each may take.
+    allowed: f64,
     /// The scout's effort so far, and the logarithm of its tangent's growth in its second half.
     effort: f64,
     growth: f64,
@@ -31,7 +35,6 @@ pub(super) enum ScoutReport {
 }
 
 impl Scouts {
-    /// Together they get as much effort as `region` took.
     pub(super) fn send(
         record: &Record,
         region: &Measures,
@@ -44,6 +47,7 @@ impl Scouts {
             region,
             residents,
             sent: 0,
+            allowed: SHARE * record.effort / SCOUTS as f64,
             effort: 0.0,
             growth: 0.0,
             is_extended: false,
@@ -71,7 +75,7 @@ impl Scouts {
     }
 
     pub(super) fn examine(&mut self, record: &Record) -> ScoutReport {
-        let allowed = self.region.effort / SCOUTS as f64;
+        let allowed = self.allowed;
         self.effort += record.leg.effort;
         if self.effort > allowed / 2.0 {
             self.growth += record.leg.growth;

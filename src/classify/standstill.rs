@@ -52,16 +52,11 @@ impl Standstill {
             rates = system.residual(&point, state.t);
         }
         // A switch on the way to zero may stop the decline.
-        let way = |(&x, &end): (&f64, &f64)| {
-            let end = if end == 0.0 && x != 0.0 {
-                f64::MIN_POSITIVE.sqrt().min(x.abs()).copysign(x)
-            } else {
-                end
-            };
-            Interval::new(x.min(end), x.max(end))
-        };
-        let way: Vec<Interval> = state.x.iter().zip(&point).map(way).collect();
-        system.is_continuous_over(&way, state.t).then_some(())?;
+        if model.kind.has_switches() {
+            let way: Vec<Interval> =
+                state.x.iter().zip(&point).map(|(&x, &end)| way(x, end)).collect();
+            system.is_continuous_over(&way, state.t).then_some(())?;
+        }
         if !is_singular
             && (!system.is_autonomous_near(&point, state.t)
                 || is_near_pole(system, record, &point, &rates))
@@ -81,6 +76,14 @@ impl Standstill {
         let residents = state.live - absent - (self.rare - model.signed);
         classify(system, self.point.clone(), residents, state.t).n_unstable > 0
     }
+}
+
+/// The values from `x` to `end`. A population never quite reaches zero, so a switch there is not passed.
+fn way(x: f64, end: f64) -> Interval {
+    /// Its square is still a number.
+    const NEARLY_ZERO: f64 = 1.5e-154;
+    let end = if end == 0.0 { NEARLY_ZERO.min(x.abs()).copysign(x) } else { end };
+    Interval::new(x.min(end), x.max(end))
 }
 
 /// Beside a zero denominator the terms are huge, so that any rate seems to cancel.

@@ -141,7 +141,7 @@ fn prove(
                 continue;
             }
             let whole = std::mem::replace(&mut region[i], wall.into());
-            let rate = system.residual::<Interval>(&region, 0.0)[i];
+            let rate = system.residual_bounds(i, &region);
             region[i] = whole;
             if rate.times(outward.into()).high <= 0.0 {
                 continue;

@@ -23,7 +23,7 @@ impl Batch {
     pub(super) fn new(compiled: &CompiledModel, first: usize, len: usize) -> Self {
         Self {
             rows: Rows::blank(len, compiled.model.n, compiled.output.transients),
-            sets: StateSets::new(),
+            sets: StateSets::default(),
             equilibria: vec![Vec::new(); if compiled.output.equilibria { len } else { 0 }],
             first,
             admitted: 0,
@@ -58,7 +58,8 @@ impl Batch {
         if roots.is_partial {
             return set_coexistence(&mut self.rows, row, census);
         }
-        set_census(&mut self.rows, row, census, &mut self.sets);
+        let stable_states = self.sets.place(&mut self.rows, &census.stable);
+        set_census(&mut self.rows, row, census, stable_states);
         let Some(entry) = self.equilibria.get_mut(row) else { return };
         let table = roots.classified(system).into_iter().map(|it| EquilibriumRow {
             row,

@@ -3,23 +3,20 @@
 use rustc_hash::FxHashMap;
 
 use crate::classify::{Extent, Fate};
-use crate::equilibria::Census;
-use crate::integrate::Trapped;
+use crate::equilibria::{Census, LaneSurvey};
+use crate::integrate::Ending;
 use crate::rows::{GlobalStability, Integrator, Outcome, Rows};
 use crate::species::SpeciesSet;
 
 /// Finds each list of stable states its place in [`Rows::state_sets`].
+#[derive(Default)]
 pub(super) struct StateSets {
     places: FxHashMap<Vec<SpeciesSet>, u32>,
-    /// A short cut for small communities, whose lists are the bits of a byte.
-    by_bits: [Option<u32>; 256],
+    /// The same, by the codes of the survey on the lanes.
+    by_code: FxHashMap<u64, u32>,
 }
 
 impl StateSets {
-    pub(super) fn new() -> Self {
-        Self { places: FxHashMap::default(), by_bits: [None; 256] }
-    }
-
     pub(super) fn place(&mut self, rows: &mut Rows, stable: &[SpeciesSet]) -> u32 {
         self.places.get(stable).copied().unwrap_or_else(|| {
             rows.state_sets.push(stable.to_vec());
@@ -28,12 +25,10 @@ impl StateSets {
     }
 
     #[inline]
-    pub(super) fn place_of_bits(&mut self, rows: &mut Rows, bits: u8) -> u32 {
-        self.by_bits[usize::from(bits)].unwrap_or_else(|| {
-            let faces = (0..u8::BITS.into()).filter(|face| bits >> face & 1 == 1);
-            let stable: Vec<SpeciesSet> = faces.map(SpeciesSet::from_bits).collect();
-            let place = self.place(rows, &stable);
-            *self.by_bits[usize::from(bits)].insert(place)
+    pub(super) fn place_of_code(&mut self, rows: &mut Rows, code: u64) -> u32 {
+        self.by_code.get(&code).copied().unwrap_or_else(|| {
+            let place = self.place(rows, &LaneSurvey::stable_states(code));
+            *self.by_code.entry(code).or_insert(place)
         })
     }
 }
@@ -45,25 +40,28 @@ pub(super) fn set_coexistence(rows: &mut Rows, row: usize, census: &Census) {
     rows.global_stability[row] = Some(census.global_stability);
 }
 
-pub(super) fn set_census(rows: &mut Rows, row: usize, census: &Census, sets: &mut StateSets) {
+/// `stable_states` is the place of its list of those.
+#[inline]
+pub(super) fn set_census(rows: &mut Rows, row: usize, census: &Census, stable_states: u32) {
     rows.n_feasible[row] = Some(census.n_feasible as i32);
-    rows.stable_states[row] = Some(sets.place(rows, &census.stable));
+    rows.stable_states[row] = Some(stable_states);
     set_coexistence(rows, row, census);
 }
 
 #[inline]
-pub(super) fn set_trapped(rows: &mut Rows, row: usize, trapped: &Trapped) {
-    let mut survivors = SpeciesSet::NONE;
-    for (i, x) in trapped.state().enumerate() {
+pub(super) fn set_ending(rows: &mut Rows, row: usize, ending: &Ending) {
+    (rows.t_end[row], rows.dt[row], rows.method[row]) =
+        (ending.t_end, ending.dt, Some(Integrator::Rk4));
+    let Some(lyapunov) = ending.lyapunov else {
+        rows.last.iter_mut().zip(ending.state()).for_each(|(column, x)| column[row] = x);
+        return rows.outcome[row] = Outcome::Unbounded;
+    };
+    for (i, x) in ending.state().enumerate() {
         (rows.last[i][row], rows.min[i][row], rows.max[i][row], rows.mean[i][row]) = (x, x, x, x);
-        if x != 0.0 {
-            survivors = survivors.with(i);
-        }
     }
-    (rows.outcome[row], rows.survivors[row]) = (Outcome::Equilibrium, Some(survivors));
-    (rows.lyapunov[row], rows.t_end[row], rows.dt[row]) =
-        (trapped.lyapunov(), trapped.t_end, trapped.dt);
-    rows.method[row] = Some(Integrator::Rk4);
+    rows.survivors[row] =
+        Some(ending.state().enumerate().filter(|it| it.1 != 0.0).map(|it| it.0).collect());
+    (rows.outcome[row], rows.lyapunov[row]) = (Outcome::Equilibrium, lyapunov);
 }
 
 /// `from_inside` says that every population started above zero.

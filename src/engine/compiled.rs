@@ -1,6 +1,6 @@
 //! A spec's model with all the programs that are compiled for it.
 
-use crate::equilibria::{MOST_ENUMERATED, Roots, Search, SmallCommunity};
+use crate::equilibria::{LaneSurvey, MOST_ENUMERATED, Roots, Search};
 use crate::integrate::{DoublingPrograms, FixedStepper, Stepper};
 use crate::kernel::{Backend, Tile};
 use crate::model::{Loader, Model, System};
@@ -20,8 +20,8 @@ pub(super) struct CompiledModel {
     pub(super) keeps_orbits: bool,
     pub(super) lists_equilibria: bool,
     pub(super) loader: Loader,
-    pub(super) small: Option<SmallCommunity>,
-    search: Option<Search>,
+    pub(super) lane_survey: Option<LaneSurvey>,
+    pub(super) search: Option<Search>,
     pub(super) doubling: Option<DoublingPrograms>,
     pub(super) stepper: Stepper,
     pub(super) fixed: Option<FixedStepper>,
@@ -39,13 +39,13 @@ impl CompiledModel {
             (kind.is_lotka_volterra() && model.n <= MOST_ENUMERATED) || search.is_some();
         let t_max = solver.t_max.unwrap_or(f64::MAX);
         // Nothing else can start before the programs are compiled, so that is done side by side.
-        let (small, doubling) = std::thread::scope(|scope| {
-            let small = aside(scope, || SmallCommunity::new(&model, &loader, backend));
+        let (lane_survey, doubling) = std::thread::scope(|scope| {
+            let lane_survey = aside(scope, || LaneSurvey::new(&model, &loader, backend));
             let doubling = lists_equilibria.then(|| DoublingPrograms::new(&model, t_max, backend));
-            (small(), doubling.flatten())
+            (lane_survey(), doubling.flatten())
         });
         Self {
-            small,
+            lane_survey,
             doubling,
             stepper: Stepper::new(&model, dt, backend),
             fixed: dt.filter(|_| !kind.has_events()).map(|_| FixedStepper::new(&model, backend)),

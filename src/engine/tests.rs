@@ -16,6 +16,27 @@ fn work(spec: &str, overrides: &[&str]) -> String {
 }
 
 #[test]
+fn batches_that_share_the_lanes_give_the_rows_that_each_gives_alone() {
+    let text = include_str!("../../sweeps/rosenzweig_macarthur.toml");
+    let spec = Spec::parse(text, &["K.points=15", "m.points=20"]).unwrap();
+    let (design, never) = (Design::new(&spec), AtomicBool::new(false));
+    let engine = Engine::new(&spec, Backend::Auto).unwrap();
+    let mut pipeline = engine.pipeline(&never);
+    let mut batches = [150..200, 200..300, 0..150].map(|samples| design.inputs(samples).unwrap());
+    assert_eq!(pipeline.admit(&batches[0], None), 50);
+    assert!(pipeline.running() > 0, "the first batch has nothing left to share");
+    let begun = pipeline.admit(&batches[1], Some(std::time::Instant::now()));
+    assert!((1..100).contains(&begun), "the deadline did not cut the batch short");
+    batches[1] = batches[1].take_first(begun);
+    pipeline.admit(&batches[2], None);
+    for inputs in &batches {
+        let [shared, alone] =
+            [pipeline.finish_oldest(), engine.run(inputs, &never)].map(Option::unwrap);
+        assert_eq!(format!("{shared:?}"), format!("{alone:?}"));
+    }
+}
+
+#[test]
 fn the_flagship() {
     let spec = include_str!("../../sweeps/two_predators.toml");
     insta::assert_snapshot!(work(spec, &["a23.points=100", "a32.points=100"]), @"86 steps a sample, lanes 88% full, 0 undecided");

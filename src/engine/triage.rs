@@ -6,42 +6,44 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use rustc_hash::FxHashMap;
 
 use super::batch::Batch;
-use super::columns::set_trapped;
+use super::columns::{set_census, set_ending};
 use super::compiled::CompiledModel;
 use crate::classify::Classifier;
-use crate::equilibria::{Enumerator, SmallCommunity, Survey, TRAPS_ON_LANES, Trap};
-use crate::integrate::{Cadence, Doubling, Driver, Work};
+use crate::equilibria::{Enumerator, LaneCensus, LaneSurvey, Roots, Survey, TRAPS_ON_LANES, Trap};
+use crate::integrate::{Cadence, Doubling, Driver, Ending, Work};
 use crate::kernel::{Tile, lanes_in};
 use crate::model::System;
-use crate::rows::{Coexistence, GlobalStability};
 use crate::sampling::Inputs;
+
+/// A sample for the scalar survey: its row, its equations, and its equilibria if they can be listed.
+type Listed<'a> = (usize, System<'a>, Option<Roots>);
 
 pub(super) struct Triage<'a> {
     compiled: &'a CompiledModel,
     stop: &'a AtomicBool,
-    small: Option<&'a SmallCommunity>,
+    lane_survey: Option<&'a LaneSurvey>,
     /// Where the samples' coefficients are worked out.
     tile: Tile,
     enumerator: Enumerator,
     doubling: Option<Doubling<'a>>,
-    /// The samples on the lanes of step doubling that have a survey, in case they are passed on.
-    surveyed: FxHashMap<usize, (System<'a>, Survey)>,
-    pub(super) driver: Driver<'a, Classifier>,
+    /// What a search has found for the samples on the lanes of step doubling, in case they are passed on.
+    searched: FxHashMap<usize, Listed<'a>>,
+    pub(super) driver: Driver<'a, Box<Classifier>>,
 }
 
 impl<'a> Triage<'a> {
     pub(super) fn new(compiled: &'a CompiledModel, stop: &'a AtomicBool) -> Self {
-        // The closed forms give no table of equilibria.
-        let small = compiled.small.as_ref().filter(|_| !compiled.output.equilibria);
+        // The lanes give no table of equilibria.
+        let lane_survey = compiled.lane_survey.as_ref().filter(|_| !compiled.output.equilibria);
         let model = &compiled.model;
         Self {
             compiled,
             stop,
-            small,
-            tile: Tile::new(small.map_or(compiled.loader.layout, |small| small.layout)),
+            lane_survey,
+            tile: Tile::new(lane_survey.map_or(compiled.loader.layout, |it| it.layout)),
             enumerator: Enumerator::new(model),
-            doubling: compiled.doubling.as_ref().map(Doubling::new),
-            surveyed: FxHashMap::default(),
+            doubling: compiled.doubling.as_ref().map(|programs| Doubling::new(model, programs)),
+            searched: FxHashMap::default(),
             driver: Driver::new(model, &compiled.stepper, Cadence::sparse(model), stop),
         }
     }
@@ -57,17 +59,14 @@ impl<'a> Triage<'a> {
         let rows = batch.admitted..inputs.len.min(batch.admitted + self.tile.lanes());
         batch.admitted = rows.end;
         self.compiled.loader.load(&mut self.tile, inputs, rows.clone());
-        let left = match self.small {
-            Some(small) => self.survey_on_lanes(small, batch, rows.clone()),
-            None => u64::MAX >> (64 - rows.len()),
+        let left = match self.lane_survey {
+            Some(survey) => self.survey_on_lanes(survey, batch, rows),
+            None => self.list(rows.start, u64::MAX >> (64 - rows.len())),
         };
-        let system = |lane| self.compiled.system_on(&mut self.tile, lane);
-        let systems = lanes_in(left).map(system).collect();
-        for (lane, (system, survey)) in lanes_in(left).zip(self.survey(systems)) {
-            if self.stop.load(Ordering::Relaxed) {
-                return;
-            }
-            self.route(batch, rows.start + lane, system, survey, true);
+        // Step doubling would not notice a population that dips below zero.
+        let may_double = self.compiled.model.kind.is_per_capita();
+        for sample in left.into_iter().take_while(|_| !self.stop.load(Ordering::Relaxed)) {
+            self.survey(batch, sample, may_double);
         }
         self.pass_on(batch, inputs);
     }
@@ -75,89 +74,94 @@ impl<'a> Triage<'a> {
     /// Step doubling soon gives up on a slow sample, so each batch waits for it.
     pub(super) fn drain_doubling(&mut self, batch: &mut Batch, inputs: &Inputs) {
         if let Some(doubling) = &mut self.doubling {
-            doubling.drain(self.stop, &mut |row, it| set_trapped(&mut batch.rows, row, &it));
+            doubling.drain(self.stop, &mut conclude(batch, &mut self.searched));
         }
         self.pass_on(batch, inputs);
-        self.surveyed.clear();
     }
 
-    /// Gives a bit for each of the `rows` that still needs the scalar survey.
+    /// The samples on these `lanes` of the tile, whose first lane has the row `first`.
+    fn list(&mut self, first: usize, lanes: u64) -> Vec<Listed<'a>> {
+        let systems: Vec<System> =
+            lanes_in(lanes).map(|lane| self.compiled.system_on(&mut self.tile, lane)).collect();
+        let roots = self.roots(&systems);
+        lanes_in(lanes)
+            .zip(systems)
+            .zip(roots)
+            .map(|((lane, system), roots)| (first + lane, system, roots))
+            .collect()
+    }
+
+    /// The table of equilibria needs even those that are plainly invaded.
+    fn roots(&mut self, systems: &[System]) -> Vec<Option<Roots>> {
+        let CompiledModel { model, output, lists_equilibria, .. } = self.compiled;
+        match model.kind.is_lotka_volterra() && !(output.equilibria && *lists_equilibria) {
+            true => self.enumerator.roots(systems),
+            false => self.compiled.roots(systems, false),
+        }
+    }
+
+    /// Gives the samples that still need the scalar survey.
     fn survey_on_lanes(
         &mut self,
-        small: &SmallCommunity,
+        survey: &LaneSurvey,
         batch: &mut Batch,
         rows: Range<usize>,
-    ) -> u64 {
-        let (tile, Batch { rows: columns, sets, .. }) = (&mut self.tile, batch);
-        small.run(tile, rows.len());
-        let (loader, mut delicate) =
-            (&self.compiled.loader, tile.flagged(small.delicate, rows.len()));
-        if !columns.lacks_fates {
-            // With no trap to run into, a sample goes to the classifier, which needs the full survey.
-            delicate |=
-                !tile.flagged(small.stable_faces, rows.len()) & u64::MAX >> (64 - rows.len());
+    ) -> Vec<Listed<'a>> {
+        let CompiledModel { model, loader, search, solver, .. } = self.compiled;
+        let (mut searched, mut left) = (Vec::new(), 0);
+        if search.is_some() {
+            searched = self.list(rows.start, u64::MAX >> (64 - rows.len()));
+            survey.judge_roots(
+                &mut self.tile,
+                searched.iter().map(|(_, system, roots)| (system, roots.as_ref())),
+            );
+        } else {
+            survey.judge_communities(model, &mut self.tile, rows.len(), &mut self.enumerator);
         }
-        let (all_present, traps) = (1 << self.compiled.model.everyone().bits(), small.traps);
-        let doubling = self.doubling.as_mut().expect("a small community is a per-capita flow");
-        for (lane, row) in rows.enumerate().filter(|&(lane, _)| delicate >> lane & 1 == 0) {
-            let lane = tile.lane(lane);
-            let (stable, re) = (lane[small.stable_faces] as u8, lane[small.coexistence[0]]);
-            columns.n_feasible[row] = Some(lane[small.n_feasible] as i32);
-            columns.stable_states[row] = Some(sets.place_of_bits(columns, stable));
-            columns.coexistence[row] = Some(match stable & all_present {
-                0 if re.is_nan() => Coexistence::Absent,
-                0 => Coexistence::Unstable,
-                _ => Coexistence::Stable,
-            });
-            (columns.coexistence_re[row], columns.coexistence_im[row]) =
-                (re, lane[small.coexistence[1]]);
-            columns.global_stability[row] = Some(match stable.count_ones() {
-                1 if lane[small.proven] != 0.0 => GlobalStability::Proven,
-                1 => GlobalStability::Unknown,
-                _ => GlobalStability::Disproven,
-            });
-            if columns.lacks_fates {
+        let has_fates = !batch.rows.lacks_fates;
+        if has_fates {
+            survey.build_traps(model, &mut self.tile, rows.len());
+        }
+        let doubling = self.doubling.as_mut().expect("step doubling takes every such model");
+        let (mut searched, mut unused) = (searched.into_iter(), Vec::new());
+        for (place, row) in rows.clone().enumerate() {
+            let (lane, listed) = (self.tile.lane(place), searched.next());
+            // With no trap to run into and no escape to prove, a sample goes to the classifier, which needs
+            // the full survey.
+            let may_escape =
+                || solver.stop_early && solver.dt.is_none() && survey.is_cooperative(&lane);
+            let found = survey
+                .census(model, &lane)
+                .filter(|it| it.n_stable > 0 || !has_fates || may_escape());
+            let Some(LaneCensus { census, n_stable, code }) = found else {
+                left |= u64::from(listed.is_none()) << place;
+                unused.extend(listed);
                 continue;
-            }
-            let mut new_lane =
-                doubling.admit(row, &mut |row, trapped| set_trapped(columns, row, &trapped));
-            new_lane.copy(&lane, loader.coefficients.through(loader.start));
-            for trap in traps.iter().take(stable.count_ones() as usize) {
-                new_lane.copy(&lane, trap.centre.through(trap.shape));
+            };
+            let stable_states = batch.sets.place_of_code(&mut batch.rows, code);
+            set_census(&mut batch.rows, row, &census, stable_states);
+            if has_fates {
+                let mut new_lane = doubling.admit(row, &mut conclude(batch, &mut self.searched));
+                new_lane.copy(&lane, loader.coefficients.through(loader.start));
+                survey
+                    .traps()
+                    .iter()
+                    .take(n_stable)
+                    .for_each(|trap| new_lane.copy(&lane, trap.all()));
+                if n_stable == 0 {
+                    new_lane.expect_escape();
+                }
+                self.searched.extend(listed.map(|listed| (row, listed)));
             }
         }
-        delicate
+        if left != 0 { self.list(rows.start, left) } else { unused }
     }
 
-    fn survey(
-        &mut self,
-        systems: Vec<System<'a>>,
-    ) -> impl Iterator<Item = (System<'a>, Survey)> + use<'a> {
-        let CompiledModel { model, output, lists_equilibria, .. } = self.compiled;
-        // The table of equilibria needs even those that are plainly invaded.
-        let roots =
-            match model.kind.is_lotka_volterra() && !(output.equilibria && *lists_equilibria) {
-                _ if systems.is_empty() => Vec::new(),
-                true => self.enumerator.roots(&systems),
-                false => self.compiled.roots(&systems, false),
-            };
-        systems.into_iter().zip(roots).map(|(system, roots)| {
-            let is_finite = system.coefficients.iter().all(|c| c.is_finite());
-            let survey = Survey::new(&system, roots.filter(|_| is_finite));
-            (system, survey)
-        })
-    }
-
-    /// `may_double` is false for a sample that step doubling has already tried.
-    fn route(
-        &mut self,
-        batch: &mut Batch,
-        row: usize,
-        system: System<'a>,
-        mut survey: Survey,
-        may_double: bool,
-    ) {
-        let solver = self.compiled.solver;
+    /// The scalar survey, and what follows from it.
+    fn survey(&mut self, batch: &mut Batch, (row, system, roots): Listed<'a>, may_double: bool) {
+        let (solver, is_finite) =
+            (self.compiled.solver, system.coefficients.iter().all(|c| c.is_finite()));
+        let mut survey = Survey::new(&system, roots.filter(|_| is_finite));
         if batch.rows.lacks_fates {
             batch.record_survey(row, &system, &survey);
         } else if let Some(fate) = Classifier::at_a_glance(&system, &survey, solver) {
@@ -168,31 +172,40 @@ impl<'a> Triage<'a> {
         {
             let traps = survey.traps.iter().take(TRAPS_ON_LANES).flat_map(Trap::numbers);
             let numbers = system.coefficients.iter().chain(&system.start).copied().chain(traps);
-            let new_lane = doubling.admit(row, &mut |row, trapped| {
-                set_trapped(&mut batch.rows, row, &trapped);
-                self.surveyed.remove(&row);
-            });
-            new_lane.write(numbers);
+            doubling.admit(row, &mut conclude(batch, &mut self.searched)).write(numbers);
             batch.record_survey(row, &system, &survey);
-            self.surveyed.insert(row, (system, survey));
+            self.searched.insert(row, (row, system, survey.listing.map(|it| it.0)));
         } else {
             let (start, sizes) = (system.start.clone(), survey.sizes.clone());
-            let classifier = Classifier::new(&system, survey, solver);
+            let classifier = Box::new(Classifier::new(&system, survey, solver));
             let (number, settings) = (batch.first + row, classifier.settings());
             self.driver.admit(number, system, (&start, 0.0, &sizes), settings, classifier);
             batch.running += 1;
         }
     }
 
-    /// Sends on what step doubling could not trap.
+    /// Sends on what step doubling could not decide.
     fn pass_on(&mut self, batch: &mut Batch, inputs: &Inputs) {
         while let Some(row) = self.doubling.as_mut().and_then(|doubling| doubling.passed_on.pop()) {
-            let surveyed = self.surveyed.remove(&row);
-            let surveyed =
-                surveyed.or_else(|| self.survey(vec![self.compiled.system_at(inputs, row)]).next());
-            if let Some((system, survey)) = surveyed {
-                self.route(batch, row, system, survey, false);
-            }
+            let listed = self.searched.remove(&row).unwrap_or_else(|| {
+                let system = self.compiled.system_at(inputs, row);
+                let roots = self.roots(std::slice::from_ref(&system)).remove(0);
+                (row, system, roots)
+            });
+            self.survey(batch, listed, false);
+        }
+    }
+}
+
+/// What is done with a sample that step doubling has decided.
+fn conclude(
+    batch: &mut Batch,
+    searched: &mut FxHashMap<usize, Listed>,
+) -> impl FnMut(usize, Ending) {
+    |row, ending| {
+        set_ending(&mut batch.rows, row, &ending);
+        if !searched.is_empty() {
+            searched.remove(&row);
         }
     }
 }

@@ -9,6 +9,7 @@ use nalgebra::{DMatrix, DVector};
 
 use super::Equilibrium;
 use super::spectrum::irreducible_blocks;
+use crate::kernel::matrix::{self, Matrix};
 use crate::kernel::{Mask, Value};
 use crate::model::System;
 use crate::rows::Stability;
@@ -37,15 +38,26 @@ pub(crate) struct Certificate {
     pub(crate) weights: Vec<f64>,
 }
 
-/// Whether `equilibrium`, which must be stable against the variables `live`, has weights. They exist
-/// if they do for each group of species that all affect each other.
+/// The interactions, if `equilibrium` is one that may have weights.
+fn interactions<'s>(system: &'s System, equilibrium: &Equilibrium) -> Option<&'s DMatrix<f64>> {
+    (system.model.kind.is_flow() && equilibrium.stability == Stability::Stable).then_some(())?;
+    Some(&system.community()?.interactions)
+}
+
+/// Whether `equilibrium`, which must be stable against the variables `live`, has weights.
 pub(super) fn has_certificate(
     system: &System,
     equilibrium: &Equilibrium,
     live: SpeciesSet,
 ) -> bool {
-    match roles(system, equilibrium, live) {
-        Some((a, weighted, limited)) if limited == weighted => {
+    interactions(system, equilibrium).is_some_and(|a| is_certified(a, equilibrium.survivors, live))
+}
+
+/// The same, from the interactions `a`. Weights exist if they do for each group of species that all
+/// affect each other.
+pub(super) fn is_certified(a: &DMatrix<f64>, survivors: SpeciesSet, live: SpeciesSet) -> bool {
+    match roles(a, survivors, live) {
+        Some((weighted, limited)) if limited == weighted => {
             let blocks = irreducible_blocks(a.nrows(), weighted, |i, j| a[(i, j)] != 0.0);
             blocks.into_iter().all(|block| {
                 block.len() == 1
@@ -53,22 +65,48 @@ pub(super) fn has_certificate(
                     || block_weights(a, block).is_some()
             })
         }
-        Some(_) => certify(system, equilibrium, live).is_some(),
+        Some(_) => weights(a, survivors, live).is_some(),
         None => false,
     }
 }
 
-/// The interactions, the species that need a weight, and those of them that limit themselves.
-fn roles<'s>(
-    system: &'s System,
-    equilibrium: &Equilibrium,
+/// Where [`is_certified`] plainly says yes for any stable state of the interactions `a`, and where it
+/// plainly says no. They are triangular in the `blocks`.
+pub(super) fn quick_certificate<'t>(a: &Matrix<'t>, blocks: &[Vec<usize>]) -> (Mask<'t>, Mask<'t>) {
+    let (mut has_one, mut has_none, mut are_limited) = (Mask::TRUE, Mask::FALSE, Mask::TRUE);
+    // A species that affects nobody, not even itself, is absent from any stable state.
+    let is_passenger = |j: usize| a.iter().all(|row| row[j].constant() == Some(0.0));
+    for block in blocks.iter().filter(|block| !is_passenger(block[0])) {
+        let a = matrix::from_fn(block.len(), |i, j| a[block[i]][block[j]]);
+        are_limited = are_limited & Mask::all((0..a.len()).map(|i| a[i][i].lt(0.0)));
+        let (yes, no) = if a.len() <= 3 {
+            let proven = small_weights(&a).1;
+            (proven, !proven)
+        } else {
+            let m = matrix::from_fn(a.len(), |i, j| a[i][j] * (1.0 / a[j][j]));
+            let entry = |i: usize, j: usize| {
+                if i == j { (2.0 - MARGIN.sqrt()).into() } else { m[i][j] + m[j][i] }
+            };
+            // Every principal minor must be positive.
+            let pairs = (0..a.len()).flat_map(|i| (0..i).map(move |j| (i, j)));
+            let has_strong_pair = Mask::any(pairs.map(|(i, j)| (m[i][j] * m[j][i]).ge(1.0)));
+            let yes = matrix::has_positive_pivots(matrix::from_fn(a.len(), entry));
+            (yes, has_strong_pair | !matrix::has_positive_pivots(m))
+        };
+        (has_one, has_none) = (has_one & yes, has_none | no);
+    }
+    (are_limited & has_one, are_limited & has_none)
+}
+
+/// The species that need a weight, and those of them that limit themselves.
+fn roles(
+    a: &DMatrix<f64>,
+    survivors: SpeciesSet,
     live: SpeciesSet,
-) -> Option<(&'s DMatrix<f64>, SpeciesSet, SpeciesSet)> {
-    (system.model.kind.is_flow() && equilibrium.stability == Stability::Stable).then_some(())?;
-    let a = &system.community()?.interactions;
-    let weighted = live - passengers(a, live - equilibrium.survivors, live);
+) -> Option<(SpeciesSet, SpeciesSet)> {
+    let weighted = live - passengers(a, live - survivors, live);
     let limited = weighted & SpeciesSet::from_fn(a.nrows(), |i| a[(i, i)] < 0.0);
-    (weighted - limited).iter().all(|i| a[(i, i)] == 0.0).then_some((a, weighted, limited))
+    (weighted - limited).iter().all(|i| a[(i, i)] == 0.0).then_some((weighted, limited))
 }
 
 /// Whether each species' own limitation will do as its weight, as it often does.
@@ -90,7 +128,15 @@ pub(crate) fn certify(
     equilibrium: &Equilibrium,
     live: SpeciesSet,
 ) -> Option<Certificate> {
-    let (a, weighted, limited) = roles(system, equilibrium, live)?;
+    let survivors = equilibrium.survivors;
+    Some(Certificate {
+        survivors,
+        weights: weights(interactions(system, equilibrium)?, survivors, live)?,
+    })
+}
+
+fn weights(a: &DMatrix<f64>, survivors: SpeciesSet, live: SpeciesSet) -> Option<Vec<f64>> {
+    let (weighted, limited) = roles(a, survivors, live)?;
     let n = a.nrows();
     let mut weights = vec![0.0; n];
     if limited == weighted {
@@ -111,12 +157,12 @@ pub(crate) fn certify(
         cancelling_weights(a, weighted, &mut weights);
         let proven = is_definite(a, &weights, limited)
             && unlimited_terms_cancel(a, &weights, weighted, limited)
-            && rest_implies_equilibrium(a, weighted, limited, equilibrium.survivors);
+            && rest_implies_equilibrium(a, weighted, limited, survivors);
         proven.then_some(())?;
     }
     let largest = weights.iter().fold(f64::MIN_POSITIVE, |largest, &d| d.max(largest));
     weights.iter_mut().for_each(|d| *d /= largest);
-    Some(Certificate { survivors: equilibrium.survivors, weights })
+    Some(weights)
 }
 
 /// Absent species without self-limitation that affect nobody else. No positive weight works for
@@ -174,7 +220,7 @@ fn ratio_range<'t>([[a, b], [c, d]]: [[Value<'t>; 2]; 2]) -> (Value<'t>, Value<'
 
 /// Weights for up to three species, and where they are verified. They are found whenever any exist:
 /// by Redheffer's theorem, `d₀ / d₁` must suit both the leading block and its Schur complement.
-pub(super) fn small_weights<'t>(interactions: &[Vec<Value<'t>>]) -> (Vec<Value<'t>>, Mask<'t>) {
+fn small_weights<'t>(interactions: &[Vec<Value<'t>>]) -> (Vec<Value<'t>>, Mask<'t>) {
     let n = interactions.len();
     let m = |i: usize, j: usize| {
         if i < n && j < n { -interactions[i][j] } else { f64::from(i == j).into() }

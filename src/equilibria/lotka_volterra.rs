@@ -4,7 +4,7 @@ use nalgebra::{DMatrix, DVector};
 
 use super::Roots;
 use super::linear::Elimination;
-use super::pivots::{FaceCount, PivotTree};
+use super::pivots::PivotTree;
 use crate::kernel::LANES;
 use crate::model::{Community, Model, System};
 use crate::species::SpeciesSet;
@@ -21,7 +21,7 @@ const PROJECTIONS: usize = 100;
 const MOST_EXCHANGES: usize = 16;
 
 /// Finds what a survey needs of many samples' equilibria.
-pub(crate) struct Enumerator(Option<PivotTree>);
+pub(crate) struct Enumerator(pub(super) Option<PivotTree>);
 
 impl Enumerator {
     pub(crate) fn new(model: &Model) -> Self {
@@ -41,14 +41,22 @@ impl Enumerator {
         for systems in systems.chunks(LANES) {
             let communities: Vec<&Community> =
                 systems.iter().filter_map(System::community).collect();
-            let all = systems.iter().zip(&communities).zip(tree.count(&communities));
-            for ((system, community), FaceCount { feasible, uninvaded, is_in_doubt }) in all {
+            let counts = tree.count(|i, column| {
+                std::array::from_fn(|lane| {
+                    match (communities.get(lane).unwrap_or(&communities[0]), column) {
+                        (community, 0) => community.growth[i],
+                        (community, _) => community.interactions[(i, column - 1)],
+                    }
+                })
+            });
+            for (lane, (system, community)) in systems.iter().zip(communities).enumerate() {
+                let faces = counts.candidates.iter().filter(|it| it.lane == lane).map(|it| it.face);
                 // Without some species, an equilibrium that it would invade may be the one reached.
-                found.push(if is_in_doubt || system.start.contains(&0.0) {
+                found.push(if counts.is_in_doubt[lane] || system.start.contains(&0.0) {
                     Roots::exact(system, false)
                 } else {
-                    let invaded = feasible - uninvaded.len();
-                    Some(Roots { invaded, ..enumerate(uninvaded.into_iter(), community, false) })
+                    let invaded = counts.feasible[lane] as usize - faces.clone().count();
+                    Some(Roots { invaded, ..enumerate(faces, community, false) })
                 });
             }
         }

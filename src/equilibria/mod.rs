@@ -2,6 +2,7 @@
 
 mod branches;
 mod certificate;
+mod lanes;
 mod linear;
 mod lotka_volterra;
 mod newton;
@@ -10,7 +11,6 @@ mod null_space;
 mod pivots;
 mod qr;
 mod search;
-mod small;
 mod spectrum;
 mod survey;
 #[cfg(test)]
@@ -20,11 +20,11 @@ mod trap;
 use num_complex::Complex64;
 
 pub(crate) use certificate::{Certificate, certify};
+pub(crate) use lanes::{LaneCensus, LaneSurvey};
 pub(crate) use lotka_volterra::{Enumerator, MOST_ENUMERATED};
 pub(crate) use newton::polish;
 pub(crate) use null_space::null_direction;
 pub(crate) use search::Search;
-pub(crate) use small::SmallCommunity;
 pub(crate) use spectrum::{
     NEUTRAL, classify, eigenvalues, growth_rate, irreducible_blocks, jacobian,
 };

@@ -3,7 +3,7 @@
 use super::branches::SmoothBranches;
 use super::linear::ROUNDING;
 use crate::expr::Node;
-use crate::kernel::{Lane, Layout, Mask, Slot, Slots, Tape, Tile, Value, dot, lower};
+use crate::kernel::{Lane, Layout, Mask, Slot, Slots, Tape, Tile, Value, dot, lower, matrix};
 use crate::model::{Model, System};
 
 /// One step changes a population by at most this factor, which keeps it positive.
@@ -13,10 +13,10 @@ const CONVERGED: f64 = 1e-9;
 /// An iterate this many times larger or smaller than its start is leaving the face.
 const REACH: f64 = 1e12;
 
-/// Values of `status`.
-pub(super) const SEARCHING: f64 = 0.0;
-pub(super) const FOUND: f64 = 1.0;
-pub(super) const LOST: f64 = 2.0;
+/// Values of `status`, which is positive while there is work to do.
+pub(super) const SEARCHING: f64 = 1.0;
+pub(super) const FOUND: f64 = -1.0;
+pub(super) const LOST: f64 = 0.0;
 
 #[derive(Clone, Copy)]
 pub(super) struct NewtonSlots {
@@ -132,7 +132,8 @@ impl NewtonSlots {
             let residual = is_total.select(dot(-total[n], &total, &x), local[i]);
             (0..n).map(entry).chain([absent[i].select(0.0, -residual)]).collect()
         };
-        let (step, regular) = solve((0..n).map(row).collect());
+        let (step, regular) = matrix::solve((0..n).map(row).collect(), ROUNDING);
+        let step = step.concat();
         let searching = tape.load(self.status).equals(SEARCHING);
         let (mut converged, mut in_reach) = (Mask::TRUE, regular);
         for i in 0..n {
@@ -149,38 +150,4 @@ impl NewtonSlots {
         let status = in_reach.select(converged.select(FOUND, SEARCHING), LOST);
         tape.store(self.status, searching.select(status, tape.load(self.status)));
     }
-}
-
-/// Gaussian elimination on rows that end with their right-hand side. Also tells where no pivot
-/// was lost to cancellation.
-fn solve<'t>(mut rows: Vec<Vec<Value<'t>>>) -> (Vec<Value<'t>>, Mask<'t>) {
-    let n = rows.len();
-    let (mut regular, mut terms) = (Mask::TRUE, vec![Value::ZERO; n]);
-    for step in 0..n {
-        for other in step + 1..n {
-            let swap = rows[other][step].abs().gt(rows[step][step].abs());
-            let (upper, lower) = rows.split_at_mut(other);
-            for (a, b) in upper[step].iter_mut().zip(&mut lower[0]).skip(step) {
-                (*a, *b) = (swap.select(*b, *a), swap.select(*a, *b));
-            }
-        }
-        regular = regular & rows[step][step].abs().gt(terms[step] * ROUNDING);
-        let reciprocal = 1.0 / rows[step][step];
-        let pivot_row: Vec<Value> = rows[step].iter().map(|&entry| entry * reciprocal).collect();
-        for row in &mut rows[step + 1..] {
-            for column in step + 1..=n {
-                let change = row[step] * pivot_row[column];
-                row[column] = row[column] - change;
-                if column == n - 1 {
-                    terms[column] = terms[column].max(change.abs());
-                }
-            }
-        }
-        rows[step] = pivot_row;
-    }
-    let mut x = vec![Value::ZERO; n];
-    for step in (0..n).rev() {
-        x[step] = (step + 1..n).fold(rows[step][n], |rest, j| rest - rows[step][j] * x[j]);
-    }
-    (x, regular)
 }

@@ -7,33 +7,51 @@
 
 use fearless_simd::{Level, dispatch, f64x8, prelude::*};
 
+use super::MOST_ENUMERATED;
 use crate::kernel::LANES;
-use crate::model::Community;
 use crate::species::SpeciesSet;
 
 /// The error allowed for in each coefficient. It covers all the rounding that follows, and is above the
 /// share at which the scalar code takes a sum for zero.
 const UNCERTAINTY: f64 = 2e-12;
+/// An abundance is used as it is if its bound is below this share of it. Its true error is then below 1e-10.
+const PRECISE: f64 = 1e-6;
 
 type Numbers = [f64; LANES];
 
-/// What is known of one community.
-#[derive(Clone, Debug, Default)]
-pub(super) struct FaceCount {
-    pub(super) feasible: usize,
-    /// The feasible sets of survivors that no other species plainly invades.
-    pub(super) uninvaded: Vec<SpeciesSet>,
-    pub(super) is_in_doubt: bool,
+/// The alignment keeps each vector within one line of the cache.
+#[derive(Clone, Copy, Default)]
+#[repr(align(64))]
+struct Entry {
+    value: Numbers,
+    error: Numbers,
+}
+
+/// A feasible set of survivors that no other species plainly invades.
+pub(super) struct Candidate {
+    pub(super) lane: usize,
+    pub(super) face: SpeciesSet,
+    /// The abundances, unless too many of their digits were lost on the way.
+    pub(super) state: Option<[f64; MOST_ENUMERATED]>,
+}
+
+/// What is known of the community on each lane.
+#[derive(Default)]
+pub(super) struct FaceCounts {
+    pub(super) feasible: Numbers,
+    pub(super) is_in_doubt: [bool; LANES],
+    pub(super) candidates: Vec<Candidate>,
 }
 
 pub(super) struct PivotTree {
     n: usize,
     /// The species in the order of the tableau's rows. The first is decided last.
     order: Vec<usize>,
-    /// For each depth, the constants and then a column for each species: values and their errors.
-    tableaux: Vec<[Numbers; 2]>,
+    /// For each depth, the constants and then a column for each species.
+    tableaux: Vec<Entry>,
     /// For each depth, minus infinity where nothing below can be feasible, and else infinity.
     ceilings: Vec<Numbers>,
+    counts: FaceCounts,
 }
 
 impl PivotTree {
@@ -43,32 +61,35 @@ impl PivotTree {
         Self {
             n,
             order: unlimited.iter().chain(SpeciesSet::all(n) - unlimited).collect(),
-            tableaux: vec![[[0.0; LANES]; 2]; (n + 1) * (n + 1) * n],
+            tableaux: vec![Entry::default(); (n + 1) * (n + 1) * n],
             ceilings: vec![[f64::INFINITY; LANES]; n + 1],
+            counts: FaceCounts::default(),
         }
     }
 
-    pub(super) fn count(&mut self, communities: &[&Community]) -> [FaceCount; LANES] {
-        let (n, mut counts) = (self.n, <[FaceCount; LANES]>::default());
-        for (lane, count) in counts.iter_mut().enumerate() {
-            let Community { growth, interactions } =
-                communities.get(lane).unwrap_or(&communities[0]);
-            let columns = [growth.as_slice()]
-                .into_iter()
-                .chain(self.order.iter().map(|&j| &interactions.as_slice()[j * n..]));
-            for (column, entries) in columns.zip(self.tableaux.chunks_exact_mut(n)) {
-                for (&i, [value, error]) in self.order.iter().zip(entries) {
-                    (value[lane], error[lane]) = (column[i], column[i].abs() * UNCERTAINTY);
-                    count.is_in_doubt |= !column[i].is_finite();
+    /// `row(i, 0)` is the growth rate of the species `i`, and `row(i, 1 + j)` the effect of `j` on it.
+    pub(super) fn count(&mut self, mut row: impl FnMut(usize, usize) -> Numbers) -> &FaceCounts {
+        let columns = [0].into_iter().chain(self.order.iter().map(|j| 1 + j));
+        let mut total = [0.0; LANES];
+        for (column, entries) in columns.zip(self.tableaux.chunks_exact_mut(self.n)) {
+            for (&i, entry) in self.order.iter().zip(entries) {
+                entry.value = row(i, column);
+                for (lane, total) in total.iter_mut().enumerate() {
+                    entry.error[lane] = entry.value[lane].abs() * UNCERTAINTY;
+                    *total += entry.error[lane];
                 }
             }
         }
-        dispatch!(Level::new(), simd => self.descend(simd, &mut counts));
-        counts
+        self.counts.is_in_doubt = total.map(|total| !total.is_finite());
+        self.counts.candidates.clear();
+        dispatch!(Level::new(), simd => self.descend(simd));
+        &self.counts
     }
 
     #[inline(always)]
-    fn descend<S: Simd>(&mut self, simd: S, counts: &mut [FaceCount; LANES]) {
+    fn descend<S: Simd>(&mut self, simd: S) {
+        /// Added to a number, the second keeps it out of a minimum, with no branch to mispredict.
+        const SKIP: [f64; 2] = [0.0, f64::INFINITY];
         let (n, size) = (self.n, self.n * (self.n + 1));
         let (zero, one) = (f64x8::splat(simd, 0.0), f64x8::splat(simd, 1.0));
         let (mut feasible, mut doubts) = (zero, zero);
@@ -76,41 +97,38 @@ impl PivotTree {
             // Counting upwards visits each set after the one without its lowest member.
             let depth = present.count_ones() as usize;
             if present != 0 {
-                self.pivot(simd, depth, present.trailing_zeros() as usize, counts);
+                self.pivot(simd, depth, present.trailing_zeros() as usize);
             }
             let ceiling = f64x8::from_slice(simd, &self.ceilings[depth]);
             let (mut at_least, mut at_most, mut invasion) = (ceiling, ceiling, zero);
-            for (i, [value, error]) in self.tableaux[depth * size..][..n].iter().enumerate() {
-                let (value, error) =
-                    (f64x8::from_slice(simd, value), f64x8::from_slice(simd, error));
-                if present >> i & 1 == 1 {
-                    at_least = least(at_least, value - error);
-                    at_most = least(at_most, value + error);
-                } else {
-                    invasion = least(invasion, error - value);
-                }
+            let constants = &self.tableaux[depth * size..][..n];
+            for (i, entry) in constants.iter().enumerate() {
+                let ((value, error), bit) = (load(simd, entry), present >> i & 1);
+                let (low, if_present) = (value - error, SKIP[bit ^ 1]);
+                at_least = least(at_least, low + if_present);
+                at_most = least(at_most, value + error + if_present);
+                invasion = least(invasion, f64x8::splat(simd, SKIP[bit]) - low);
             }
             let is_feasible = at_least.simd_gt(zero).select(one, zero);
             feasible += is_feasible;
             doubts += at_most.simd_gt(zero).select(one, zero) - is_feasible;
-            let candidates: Numbers = invasion.simd_lt(zero).select(zero, is_feasible).into();
-            if candidates != [0.0; LANES] {
-                let face =
-                    SpeciesSet::from_bits(present as u64).iter().map(|i| self.order[i]).collect();
-                let chosen = counts.iter_mut().zip(candidates).filter(|(_, flag)| *flag != 0.0);
-                chosen.for_each(|(count, _)| count.uninvaded.push(face));
+            let flags: Numbers = invasion.simd_lt(zero).select(zero, is_feasible).into();
+            if flags.iter().fold(false, |any, &flag| any | (flag != 0.0)) {
+                let members = SpeciesSet::from_bits(present as u64);
+                let lanes = (0..LANES).filter(|&lane| flags[lane] != 0.0);
+                self.counts
+                    .candidates
+                    .extend(lanes.map(|lane| candidate(constants, &self.order, members, lane)));
             }
         }
-        let (feasible, doubts): (Numbers, Numbers) = (feasible.into(), doubts.into());
-        for (lane, count) in counts.iter_mut().enumerate() {
-            count.feasible = feasible[lane] as usize;
-            count.is_in_doubt |= doubts[lane] != 0.0;
-        }
+        self.counts.feasible = feasible.into();
+        let doubts: Numbers = doubts.into();
+        self.counts.is_in_doubt.iter_mut().zip(doubts).for_each(|(flag, it)| *flag |= it != 0.0);
     }
 
     /// Makes the tableau at `depth` from the one above, with the species `k` present.
     #[inline(always)]
-    fn pivot<S: Simd>(&mut self, simd: S, depth: usize, k: usize, counts: &mut [FaceCount; LANES]) {
+    fn pivot<S: Simd>(&mut self, simd: S, depth: usize, k: usize) {
         let (n, size) = (self.n, self.n * (self.n + 1));
         let (old, new) = self.tableaux[(depth - 1) * size..].split_at_mut(size);
         let (pivot_column, zero) = (&old[(k + 1) * n..][..n], f64x8::splat(simd, 0.0));
@@ -121,30 +139,43 @@ impl PivotTree {
         if rooms.iter().fold(false, |any, &room| any | (room <= 0.0)) {
             for lane in (0..LANES).filter(|&lane| rooms[lane] <= 0.0) {
                 let is_possible = self.ceilings[depth][lane] > 0.0 && can_balance(old, n, k, lane);
-                counts[lane].is_in_doubt |= is_possible;
+                self.counts.is_in_doubt[lane] |= is_possible;
                 self.ceilings[depth][lane] = f64::NEG_INFINITY;
             }
         }
         let inverse = room.simd_gt(zero).select(f64x8::splat(simd, -1.0) / pivot, zero);
         // The true pivot is at least half of this one.
         let per_room = (inverse + inverse).abs();
-        for (old, new) in old.chunks_exact(n).zip(new.chunks_exact_mut(n)).take(k + 1) {
+        for column in 0..=k {
+            let (old, new) = (&old[column * n..][..n], &mut new[column * n..][..n]);
             let (value, error) = load(simd, &old[k]);
             let factor = value * inverse;
             let (size, factor_error) =
                 (factor.abs(), (error + factor.abs() * pivot_error) * per_room);
             for ((old, along), new) in old.iter().zip(pivot_column).zip(new.iter_mut()) {
                 let ((value, error), (along, along_error)) = (load(simd, old), load(simd, along));
-                (value + factor * along).store_slice(&mut new[0]);
-                (error + size * along_error + factor_error * along.abs()).store_slice(&mut new[1]);
+                (value + factor * along).store_slice(&mut new.value);
+                (error + size * along_error + factor_error * along.abs())
+                    .store_slice(&mut new.error);
             }
-            new[k] = [factor.into(), factor_error.into()];
+            new[k] = Entry { value: factor.into(), error: factor_error.into() };
         }
     }
 }
 
+/// `members` are rows of the tableau whose first column is `constants`.
+fn candidate(constants: &[Entry], order: &[usize], members: SpeciesSet, lane: usize) -> Candidate {
+    let (mut state, mut face, mut is_precise) = ([0.0; MOST_ENUMERATED], 0, true);
+    for i in members {
+        let Entry { value, error } = &constants[i];
+        (state[order[i]], face) = (value[lane], face | 1 << order[i]);
+        is_precise &= error[lane] <= PRECISE * value[lane];
+    }
+    Candidate { lane, face: SpeciesSet::from_bits(face), state: is_precise.then_some(state) }
+}
+
 #[inline(always)]
-fn load<S: Simd>(simd: S, [value, error]: &[Numbers; 2]) -> (f64x8<S>, f64x8<S>) {
+fn load<S: Simd>(simd: S, Entry { value, error }: &Entry) -> (f64x8<S>, f64x8<S>) {
     (f64x8::from_slice(simd, value), f64x8::from_slice(simd, error))
 }
 
@@ -154,8 +185,11 @@ fn least<S: Simd>(a: f64x8<S>, b: f64x8<S>) -> f64x8<S> {
 }
 
 /// Whether the species still to be decided could bring the growth rate of `k` to zero.
-fn can_balance(tableau: &[[Numbers; 2]], n: usize, k: usize, lane: usize) -> bool {
-    let entry = |column: usize| tableau[column * n + k].map(|numbers| numbers[lane]);
+fn can_balance(tableau: &[Entry], n: usize, k: usize, lane: usize) -> bool {
+    let entry = |column: usize| {
+        let Entry { value, error } = &tableau[column * n + k];
+        [value[lane], error[lane]]
+    };
     let [rate, error] = entry(0);
     let opposes = |[value, error]: [f64; 2]| value * rate.signum() < error;
     rate.abs() <= error || (1..=k + 1).map(entry).any(opposes)

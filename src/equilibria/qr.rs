@@ -7,7 +7,9 @@ use num_complex::Complex64;
 
 /// After this many sweeps without a new eigenvalue, one sweep takes an unrelated shift. That breaks
 /// the symmetric cycles on which the usual shifts stall.
-const PATIENCE: usize = 10;
+pub(super) const PATIENCE: usize = 10;
+/// Wilkinson's unrelated shifts, in units of the last subdiagonal entries.
+pub(super) const ASIDE: (f64, f64) = (0.75, -0.4375);
 /// After each run of this many, an entry counts as zero at so many times the size. Within a cluster
 /// of equal eigenvalues the shifts are lost in rounding, so entries there never shrink any further.
 const STALLED: usize = 30;
@@ -123,8 +125,6 @@ fn to_hessenberg(h: &mut [f64], n: usize) {
 
 /// One implicit double-shift step on the rows and columns `active`.
 fn sweep(h: &mut [f64], n: usize, active: std::ops::Range<usize>, is_stalled: bool) {
-    /// Wilkinson's unrelated shifts, in units of the last subdiagonal entries.
-    const ASIDE: (f64, f64) = (0.75, -0.4375);
     let (first, last) = (active.start, active.end - 1);
     let at = |i: usize, j: usize| h[i * n + j];
     let (mut a, mut d, mut cross) =

@@ -7,8 +7,8 @@ use super::newton::{VANISHED, is_isolated, stays_on_face};
 use super::newton_lanes::{FOUND, LOST, NewtonSlots, SEARCHING};
 use super::{Roots, is_same_state};
 use crate::expr::{Id, Interval};
-use crate::kernel::{Backend, Layout, Program, Slot, Tile, lanes_in};
-use crate::model::{Model, System};
+use crate::kernel::{Backend, Layout, Mask, Program, Slot, Tile, lanes_in};
+use crate::model::{Model, System, may_have_totals};
 use crate::species::SpeciesSet;
 
 /// The faces double with each population.
@@ -17,8 +17,6 @@ const MOST_POPULATIONS: usize = 8;
 const MOST_VARIABLES: usize = 12;
 /// Enough to cross twelve powers of ten at full stride and then converge.
 const ITERATIONS: usize = 36;
-/// How many iterations run between looks at the lanes.
-const BURST: usize = 3;
 /// The first round starts up to this factor away from the initial values, to find the scale.
 const WIDE: f64 = 1e4;
 /// The second starts up to this factor beyond the roots found, to find those between them.
@@ -46,6 +44,10 @@ pub(crate) struct Search {
     layout: Layout,
     lanes: NewtonSlots,
     faces: Vec<Face>,
+    /// For each set of variables, by its bits: whether it is a face that is not linear.
+    is_nonlinear: Vec<bool>,
+    /// Sets `status` where a system that starts at `x` may have totals.
+    screen: Program,
     begin: Program,
     iterate: Program,
     /// The same, for systems with totals. It gives the others the same bits.
@@ -74,12 +76,28 @@ impl Search {
                 Face { present, linear: graph.is_fixed(&slopes) }
             },
         );
+        let (faces, mut is_nonlinear) = (faces.collect::<Vec<_>>(), vec![false; 1 << n]);
+        faces.iter().for_each(|face| is_nonlinear[face.present.bits() as usize] = !face.linear);
         Some(Self {
             layout,
             lanes,
-            faces: faces.collect(),
+            faces,
+            is_nonlinear,
+            screen: Program::new(backend, |tape| {
+                let [coefficients, start] =
+                    [lanes.coefficients, lanes.x].map(|it| tape.load_all(it));
+                let is_smooth = model.kind.is_autonomous() && !model.kind.has_switches();
+                let may = if is_smooth {
+                    may_have_totals(model, &coefficients, &start)
+                } else {
+                    Mask::TRUE
+                };
+                tape.store(lanes.status, may.count());
+            }),
             begin: Program::new(backend, |tape| lanes.begin(tape, n)),
-            iterate: Program::new(backend, |tape| lanes.iterate(tape, model, &branches, false)),
+            iterate: Program::paired(backend, layout, |tape| {
+                lanes.iterate(tape, model, &branches, false)
+            }),
             within_totals: OnceLock::new(),
             backend,
             branches,
@@ -91,6 +109,13 @@ impl Search {
         let mut tile = Tile::with_lanes(self.layout, systems.len());
         let mut found = vec![Roots::default(); systems.len()];
         let possible = self.possible_faces(systems);
+        for (lane, system) in systems.iter().enumerate() {
+            tile.lane(lane).write(self.lanes.coefficients, system.coefficients.iter().copied());
+            tile.lane(lane).write(self.lanes.x, system.start.iter().copied());
+        }
+        self.screen.run(&mut tile, systems.len(), 1);
+        let without_totals = lanes_in(!tile.flagged(self.lanes.status, systems.len()));
+        without_totals.map_while(|lane| systems.get(lane)).for_each(System::rule_out_totals);
         for (round, (fixed, each)) in STARTS.into_iter().enumerate() {
             for (lane, (system, roots)) in systems.iter().zip(&found).enumerate() {
                 self.set_range(&mut tile, lane, system, roots, round == 0);
@@ -232,12 +257,11 @@ impl Search {
     fn may_have_root_between(&self, model: &Model, a: &[f64], b: &[f64]) -> bool {
         let (a, b) = (SpeciesSet::support(a) | model.signed, SpeciesSet::support(b) | model.signed);
         let is_nested = a | b == a.max(b) && !((a ^ b) & model.multiplicative).is_empty();
-        !is_nested && self.faces.iter().any(|face| face.present == a | b && !face.linear)
+        !is_nested && self.is_nonlinear[(a | b).bits() as usize]
     }
 
     fn set_range(&self, tile: &mut Tile, lane: usize, system: &System, roots: &Roots, wide: bool) {
         let mut lane = tile.lane(lane);
-        lane.write(self.lanes.coefficients, system.coefficients.iter().copied());
         for (i, guess) in system.typical_sizes().into_iter().enumerate() {
             let sizes = roots.states.iter().map(|state| state[i].abs()).filter(|&size| size > 0.0);
             let (low, high) = match (sizes.clone().reduce(f64::min), sizes.reduce(f64::max)) {
@@ -272,18 +296,13 @@ impl Search {
         for (lane, system) in systems.iter().enumerate().filter(|(_, it)| !it.totals().is_empty()) {
             self.lanes.set_totals(&mut tile.lane(lane), system);
             iterate = self.within_totals.get_or_init(|| {
-                Program::new(self.backend, |tape| {
+                Program::paired(self.backend, self.layout, |tape| {
                     self.lanes.iterate(tape, system.model, &self.branches, true)
                 })
             });
         }
         self.lanes.reset_strides(tile);
-        for _ in 0..ITERATIONS / BURST {
-            iterate.run(tile, lanes, BURST);
-            if tile.flagged(self.lanes.status, lanes).count_ones() as usize == lanes {
-                break;
-            }
-        }
+        iterate.run_while(tile, lanes, self.lanes.status, ITERATIONS);
     }
 
     fn collect(&self, tile: &mut Tile, systems: &[System], found: &mut [Roots]) {

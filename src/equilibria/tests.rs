@@ -206,16 +206,17 @@ proptest! {
             trap.inspect(|trap| community.assert_trap_holds(trap));
         }
         let loader = model.coefficients.compile(&model.graph, 0..n, Backend::Portable);
-        if let Some(small) = SmallCommunity::new(&model, &loader, Backend::Portable) {
-            let mut tile = Tile::new(small.layout);
-            loader.load(&mut tile, &community.inputs(), 0..1);
-            small.run(&mut tile, 1);
-            let lane = tile.lane(0);
-            let is_local = |slots: &&TrapSlots| lane[small.proven] == 0.0 && !lane[slots.centre.at(0)].is_nan();
-            for slots in small.traps.iter().filter(is_local) {
-                let (centre, shape) = (lane.read(slots.centre).collect(), lane.read(slots.shape).collect());
-                community.assert_trap_holds(&Trap { centre, shape, lyapunov: 0.0 });
-            }
+        let survey = LaneSurvey::new(&model, &loader, Backend::Portable).unwrap();
+        let mut tile = Tile::new(survey.layout);
+        loader.load(&mut tile, &community.inputs(), 0..1);
+        survey.judge_communities(&model, &mut tile, 1, &mut Enumerator::new(&model));
+        survey.build_traps(&model, &mut tile, 1);
+        let lane = tile.lane(0);
+        let found = survey.census(&model, &lane).expect("a random community is in no doubt");
+        let is_local = found.census.global_stability != GlobalStability::Proven;
+        for slots in survey.traps().iter().take(found.n_stable).filter(|_| is_local) {
+            let (centre, shape) = (lane.read(slots.centre).collect(), lane.read(slots.shape).collect());
+            community.assert_trap_holds(&Trap { centre, shape, lyapunov: 0.0 });
         }
     }
 }

@@ -27,15 +27,15 @@ const DYING_SHARE: f64 = 0.3;
 /// The share of its rate of decline that a dying species may lose within the trap.
 const DECLINE_SHARE: f64 = 0.9;
 /// A box that fails is cut to this share of what would just pass if all were linear.
-const CUT: f64 = 0.8;
+pub(super) const CUT: f64 = 0.8;
 /// The cut when the bounds are infinite or give no hint.
-const BLIND_CUT: f64 = 0.1;
-const ATTEMPTS: usize = 16;
+pub(super) const BLIND_CUT: f64 = 0.1;
+pub(super) const ATTEMPTS: usize = 16;
 /// The proof holds on the plane of the totals, so the trap is only this share thick across it.
 const THICKNESS: f64 = 1e-6;
 /// The sign iteration converges quadratically once scaled; more steps mean a singular problem.
-const SIGN_ITERATIONS: usize = 60;
-const SIGN_CONVERGED: f64 = 1e-7;
+pub(super) const SIGN_ITERATIONS: usize = 60;
+pub(super) const SIGN_CONVERGED: f64 = 1e-7;
 
 /// Lanes watch for this many equilibria at once. Bistability is common, and more is rare.
 pub(crate) const TRAPS_ON_LANES: usize = 2;
@@ -68,6 +68,10 @@ impl TrapSlots {
             lyapunov: layout.slot(),
             shape: layout.slots(triangle(n, 0)),
         }
+    }
+
+    pub(crate) fn all(self) -> Slots {
+        self.centre.through(self.shape)
     }
 
     /// One over the square of the trap's half-width along the axis of `variable`.

@@ -18,8 +18,9 @@ impl Graph {
         roots: &[Id],
         mut replace: impl FnMut(&mut Self, Id, Id) -> Id,
     ) -> Vec<Id> {
-        let mut new: FxHashMap<Id, Id> = FxHashMap::default();
-        for id in self.reachable(roots) {
+        let order = self.reachable(roots);
+        let mut new = FxHashMap::with_capacity_and_hasher(order.len(), Default::default());
+        for id in order {
             let rebuilt = match self.node(id) {
                 Node::Unary(op, a) => self.unary(op, new[&a]),
                 Node::Binary(op, a, b) => self.binary(op, new[&a], new[&b]),
@@ -153,6 +154,31 @@ impl Graph {
         let (lower, ln) = (self.binary(Pow, a, lower), self.unary(Unary::Ln, a));
         let (by_base, by_exponent) = (self.binary(Mul, b, lower), self.binary(Mul, power, ln));
         self.sum_of_products([by_base, da], [by_exponent, db])
+    }
+
+    /// `slopes`, with each `a^(b - 1)` as `a^b / a` where `values` have that power anyway. It saves an
+    /// exponential, but has no bounds and no derivative at zero.
+    pub(crate) fn sharing_powers(&mut self, values: &[Id], slopes: &[Id]) -> Vec<Id> {
+        let [zero, one, least] = [0.0, 1.0, f64::MIN_POSITIVE].map(|c| self.constant(c));
+        let mut quotients = FxHashMap::default();
+        for power in self.reachable(values) {
+            let Node::Binary(Pow, a, b) = self.node(power) else { continue };
+            // Whole and half powers need no exponential.
+            if self.as_constant(b).is_none_or(|b| (2.0 * b).fract() != 0.0) {
+                let (lower, size) = (self.binary(Sub, b, one), self.unary(Unary::Abs, a));
+                let (excess, at_zero) =
+                    (self.binary(Sub, size, least), self.binary(Pow, zero, lower));
+                let quotient = self.binary(Div, power, a);
+                quotients.insert(
+                    self.binary(Pow, a, lower),
+                    self.if_negative(excess, at_zero, quotient),
+                );
+            }
+        }
+        if quotients.is_empty() {
+            return slopes.to_vec();
+        }
+        self.rewrite(slopes, |_, old, new| quotients.get(&old).copied().unwrap_or(new))
     }
 
     /// The derivative of `op` at `a`, where `result` is `op(a)`.

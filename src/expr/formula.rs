@@ -1,5 +1,7 @@
 //! Evaluates expressions for one sample at a time, in any kind of number.
 
+use std::ops::{Add, Div, Mul};
+
 use rustc_hash::FxHashMap;
 
 use super::{Binary, Graph, Id, Node, Unary};
@@ -8,6 +10,19 @@ pub(crate) trait Number: Copy + From<f64> {
     fn unary(op: Unary, a: Self) -> Self;
     fn binary(op: Binary, a: Self, b: Self) -> Self;
     fn if_negative(test: Self, then: Self, otherwise: Self) -> Self;
+}
+
+/// A plain number, or one in each lane.
+pub(crate) trait Real:
+    Number + Add<Output = Self> + Mul<Output = Self> + Div<Output = Self>
+{
+    /// `floor` if that is larger, or if `self` is NaN.
+    fn or_at_least(self, floor: Self) -> Self;
+    fn if_equal(a: Self, b: Self, then: Self, otherwise: Self) -> Self;
+
+    fn magnitude(self) -> Self {
+        Self::unary(Unary::Abs, self)
+    }
 }
 
 /// An operand is the place of an earlier value. The commonest operations have their own variants, so
@@ -73,13 +88,45 @@ impl Formula {
         x: &[impl Into<N> + Copy],
         t: impl Into<N>,
     ) -> Vec<N> {
-        let (results, leaves) = (
-            self.results.len(),
-            1 + self.constants.len() + self.variables.len() + self.parameters.len(),
-        );
         // The results are put in front of the other values, so that one allocation serves both.
-        let mut all: Vec<N> = vec![t.into(); results + leaves + self.steps.len()];
-        let (found, values) = all.split_at_mut(results);
+        let mut all: Vec<N> = vec![t.into(); self.results.len() + self.len()];
+        let (found, values) = all.split_at_mut(self.results.len());
+        self.compute(parameters, x, values);
+        found.iter_mut().zip(&self.results).for_each(|(to, &place)| *to = values[place as usize]);
+        all.truncate(self.results.len());
+        all
+    }
+
+    /// The first expression. A short formula allocates nothing.
+    pub(crate) fn value<N: Number>(
+        &self,
+        parameters: &[impl Into<N> + Copy],
+        x: &[impl Into<N> + Copy],
+        t: impl Into<N>,
+    ) -> N {
+        const SHORT: usize = 24;
+        if self.len() > SHORT {
+            return self.evaluate(parameters, x, t)[0];
+        }
+        let mut values = [t.into(); SHORT];
+        self.compute(parameters, x, &mut values);
+        values[self.results[0] as usize]
+    }
+
+    /// The number of values.
+    fn len(&self) -> usize {
+        1 + self.constants.len() + self.variables.len() + self.parameters.len() + self.steps.len()
+    }
+
+    /// `values` begin with the time.
+    #[inline]
+    fn compute<N: Number>(
+        &self,
+        parameters: &[impl Into<N> + Copy],
+        x: &[impl Into<N> + Copy],
+        values: &mut [N],
+    ) {
+        let leaves = self.len() - self.steps.len();
         let mut free = values[1..].iter_mut();
         self.constants.iter().zip(&mut free).for_each(|(&value, to)| *to = value.into());
         self.variables.iter().zip(&mut free).for_each(|(&i, to)| *to = x[i].into());
@@ -95,9 +142,6 @@ impl Formula {
                 FormulaStep::IfNegative(test, a, b) => N::if_negative(at(test), at(a), at(b)),
             };
         }
-        found.iter_mut().zip(&self.results).for_each(|(to, &place)| *to = values[place as usize]);
-        all.truncate(results);
-        all
     }
 }
 
@@ -117,12 +161,22 @@ impl Number for f64 {
     }
 }
 
+impl Real for f64 {
+    fn or_at_least(self, floor: Self) -> Self {
+        self.max(floor)
+    }
+
+    fn if_equal(a: Self, b: Self, then: Self, otherwise: Self) -> Self {
+        if a == b { then } else { otherwise }
+    }
+}
+
 /// A number with the size of the terms that it was summed from. Their ratio tells a true zero from
 /// a small number, in any units.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Balance {
-    pub(crate) value: f64,
-    pub(crate) terms: f64,
+pub(crate) struct Balance<R = f64> {
+    pub(crate) value: R,
+    pub(crate) terms: R,
 }
 
 impl Balance {
@@ -131,44 +185,53 @@ impl Balance {
     }
 }
 
-impl From<f64> for Balance {
-    fn from(value: f64) -> Self {
-        Self { value, terms: value.abs() }
+impl<R: Real> Balance<R> {
+    pub(crate) fn of(value: R) -> Self {
+        Self { value, terms: value.magnitude() }
     }
 }
 
-impl Number for Balance {
+impl<R: Real> From<f64> for Balance<R> {
+    fn from(value: f64) -> Self {
+        Self::of(value.into())
+    }
+}
+
+impl<R: Real> Number for Balance<R> {
     fn unary(op: Unary, a: Self) -> Self {
-        let value = op.apply(a.value);
+        let value = R::unary(op, a.value);
         let inherited = match op {
             Unary::Neg | Unary::Abs => a.terms,
-            Unary::Sqrt => a.terms.sqrt(),
+            Unary::Sqrt => R::unary(op, a.terms),
             Unary::Exp => value * a.terms,
-            Unary::ExpM1 => (value + 1.0) * a.terms,
-            Unary::Ln | Unary::Log10 => a.terms / a.value.abs(),
-            Unary::Sin | Unary::Cos | Unary::Tanh => a.terms.min(1.0),
-            Unary::Floor | Unary::IsNegative => 0.0,
+            Unary::ExpM1 => (value + 1.0.into()) * a.terms,
+            Unary::Ln | Unary::Log10 => a.terms / a.value.magnitude(),
+            Unary::Sin | Unary::Cos | Unary::Tanh => R::binary(Binary::Min, 1.0.into(), a.terms),
+            Unary::Floor | Unary::IsNegative => 0.0.into(),
         };
-        Self { value, terms: value.abs().max(inherited) }
+        Self { value, terms: inherited.or_at_least(value.magnitude()) }
     }
 
     #[inline(always)]
     fn binary(op: Binary, a: Self, b: Self) -> Self {
-        let value = op.apply(a.value, b.value);
+        let value = R::binary(op, a.value, b.value);
+        let size = |number: R| number.magnitude();
         let terms = match op {
             Binary::Add | Binary::Sub => a.terms + b.terms,
-            Binary::Mul => (a.terms * b.value.abs()).max(a.value.abs() * b.terms),
-            Binary::Div => a.terms / b.value.abs(),
-            Binary::Pow => value.abs().max(value.abs() * a.terms / a.value.abs()),
-            Binary::Mod => b.value.abs(),
-            Binary::Min | Binary::Max if value == a.value => a.terms,
-            Binary::Min | Binary::Max => b.terms,
+            Binary::Mul => (a.terms * size(b.value)).or_at_least(size(a.value) * b.terms),
+            Binary::Div => a.terms / size(b.value),
+            Binary::Pow => (size(value) * a.terms / size(a.value)).or_at_least(size(value)),
+            Binary::Mod => size(b.value),
+            Binary::Min | Binary::Max => R::if_equal(value, a.value, a.terms, b.terms),
         };
         Self { value, terms }
     }
 
     fn if_negative(test: Self, then: Self, otherwise: Self) -> Self {
-        if test.value < 0.0 { then } else { otherwise }
+        Self {
+            value: R::if_negative(test.value, then.value, otherwise.value),
+            terms: R::if_negative(test.value, then.terms, otherwise.terms),
+        }
     }
 }
 

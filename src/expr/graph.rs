@@ -232,14 +232,20 @@ impl Graph {
 
     /// The nodes that `roots` depend on, themselves included, operands first.
     pub(crate) fn reachable(&self, roots: &[Id]) -> Vec<Id> {
-        let mut seen = rustc_hash::FxHashSet::default();
-        let mut found: Vec<Id> = roots.iter().copied().filter(|&id| seen.insert(id)).collect();
-        let mut next = 0;
-        while let Some(&id) = found.get(next) {
-            found.extend(self.node(id).operands().filter(|&id| seen.insert(id)));
-            next += 1;
+        // A bit for each node that is still to be visited. The highest comes next.
+        let words = roots.iter().map(|id| id.index() / 64 + 1).max().unwrap_or(0);
+        let (mut due, mut found) = (vec![0u64; words], Vec::new());
+        let mark = |due: &mut [u64], id: Id| due[id.index() / 64] |= 1 << (id.0 % 64);
+        roots.iter().for_each(|&id| mark(&mut due, id));
+        for word in (0..words).rev() {
+            while let Some(bit) = due[word].checked_ilog2() {
+                let id = Id(word as u32 * 64 + bit);
+                due[word] ^= 1 << bit;
+                self.node(id).operands().for_each(|operand| mark(&mut due, operand));
+                found.push(id);
+            }
         }
-        found.sort_unstable();
+        found.reverse();
         found
     }
 

@@ -8,6 +8,6 @@ mod interval;
 pub(crate) mod parse;
 
 pub(crate) use affine::{AffineForm, affine_forms};
-pub(crate) use formula::{Balance, Formula, Number, Wide};
+pub(crate) use formula::{Balance, Formula, Number, Real, Wide};
 pub(crate) use graph::{Binary, Graph, Id, Node, Unary};
 pub(crate) use interval::Interval;

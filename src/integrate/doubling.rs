@@ -1,12 +1,15 @@
-//! Step doubling: the quick way into a trap, for flows in which every variable is multiplicative.
+//! Step doubling: the quick way into a trap, for smooth flows whose populations cannot go negative.
 //!
 //! Each sample is integrated twice at once, with a step near the limit of stability and with half
 //! that. Their difference bounds the error of the finer one, so a sample counts as trapped only
 //! if the two kept together all the way into the same trap. Near a basin boundary they part, and
-//! start again with smaller steps. Whatever is not trapped here is passed on.
+//! start again with smaller steps. A cooperative community with no trap runs until it is proved to
+//! escape. Whatever is not decided here is passed on.
 
+use std::sync::OnceLock;
 use std::sync::atomic::{AtomicBool, Ordering};
 
+use super::escape::Cooperators;
 use super::pool::{Pool, Work};
 use super::rk4::FixedStep;
 use crate::equilibria::{TRAPS_ON_LANES, TrapSlots};
@@ -40,10 +43,20 @@ const HELD: f64 = 1e-200;
 /// One that grows from below this share may have been held, so its timing is not to be trusted.
 const SUSPECT: f64 = 1e-150;
 
+/// The time of a blow-up needs finer steps. Their `hλ` goes from the first of these to the second as the
+/// fast modes die away, by a factor in each block.
+const TIMING_AIMS: [f64; 2] = [LAST_AIM / 2.0, FIRST_AIM / 2.0];
+const RELAXING: f64 = 1.15;
+/// In such a step no population grows by more than this share.
+const MOST_GROWTH: f64 = 0.125;
+/// A blow-up is over when the fastest population grows by a factor of e in this share of the time so far.
+const OVER: f64 = 1e-5;
+
 /// Values of `status`. Those from 1 up name the trap.
 const RUNNING: f64 = 0.0;
 const PARTED: f64 = -1.0;
 const ABANDONED: f64 = -2.0;
+const ESCAPED: f64 = -3.0;
 
 /// The programs, which threads share.
 pub(crate) struct DoublingPrograms {
@@ -51,6 +64,10 @@ pub(crate) struct DoublingPrograms {
     slots: DoublingSlots,
     /// With their repeats, in the order in which a block runs them.
     block: [(Program, usize); 4],
+    /// Ends a block for the lanes that may escape. It is compiled when the first one comes.
+    escape: OnceLock<Program>,
+    t_max: f64,
+    backend: Backend,
 }
 
 #[derive(Clone, Copy)]
@@ -70,37 +87,37 @@ struct DoublingSlots {
     /// 1 for a lane that has stopped short, and 2 for one whose timing is in doubt.
     give_up: Slot,
     status: Slot,
+    /// 1 for a lane that may escape, or else 0.
+    may_escape: Slot,
+    /// One over the most growth in a step, or 0 for no limit.
+    caution: Slot,
 }
 
-/// A sample that is in a trap.
-pub(crate) struct Trapped<'a> {
+/// A sample that is in a trap, or has been proved to grow without limit.
+pub(crate) struct Ending<'a> {
     lane: &'a Lane<'a>,
-    trap: TrapSlots,
+    state: Slots,
+    /// That of the equilibrium, if it is trapped.
+    pub(crate) lyapunov: Option<f64>,
     pub(crate) t_end: f64,
     pub(crate) dt: f64,
 }
 
-impl Trapped<'_> {
+impl Ending<'_> {
+    /// The equilibrium, or else the last state.
     pub(crate) fn state(&self) -> impl Iterator<Item = f64> {
-        self.lane.read(self.trap.centre)
-    }
-
-    pub(crate) fn lyapunov(&self) -> f64 {
-        self.lane[self.trap.lyapunov]
+        self.lane.read(self.state)
     }
 }
 
 impl DoublingPrograms {
     pub(crate) fn new(model: &Model, t_max: f64, backend: Backend) -> Option<Self> {
-        if !(model.kind.is_flow() && model.kind.is_autonomous() && model.kind.is_per_capita())
-            || model.kind.has_events()
-        {
-            return None;
-        }
+        model.is_smooth_population_flow().then_some(())?;
         let (n, mut layout) = (model.n, Layout::default());
         let (coefficients, start) = (layout.slots(model.coefficients.len()), layout.slots(n));
         let traps = [(); TRAPS_ON_LANES].map(|()| TrapSlots::new(&mut layout, n));
-        let [aim, blocks, t, smallest, give_up, status] = [(); 6].map(|()| layout.slot());
+        let [aim, blocks, t, smallest, give_up, status, may_escape, caution] =
+            [(); 8].map(|()| layout.slot());
         let [coarse, fine] =
             [(); 2].map(|()| (layout.slots(n), FixedStep::new(&mut layout, model, coefficients)));
         let (growth, turns) = (layout.slots(n), layout.slot());
@@ -118,19 +135,21 @@ impl DoublingPrograms {
             smallest,
             give_up,
             status,
+            may_escape,
+            caution,
         };
         let stepping = |(x, step): (Slots, FixedStep)| {
-            Program::new(backend, |tape| {
+            Program::paired(backend, layout, |tape| {
                 tape.store_all(x, step.record_step(tape, model, &tape.load_all(x), Value::ZERO));
             })
         };
         let block = [
-            (Program::new(backend, |tape| slots.plan(tape, model, t_max)), 1),
+            (Program::paired(backend, layout, |tape| slots.plan(tape, model, t_max)), 1),
             (stepping(coarse), BLOCK),
             (stepping(fine), 2 * BLOCK),
             (Program::new(backend, |tape| slots.check(tape, t_max)), 1),
         ];
-        Some(Self { layout, slots, block })
+        Some(Self { layout, slots, block, escape: OnceLock::new(), t_max, backend })
     }
 }
 
@@ -150,19 +169,29 @@ impl DoublingSlots {
         tape.store_all(self.fine.0, x.iter().copied());
         let local =
             model.record(&model.residual, &tape.load_all(self.coefficients), &x, Value::ZERO);
-        let growth: Vec<Value> = (0..n).map(|i| start[i].gt(0.0).select(local[i], 0.0)).collect();
-        let effect = |i: usize, j: usize| local[n + i * n + j] * x[j];
+        let is_multiplicative = |i: usize| model.multiplicative.contains(i);
+        let per_capita = |i: usize| match is_multiplicative(i) {
+            true => start[i].gt(0.0).select(local[i], 0.0),
+            false => local[i] / x[i],
+        };
+        let growth: Vec<Value> = (0..n).map(per_capita).collect();
+        let effect = |i: usize, j: usize| {
+            local[n + i * n + j] * if is_multiplicative(j) { x[j] } else { Value::ONE }
+        };
         // The trace of the Jacobian's square is the sum of its squared eigenvalues. Taking its
         // terms' magnitudes gives an estimate that no change of units alters.
         let mut squares = Value::ZERO;
         for (i, growth) in growth.iter().enumerate() {
-            let own = growth.abs() + effect(i, i).abs();
+            let own =
+                if is_multiplicative(i) { growth.abs() } else { Value::ZERO } + effect(i, i).abs();
             squares = (0..i).fold(squares + own * own, |sum, j| {
                 sum + (effect(i, j) * effect(j, i)).abs() * 2.0
             });
         }
         let (rate, t) = (squares.sqrt(), fresh.select(0.0, tape.load(self.t)));
-        let full = tape.load(self.aim) / rate;
+        let (aim, fastest) =
+            (tape.load(self.aim), growth.iter().fold(Value::ZERO, |most, &g| g.max(most)));
+        let full = aim / (fastest * aim * tape.load(self.caution)).max(rate);
         let h = full.min((t_max - t) * (1.0 / BLOCK as f64));
         self.coarse.1.record_size(tape, model, h);
         self.fine.1.record_size(tape, model, h * 0.5);
@@ -206,11 +235,45 @@ impl DoublingSlots {
         tape.store(self.status, give_up.gt(1.0).select(ABANDONED, together.select(status, PARTED)));
         tape.store(self.blocks, blocks);
     }
+
+    /// Overrules [`Self::check`] for the lanes that may escape. Their fate does not depend on the start,
+    /// so the finer run alone will do.
+    fn check_escape(self, tape: &Tape, model: &Model, t_max: f64) {
+        let Some(community) = &model.lotka_volterra else { return };
+        let rows =
+            model.record(&community.rows, &tape.load_all(self.coefficients), &[], Value::ZERO);
+        let (community, x) =
+            (Cooperators(rows.chunks(model.n + 1).collect()), tape.load_all(self.fine.0));
+        let [t, aim, blocks, give_up, status] =
+            [self.t, self.aim, self.blocks, self.give_up, self.status].map(|it| tape.load(it));
+        let (is_wanted, is_gradual) =
+            (tape.load(self.may_escape).gt(0.0), community.lack_feedback());
+        let left = 1.0 / community.growth(&x).into_iter().fold(Value::ZERO, Value::max);
+        let is_sound =
+            Mask::all(x.iter().map(|x| x.gt(0.0) & x.lt(f64::INFINITY))) & give_up.equals(0.0);
+        let blows_up = is_sound & community.blow_up(&x);
+        let is_over = blows_up & left.lt(t * OVER) & (t + left).le(t_max);
+        let has_escaped = is_over | (is_sound & is_gradual & community.grow_for_ever(&x));
+        let goes_on = blows_up & blocks.lt(MOST_BLOCKS) & t.lt(t_max);
+        tape.store_if(
+            is_wanted,
+            self.status,
+            has_escaped.select(ESCAPED, goes_on.select(RUNNING, status)),
+        );
+        tape.store_if(is_wanted & is_over, self.t, t + left);
+        tape.store_if(
+            is_wanted & status.equals(RUNNING),
+            self.aim,
+            is_gradual.select(FIRST_AIM, (aim * RELAXING).min(TIMING_AIMS[1])),
+        );
+        tape.store_if(is_wanted & is_gradual, self.caution, 0.0);
+    }
 }
 
 /// A new sample's lane. It takes the coefficients, the start and then any traps, in that order.
 pub(crate) struct NewLane<'a> {
     lane: Lane<'a>,
+    slots: &'a DoublingSlots,
     free: Slots,
 }
 
@@ -220,6 +283,13 @@ impl NewLane<'_> {
         self.free = self.lane.copy(self.free, from, slots);
     }
 
+    /// For a cooperative Lotka-Volterra community that has no stable state.
+    pub(crate) fn expect_escape(&mut self) {
+        let slots = self.slots;
+        (self.lane[slots.may_escape], self.lane[slots.aim]) = (1.0, TIMING_AIMS[0]);
+        self.lane[slots.caution] = 1.0 / MOST_GROWTH;
+    }
+
     pub(crate) fn write(mut self, numbers: impl Iterator<Item = f64>) {
         self.lane.write(self.free, numbers);
     }
@@ -227,15 +297,16 @@ impl NewLane<'_> {
 
 /// One thread's lanes.
 pub(crate) struct Doubling<'a> {
+    model: &'a Model,
     programs: &'a DoublingPrograms,
     pool: Pool<usize>,
-    /// The samples that were not trapped.
+    /// The samples that were not decided.
     pub(crate) passed_on: Vec<usize>,
 }
 
 impl<'a> Doubling<'a> {
-    pub(crate) fn new(programs: &'a DoublingPrograms) -> Self {
-        Self { programs, pool: Pool::new(programs.layout), passed_on: Vec::new() }
+    pub(crate) fn new(model: &'a Model, programs: &'a DoublingPrograms) -> Self {
+        Self { model, programs, pool: Pool::new(programs.layout), passed_on: Vec::new() }
     }
 
     pub(crate) fn work(&self) -> Work {
@@ -247,36 +318,61 @@ impl<'a> Doubling<'a> {
     pub(crate) fn admit(
         &mut self,
         row: usize,
-        trapped: &mut impl FnMut(usize, Trapped),
+        ended: &mut impl FnMut(usize, Ending),
     ) -> NewLane<'_> {
         while self.pool.is_full() {
-            self.block(trapped);
+            self.block(ended);
         }
         let (slots, (_, mut lane)) = (&self.programs.slots, self.pool.admit(row));
         for trap in &slots.traps {
             lane[trap.centre.at(0)] = f64::NAN;
         }
         (lane[slots.aim], lane[slots.blocks]) = (FIRST_AIM, 0.0);
-        NewLane { lane, free: slots.coefficients.through(slots.traps[TRAPS_ON_LANES - 1].shape) }
-    }
-
-    pub(crate) fn drain(&mut self, stop: &AtomicBool, trapped: &mut impl FnMut(usize, Trapped)) {
-        while !self.pool.is_empty() && !stop.load(Ordering::Relaxed) {
-            self.block(trapped);
+        (lane[slots.may_escape], lane[slots.caution]) = (0.0, 0.0);
+        NewLane {
+            lane,
+            slots,
+            free: slots.coefficients.through(slots.traps[TRAPS_ON_LANES - 1].shape),
         }
     }
 
-    fn block(&mut self, trapped: &mut impl FnMut(usize, Trapped)) {
+    pub(crate) fn drain(&mut self, stop: &AtomicBool, ended: &mut impl FnMut(usize, Ending)) {
+        while !self.pool.is_empty() && !stop.load(Ordering::Relaxed) {
+            self.block(ended);
+        }
+    }
+
+    fn block(&mut self, ended: &mut impl FnMut(usize, Ending)) {
         let (slots, lanes) = (&self.programs.slots, self.pool.begin_block(3 * BLOCK));
         for (program, repeats) in &self.programs.block {
             program.run(&mut self.pool.tile, lanes, *repeats);
         }
+        let DoublingPrograms { escape, t_max, backend, .. } = self.programs;
+        if self.pool.tile.flagged(slots.may_escape, lanes) != 0 {
+            let compile =
+                || Program::new(*backend, |tape| slots.check_escape(tape, self.model, *t_max));
+            escape.get_or_init(compile).run_while(&mut self.pool.tile, lanes, slots.may_escape, 1);
+        }
         let visit = |&mut row: &mut usize, lane: &mut Lane| {
-            let status = lane[slots.status];
+            let (status, t_end, dt) = (lane[slots.status], lane[slots.t], lane[slots.smallest]);
             if status > 0.0 {
-                let (t_end, dt) = (lane[slots.t], lane[slots.smallest]);
-                trapped(row, Trapped { lane, trap: slots.traps[status as usize - 1], t_end, dt });
-            } else if status == PARTED && lane[slots.aim] > LAST_AIM {
+                let trap = slots.traps[status as usize - 1];
+                ended(
+                    row,
+                    Ending {
+                        lane,
+                        state: trap.centre,
+                        lyapunov: Some(lane[trap.lyapunov]),
+                        t_end,
+                        dt,
+                    },
+                );
+            } else if status == ESCAPED {
+                ended(row, Ending { lane, state: slots.fine.0, lyapunov: None, t_end, dt });
+            } else if status == PARTED
+                && lane[slots.aim] > LAST_AIM
+                && lane[slots.may_escape] == 0.0
+            {
                 (lane[slots.aim], lane[slots.blocks]) = (lane[slots.aim] / 2.0, 0.0);
                 return false;
             } else {

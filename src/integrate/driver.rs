@@ -13,6 +13,13 @@ pub(crate) trait Observer {
     fn visit(&mut self, system: &System, record: &Record) -> Action;
 }
 
+/// A large observer is moved far sooner in a box.
+impl<O: Observer> Observer for Box<O> {
+    fn visit(&mut self, system: &System, record: &Record) -> Action {
+        O::visit(self, system, record)
+    }
+}
+
 struct Observed<'a, O> {
     row: usize,
     trajectory: Trajectory<'a>,

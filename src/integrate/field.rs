@@ -50,7 +50,7 @@ impl<'t> VectorField<'t, '_> {
     /// without logarithms gives the same bits.
     pub(super) fn rates(&self, x: &[Value<'t>], t: Value<'t>) -> Vec<Value<'t>> {
         let model = self.model;
-        let rates = self.record(&model.graph, &[&model.field[..], &model.tangent].concat(), x, t);
+        let rates = self.record(&model.graph, &model.stepped, x, t);
         rates
             .into_iter()
             .zip(self.factor.iter().cycle())

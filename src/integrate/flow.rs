@@ -74,12 +74,16 @@ impl FlowSlots {
         method: &dyn FlowMethod,
         model: &Model,
         dt: Option<f64>,
-        backend: Backend,
+        (backend, layout): (Backend, Layout),
     ) -> [Program; 3] {
         [
             Program::new(backend, |tape| self.begin(tape, model, dt)),
-            Program::new(backend, |tape| self.step(tape, &self.field(tape, model), method)),
-            Program::new(backend, |tape| self.finish(tape, &self.field(tape, model), method)),
+            Program::paired(backend, layout, |tape| {
+                self.step(tape, &self.field(tape, model), method)
+            }),
+            Program::paired(backend, layout, |tape| {
+                self.finish(tape, &self.field(tape, model), method)
+            }),
         ]
     }
 

@@ -1,7 +1,7 @@
 //! The programs that iterate a map. A lane halts on the very iteration that needs a visit.
 
 use super::block::{BlockSlots, MOST_REJECTIONS};
-use crate::kernel::{Backend, Mask, Program, Slot, Tape, Value, dot};
+use crate::kernel::{Backend, Layout, Mask, Program, Slot, Tape, Value, dot};
 use crate::model::Model;
 
 /// Those that begin a block, take a step, and finish the block.
@@ -9,11 +9,11 @@ pub(super) fn programs(
     slots: BlockSlots,
     halted: Slot,
     model: &Model,
-    backend: Backend,
+    (backend, layout): (Backend, Layout),
 ) -> [Program; 3] {
     [
         Program::new(backend, |tape| tape.store(halted, 0.0)),
-        Program::new(backend, |tape| iterate(tape, slots, halted, model)),
+        Program::paired(backend, layout, |tape| iterate(tape, slots, halted, model)),
         Program::new(backend, |tape| {
             let urgent = tape.load(halted).gt(0.0);
             slots.close(tape, &slots.track.load(tape), Value::ZERO, [urgent, Mask::TRUE]);
@@ -24,8 +24,8 @@ pub(super) fn programs(
 fn iterate(tape: &Tape, slots: BlockSlots, halted: Slot, model: &Model) {
     let BlockSlots { track, trial, section, control, .. } = slots;
     let (n, old, t) = (model.n, track.load(tape), tape.load(track.t));
-    let roots = [&model.field[..], &model.tangent].concat();
-    let next = model.record(&roots, &tape.load_all(slots.coefficients), &old, t);
+    let roots = &model.stepped;
+    let next = model.record(roots, &tape.load_all(slots.coefficients), &old, t);
     let running = tape.load(halted).equals(0.0);
     let finite = Mask::all(next[..n].iter().map(|x| x.abs().lt(f64::INFINITY)));
     let moves = running & finite;

@@ -8,6 +8,7 @@
 mod block;
 mod doubling;
 mod driver;
+mod escape;
 mod events;
 mod field;
 mod fixed;
@@ -29,7 +30,7 @@ mod tests;
 mod trajectory;
 mod variational;
 
-pub(crate) use doubling::{Doubling, DoublingPrograms, Trapped};
+pub(crate) use doubling::{Doubling, DoublingPrograms, Ending};
 pub(crate) use driver::{Driver, Observer};
 pub(crate) use fixed::{FixedRun, FixedStepper};
 pub(crate) use pool::Work;

@@ -13,7 +13,7 @@ pub(super) const SMALLEST: f64 = 1e-220;
 /// equilibrium that is never approached, and would make a common population look rare.
 const FARTHEST_GUESS: f64 = 1e3;
 
-#[derive(Clone, Debug)]
+#[derive(Debug)]
 pub(crate) struct State {
     pub(crate) t: f64,
     /// The true value of a variable is `x` times `exp(-depth)`. The depth is zero unless a
@@ -39,6 +39,31 @@ pub(crate) struct State {
     /// In bits, by how much the errors so far have been amplified: now, and at most.
     pub(super) rise: f64,
     pub(super) amplification: f64,
+}
+
+impl Clone for State {
+    fn clone(&self) -> Self {
+        let [x, depth, floor, tangent, largest] =
+            [&self.x, &self.depth, &self.floor, &self.tangent, &self.largest].map(Vec::clone);
+        Self { x, depth, floor, tangent, largest, modes: self.modes.clone(), ..*self }
+    }
+
+    /// Keeps the memory, since a classifier takes a copy at most of its visits.
+    fn clone_from(&mut self, source: &Self) {
+        let copy = |old: &mut Vec<f64>, new: &Vec<f64>| {
+            old.clone_from(new);
+            std::mem::take(old)
+        };
+        *self = Self {
+            x: copy(&mut self.x, &source.x),
+            depth: copy(&mut self.depth, &source.depth),
+            floor: copy(&mut self.floor, &source.floor),
+            tangent: copy(&mut self.tangent, &source.tangent),
+            largest: copy(&mut self.largest, &source.largest),
+            modes: source.modes.clone(),
+            ..*source
+        };
+    }
 }
 
 impl State {

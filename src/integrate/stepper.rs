@@ -11,6 +11,9 @@ use super::rosenbrock::Rosenbrock;
 use crate::kernel::{Backend, Layout, Program, Slot, Tile};
 use crate::model::Model;
 
+/// A visit costs about as much as this many steps of a lane, so none comes sooner unless it is urgent.
+const STEPS_IN_A_VISIT: usize = 48;
+
 /// Which method a trajectory is on. A map's iteration counts as explicit.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Scheme {
@@ -33,16 +36,19 @@ impl Scheme {
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Cadence {
     pub(super) block: usize,
+    /// The blocks from one visit to the next: at first, and in the end.
+    pub(super) fewest_blocks: f64,
     pub(super) most_blocks: f64,
 }
 
 impl Cadence {
-    pub(crate) const EVERY_STEP: Self = Self { block: 1, most_blocks: 1.0 };
+    pub(crate) const EVERY_STEP: Self = Self { block: 1, fewest_blocks: 1.0, most_blocks: 1.0 };
 
     /// Every few hundred steps, and more often at first.
     pub(crate) fn sparse(model: &Model) -> Self {
         // A flow's rates change too much over a longer block.
-        Self { block: if model.kind.is_flow() { 8 } else { 16 }, most_blocks: 32.0 }
+        let block = if model.kind.is_flow() { 8 } else { 16 };
+        Self { block, fewest_blocks: (STEPS_IN_A_VISIT / block) as f64, most_blocks: 32.0 }
     }
 }
 
@@ -89,17 +95,18 @@ impl Stepper {
         lanes: usize,
         steps: usize,
     ) {
+        let target = (self.backend, self.layout);
         let [begin, step, finish] = match scheme {
-            Scheme::Explicit if has_logarithms => self
-                .logarithmic
-                .get_or_init(|| self.flow.programs(&Rk4, model, self.dt, self.backend)),
+            Scheme::Explicit if has_logarithms => {
+                self.logarithmic.get_or_init(|| self.flow.programs(&Rk4, model, self.dt, target))
+            }
             Scheme::Explicit => self.explicit.get_or_init(|| match model.kind.is_flow() {
-                true => self.flow.without_logarithms().programs(&Rk4, model, self.dt, self.backend),
-                false => map::programs(self.slots, self.halted, model, self.backend),
+                true => self.flow.without_logarithms().programs(&Rk4, model, self.dt, target),
+                false => map::programs(self.slots, self.halted, model, target),
             }),
-            Scheme::Stiff => self.stiff.get_or_init(|| {
-                self.flow.programs(&Rosenbrock::new(model), model, None, self.backend)
-            }),
+            Scheme::Stiff => self
+                .stiff
+                .get_or_init(|| self.flow.programs(&Rosenbrock::new(model), model, None, target)),
         };
         begin.run(tile, lanes, 1);
         step.run(tile, lanes, steps);

@@ -55,7 +55,7 @@ fn errors(method: Constructor, blocks: u32) -> [f64; 2] {
     let (model, mut layout) = (model("x' = x^2*cos(t)"), Layout::default());
     let slots = BlockSlots::new(&mut layout, &model);
     let flow = FlowSlots::new(&mut layout, slots, 1);
-    let programs = flow.programs(&*method(&model), &model, None, Backend::Portable);
+    let programs = flow.programs(&*method(&model), &model, None, (Backend::Portable, layout));
     let (mut tile, h) = (Tile::with_lanes(layout, 1), 1.0 / f64::from(blocks));
     let mut lane = tile.lane(0);
     (lane[slots.track.x.at(0)], lane[slots.track.tangent.at(0)]) = (0.5, 1.0);

@@ -316,13 +316,15 @@ impl<'a> Trajectory<'a> {
             Some(_) if !state.logarithmic.contains(i) => state.x[i],
             _ => lane[slots.track.x.at(i)],
         };
-        let those = |test: &dyn Fn(usize) -> bool| live & SpeciesSet::from_fn(model.n, test);
-        let below = those(&|i| held(i) < lane[slots.variables.least.at(i)]);
-        let above = those(&|i| held(i) > lane[slots.variables.most.at(i)]);
-        let underflowing = those(&|i| held(i) != 0.0 && held(i).abs() < SMALLEST);
-        if (below | above | underflowing).is_empty() {
+        let is_below = |i: usize| held(i) < lane[slots.variables.least.at(i)];
+        let is_above = |i: usize| held(i) > lane[slots.variables.most.at(i)];
+        let underflows = |i: usize| held(i) != 0.0 && held(i).abs() < SMALLEST;
+        if !live.iter().any(|i| is_below(i) || is_above(i) || underflows(i)) {
             return changed;
         }
+        let [below, above, underflowing] =
+            [&is_below as &dyn Fn(usize) -> bool, &is_above, &underflows]
+                .map(|test| live & SpeciesSet::from_fn(model.n, test));
         let (before, outside) = (before(), [below | (underflowing - model.signed), above]);
         record.halt = guards::restore_bounds(&scaling, record, outside, &before).err();
         for i in underflowing & model.signed {
@@ -416,7 +418,8 @@ impl<'a> Trajectory<'a> {
             () if self.system.totals().may_repel() => 1.0,
             () if self.scheme() == Scheme::Stiff => self.cadence.most_blocks.min(8.0),
             () if self.is_on_section => self.cadence.most_blocks,
-            () => libm::floor(self.blocks / 4.0).clamp(1.0, self.cadence.most_blocks),
+            () => libm::floor(self.blocks / 2.0)
+                .clamp(self.cadence.fewest_blocks, self.cadence.most_blocks),
         };
         (lane[slots.doublings], lane[slots.countdown]) = (0.0, self.countdown);
     }

@@ -3,17 +3,18 @@
 
 use super::LANES;
 use super::assembler::{Assembler, FusedOrder, Memory, Operand};
-use super::tape::{Listing, Op, Signs};
+use super::tape::{Listing, Op, Signs, Uses};
 use super::tile::Vector;
 
 pub(super) struct Allocator<'a, A> {
     ops: &'a [Op],
     assembler: &'a mut A,
-    /// For each value, the uses still to come, next one last.
-    uses: Vec<Vec<usize>>,
+    uses: Uses,
     home: Vec<Option<Memory>>,
     /// The value in each register.
     holds: Vec<Option<usize>>,
+    /// For each value, the last register that it was put in.
+    last_register: Vec<u8>,
     /// The registers that the instruction being built reads.
     pinned: Vec<usize>,
     constants: Vec<Vector>,
@@ -29,6 +30,7 @@ impl<'a, A: Assembler> Allocator<'a, A> {
             holds: vec![None; registers.min(assembler.registers())],
             assembler,
             uses: listing.uses(),
+            last_register: vec![0; listing.ops.len()],
             home: vec![None; listing.ops.len()],
             pinned: Vec::new(),
             constants: Vec::new(),
@@ -46,7 +48,7 @@ impl<'a, A: Assembler> Allocator<'a, A> {
                 self.release(operand, place);
             }
             if let Some(target) = target {
-                self.holds[target] = Some(place);
+                self.hold(target, place);
             }
         }
         (self.constants, self.spills)
@@ -122,11 +124,16 @@ impl<'a, A: Assembler> Allocator<'a, A> {
     }
 
     fn register_of(&self, value: usize) -> Option<usize> {
-        self.holds.iter().position(|&held| held == Some(value))
+        Some(self.last_register[value].into())
+            .filter(|&register: &usize| self.holds[register] == Some(value))
+    }
+
+    fn hold(&mut self, register: usize, value: usize) {
+        (self.holds[register], self.last_register[value]) = (Some(value), register as u8);
     }
 
     fn is_last_use(&self, value: usize) -> bool {
-        self.uses[value].len() == 1
+        self.uses.of(value).len() == 1
     }
 
     fn locate(&self, value: usize) -> Operand {
@@ -137,7 +144,7 @@ impl<'a, A: Assembler> Allocator<'a, A> {
     fn in_register(&mut self, value: usize) -> usize {
         let register = self.register_of(value).unwrap_or_else(|| {
             let register = self.load(value);
-            self.holds[register] = Some(value);
+            self.hold(register, value);
             register
         });
         self.pinned.push(register);
@@ -145,10 +152,10 @@ impl<'a, A: Assembler> Allocator<'a, A> {
     }
 
     fn anywhere(&mut self, value: usize) -> Operand {
-        let free = self.holds.iter().filter(|held| held.is_none()).count();
+        let free = || self.holds.iter().filter(|held| held.is_none()).count();
         match self.locate(value) {
             memory @ Operand::Memory(_)
-                if self.is_last_use(value) || free <= A::SPARE_REGISTERS =>
+                if self.is_last_use(value) || free() <= A::SPARE_REGISTERS =>
             {
                 memory
             }
@@ -178,13 +185,17 @@ impl<'a, A: Assembler> Allocator<'a, A> {
     }
 
     fn vacate(&mut self) -> usize {
-        let next_use = |&register: &usize| match self.holds[register] {
-            Some(value) => self.uses[value].last().copied().unwrap_or(usize::MAX),
-            None => usize::MAX,
+        let next_use = |&register: &usize| {
+            self.holds[register]
+                .and_then(|value| self.uses.of(value).first())
+                .unwrap_or(&usize::MAX)
         };
         let candidates = (0..self.holds.len()).filter(|register| !self.pinned.contains(register));
-        let register =
-            candidates.rev().max_by_key(next_use).expect("no instruction pins over three");
+        let free = (0..self.holds.len())
+            .find(|register| self.holds[*register].is_none() && !self.pinned.contains(register));
+        let register = free
+            .or_else(|| candidates.rev().max_by_key(next_use))
+            .expect("no instruction pins over three");
         if let Some(value) = self.holds[register].take()
             && self.home[value].is_none()
         {
@@ -197,7 +208,7 @@ impl<'a, A: Assembler> Allocator<'a, A> {
     }
 
     fn release(&mut self, value: usize, place: usize) {
-        if self.uses[value].pop_if(|next| *next == place).is_some() && self.uses[value].is_empty() {
+        if self.uses.pass(value, place) && self.uses.of(value).is_empty() {
             if let Some(register) = self.register_of(value) {
                 self.holds[register] = None;
             }

@@ -11,8 +11,10 @@ pub(crate) fn lower<'t>(
     roots: &[Id],
     leaf: impl Fn(Node) -> Value<'t>,
 ) -> Vec<Value<'t>> {
-    let mut values: FxHashMap<Id, Value<'t>> = FxHashMap::default();
-    for id in graph.reachable(roots) {
+    let order = graph.reachable(roots);
+    let mut values: FxHashMap<Id, Value<'t>> =
+        FxHashMap::with_capacity_and_hasher(order.len(), Default::default());
+    for id in order {
         let value = match graph.node(id) {
             Node::Constant(bits) => Value::from_bits(bits),
             node @ (Node::Variable(_) | Node::Parameter(_) | Node::Time) => leaf(node),
@@ -25,7 +27,7 @@ pub(crate) fn lower<'t>(
     roots.iter().map(|root| values[root]).collect()
 }
 
-fn unary(op: Unary, a: Value<'_>) -> Value<'_> {
+pub(super) fn unary(op: Unary, a: Value<'_>) -> Value<'_> {
     match op {
         Unary::Neg => -a,
         Unary::Abs => a.abs(),
@@ -42,7 +44,7 @@ fn unary(op: Unary, a: Value<'_>) -> Value<'_> {
     }
 }
 
-fn binary<'t>(op: Binary, a: Value<'t>, b: Value<'t>) -> Value<'t> {
+pub(super) fn binary<'t>(op: Binary, a: Value<'t>, b: Value<'t>) -> Value<'t> {
     match op {
         Binary::Add => a + b,
         Binary::Sub => a - b,

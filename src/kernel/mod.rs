@@ -13,7 +13,10 @@ mod compiled;
 mod executable;
 mod functions;
 mod lower;
+pub(crate) mod matrix;
+mod numbers;
 mod portable;
+mod program;
 mod tape;
 #[cfg(test)]
 mod tests;
@@ -23,6 +26,8 @@ mod value;
 mod x86;
 
 pub(crate) use lower::lower;
+pub(crate) use numbers::Enclosure;
+pub(crate) use program::Program;
 pub(crate) use tape::{Arithmetic, Op, Tape};
 pub(crate) use tile::{LANES, Lane, Layout, Slot, Slots, Tile, lanes_in};
 pub(crate) use value::{Mask, Value, dot};
@@ -73,52 +78,4 @@ pub(crate) fn neon_instructions(listing: &tape::Listing) -> usize {
     let mut assembler = aarch64::NeonAssembler::begin();
     allocate::Allocator::new(listing, &mut assembler, usize::MAX).emit();
     assembler.body_length()
-}
-
-/// A tape that is ready to run. Threads share one.
-pub(crate) struct Program {
-    code: Code,
-    /// One more than the highest slot that the tape touches.
-    slots: usize,
-}
-
-enum Code {
-    #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
-    Compiled(compiled::Compiled),
-    Interpreted(portable::Interpreter),
-}
-
-impl Program {
-    /// Records what `write` does. Where `backend` cannot run, the interpreter stands in.
-    pub(crate) fn new(backend: Backend, write: impl FnOnce(&Tape)) -> Self {
-        Self::with_registers(backend, usize::MAX, write)
-    }
-
-    #[cfg_attr(not(any(target_arch = "x86_64", target_arch = "aarch64")), expect(unused_variables))]
-    fn with_registers(backend: Backend, registers: usize, write: impl FnOnce(&Tape)) -> Self {
-        let tape = Tape::default();
-        write(&tape);
-        let listing = tape.finish();
-        let slots = listing.slots();
-        #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
-        if let Some(compiled) = compiled::Compiled::new(&listing, backend, registers) {
-            return Self { code: Code::Compiled(compiled), slots };
-        }
-        Self { code: Code::Interpreted(portable::Interpreter::new(&listing)), slots }
-    }
-
-    fn is_compiled(&self) -> bool {
-        !matches!(self.code, Code::Interpreted(_))
-    }
-
-    /// Runs the tape `repeats` times on the first `lanes` lanes, and perhaps on the rest of their vectors.
-    pub(crate) fn run(&self, tile: &mut Tile, lanes: usize, repeats: usize) {
-        let (vectors, slots, scratch) = tile.raw(lanes);
-        assert!(self.slots <= slots, "the tile was laid out for another program");
-        match &self.code {
-            #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
-            Code::Compiled(code) => code.run(vectors, slots, lanes, repeats, scratch),
-            Code::Interpreted(code) => code.run(vectors, slots, repeats, scratch),
-        }
-    }
 }

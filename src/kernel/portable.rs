@@ -18,7 +18,8 @@ impl Interpreter {
         let (mut steps, mut free) = (Vec::<(usize, Op)>::new(), Vec::new());
         let mut registers = 0;
         for (place, op) in listing.ops.iter().enumerate() {
-            for operand in op.operands().filter(|&operand| uses[operand][0] == place) {
+            for operand in op.operands().filter(|&operand| uses.of(operand).last() == Some(&place))
+            {
                 if !free.contains(&steps[operand].0) {
                     free.push(steps[operand].0);
                 }

@@ -1,10 +1,11 @@
 //! The tape: a list of vector operations with no branches.
 
 use std::cell::RefCell;
+use std::ops::Range;
 
 use rustc_hash::FxHashMap;
 
-use super::{Slot, Slots, Value};
+use super::{Mask, Slot, Slots, Value};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Arithmetic {
@@ -135,6 +136,20 @@ impl Tape {
         }
     }
 
+    /// Stores `value` where `mask` is set, and leaves the slot as it is elsewhere.
+    pub(crate) fn store_if<'t>(&'t self, mask: Mask<'t>, slot: Slot, value: impl Into<Value<'t>>) {
+        self.store(slot, mask.select(value, self.load(slot)));
+    }
+
+    pub(crate) fn store_all_if<'t>(
+        &'t self,
+        mask: Mask<'t>,
+        slots: Slots,
+        values: impl IntoIterator<Item = Value<'t>>,
+    ) {
+        slots.iter().zip(values).for_each(|(slot, value)| self.store_if(mask, slot, value));
+    }
+
     pub(super) fn op(&self, place: usize) -> Op {
         self.ops.borrow()[place]
     }
@@ -160,15 +175,19 @@ impl Tape {
                 op.operands().for_each(|a| last_use[a] = last_use[a].max(Some(place)));
             }
         }
-        let mut due = vec![Vec::new(); ops.len()];
-        for (slot, place) in stores {
+        let due = |(slot, place): (Slot, usize)| {
             let last_read = known.get(&Op::Load(slot)).and_then(|&load| last_use[load]);
-            due[place.max(last_read.unwrap_or(0))].push(Op::Store(slot, place));
-        }
-        let (mut kept, mut moved) = (Vec::new(), vec![0; ops.len()]);
+            (place.max(last_read.unwrap_or(0)), Op::Store(slot, place))
+        };
+        let mut stores: Vec<(usize, Op)> = stores.into_iter().map(due).collect();
+        stores.sort_by_key(|store| store.0);
+        let mut stores = stores.into_iter().peekable();
+        let (mut kept, mut moved) = (Vec::with_capacity(ops.len()), vec![0; ops.len()]);
         for place in (0..ops.len()).filter(|&place| last_use[place].is_some()) {
             moved[place] = kept.len();
-            kept.extend([ops[place]].iter().chain(&due[place]).map(|op| op.map(|a| moved[a])));
+            let due = std::iter::from_fn(|| stores.next_if(|store| store.0 == place))
+                .map(|store| store.1);
+            kept.extend([ops[place]].into_iter().chain(due).map(|op| op.map(|a| moved[a])));
         }
         Listing { ops: kept }
     }
@@ -188,13 +207,62 @@ impl Listing {
         touched.max().unwrap_or(0)
     }
 
-    /// For each operation, the places that use its result, last first.
-    pub(super) fn uses(&self) -> Vec<Vec<usize>> {
-        let mut uses = vec![Vec::new(); self.ops.len()];
-        for (place, op) in self.ops.iter().enumerate().rev() {
-            op.operands().for_each(|operand| uses[operand].push(place));
+    /// The operations for a vector and for the one `stride` slots further on, in turn.
+    pub(super) fn paired(&self, stride: usize) -> Self {
+        let (mut ops, mut places) =
+            (Vec::with_capacity(2 * self.ops.len()), Vec::<[usize; 2]>::new());
+        for &op in &self.ops {
+            let first = ops.len();
+            ops.push(op.map(|a| places[a][0]));
+            match op.map(|a| places[a][1]) {
+                Op::Constant(_) => {}
+                Op::Load(slot) => ops.push(Op::Load(Slot(slot.0 + stride))),
+                Op::Store(slot, a) => ops.push(Op::Store(Slot(slot.0 + stride), a)),
+                other => ops.push(other),
+            }
+            places.push([first, ops.len() - 1]);
         }
-        uses.iter_mut().for_each(Vec::dedup);
-        uses
+        Self { ops }
+    }
+
+    pub(super) fn uses(&self) -> Uses {
+        let mut pairs = Vec::with_capacity(2 * self.ops.len());
+        for (place, op) in self.ops.iter().enumerate() {
+            let first = pairs.len();
+            for operand in op.operands() {
+                if !pairs[first..].contains(&(operand, place)) {
+                    pairs.push((operand, place));
+                }
+            }
+        }
+        let mut left = vec![0..0; self.ops.len()];
+        pairs.iter().for_each(|&(operand, _)| left[operand].end += 1);
+        left.iter_mut().fold(0, |first, range| first + std::mem::replace(range, first..first).end);
+        let mut places = vec![0; pairs.len()];
+        for (operand, place) in pairs {
+            places[left[operand].end] = place;
+            left[operand].end += 1;
+        }
+        Uses { places, left }
+    }
+}
+
+/// For each operation, the places that have still to use its result.
+pub(super) struct Uses {
+    places: Vec<usize>,
+    left: Vec<Range<usize>>,
+}
+
+impl Uses {
+    /// The next one first.
+    pub(super) fn of(&self, value: usize) -> &[usize] {
+        &self.places[self.left[value].clone()]
+    }
+
+    /// Takes off `place` if that is next, and says whether it was.
+    pub(super) fn pass(&mut self, value: usize, place: usize) -> bool {
+        let is_next = self.of(value).first() == Some(&place);
+        self.left[value].start += usize::from(is_next);
+        is_next
     }
 }

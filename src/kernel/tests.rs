@@ -63,7 +63,7 @@ proptest! {
         let mut layout = Layout::default();
         let (inputs, outputs) = (layout.slots(INPUTS), layout.slots(recipe.len()));
         let run = |backend, registers| {
-            let program = Program::with_registers(backend, registers, |tape| {
+            let write = |tape: &Tape| {
                 let mut values = tape.load_all(inputs);
                 for &(choice, a, b, c) in &recipe {
                     let [a, b, c] = [a, b, c].map(|i| values[i % values.len()]);
@@ -71,20 +71,43 @@ proptest! {
                 }
                 tape.store_all(outputs, values[INPUTS..].iter().copied());
                 tape.store_all(inputs, values.iter().rev().copied());
-            });
+            };
+            let program = match registers {
+                Some(registers) => Program::with_registers(backend, registers, write),
+                None => Program::paired(backend, layout, write),
+            };
             let mut tile = Tile::with_lanes(layout, 3 * LANES);
             inputs.iter().zip(numbers.chunks(3 * LANES)).for_each(|(slot, row)| tile.fill(slot, row));
             program.run(&mut tile, lanes, 2);
             let lane = |i| tile.lane(i).read(outputs).collect::<Vec<_>>();
             (0..lanes).flat_map(lane).collect::<Vec<_>>()
         };
-        let expected = run(Backend::Portable, usize::MAX);
+        let expected = run(Backend::Portable, Some(usize::MAX));
         for backend in Backend::available() {
-            for registers in [CRAMPED, usize::MAX] {
+            for registers in [Some(CRAMPED), Some(usize::MAX), None] {
                 let found = run(backend, registers);
                 prop_assert!(found.iter().zip(&expected).all(|(&a, &b)| same(a, b)), "{backend:?}");
             }
         }
+    }
+}
+
+#[test]
+fn a_program_runs_while_a_lane_of_its_vector_asks_for_more() {
+    let mut layout = Layout::default();
+    let (left, runs) = (layout.slot(), layout.slot());
+    for backend in Backend::available() {
+        let count_down = Program::paired(backend, layout, |tape| {
+            tape.store(left, (tape.load(left) - 1.0).max(0.0));
+            tape.store(runs, tape.load(runs) + 1.0);
+        });
+        let mut tile = Tile::with_lanes(layout, 5 * LANES);
+        // The last of these lies beyond the lanes that are asked for.
+        for (lane, count) in [(3, 2.0), (17, 9.0), (31, 4.0), (33, 1.0), (35, 3.0)] {
+            tile.lane(lane)[left] = count;
+        }
+        count_down.run_while(&mut tile, 34, left, 6);
+        assert_eq!([0, 8, 16, 24, 32].map(|lane| tile.lane(lane)[runs]), [2.0, 0.0, 6.0, 4.0, 1.0]);
     }
 }
 

@@ -1,6 +1,6 @@
 //! The memory that programs work on: named slots, each with one number for every lane.
 
-use std::ops::{Index, IndexMut};
+use std::ops::{Index, IndexMut, Range};
 
 /// Lanes in a vector. Narrower instruction sets take a vector in pieces.
 pub(crate) const LANES: usize = 8;
@@ -8,7 +8,7 @@ pub(crate) const LANES: usize = 8;
 /// A tile should leave room in a 32 KiB first-level cache for spills and constants.
 const CACHE_BYTES: usize = 26 * 1024;
 /// With fewer vectors the processor waits on each one's chain of dependent operations.
-const FEWEST_VECTORS: usize = 3;
+const FEWEST_VECTORS: usize = 4;
 /// More vectors hide no more latency, and take longer to drain.
 const MOST_VECTORS: usize = 8;
 
@@ -52,6 +52,10 @@ pub(crate) struct Layout {
 }
 
 impl Layout {
+    pub(super) fn len(self) -> usize {
+        self.slots.max(1)
+    }
+
     pub(crate) fn slot(&mut self) -> Slot {
         self.slots(1).at(0)
     }
@@ -70,16 +74,21 @@ pub(crate) struct Tile {
 }
 
 impl Tile {
-    /// A tile with as many lanes as run fastest.
+    /// A tile with as many lanes as run fastest. Its vectors come in pairs.
     pub(crate) fn new(layout: Layout) -> Self {
-        let fit = CACHE_BYTES / (layout.slots.max(1) * size_of::<Vector>());
-        Self::with_lanes(layout, fit.clamp(FEWEST_VECTORS, MOST_VECTORS) * LANES)
+        let fit = CACHE_BYTES / (layout.len() * size_of::<Vector>());
+        Self::with_lanes(layout, (fit - fit % 2).clamp(FEWEST_VECTORS, MOST_VECTORS) * LANES)
     }
 
     pub(crate) fn with_lanes(layout: Layout, lanes: usize) -> Self {
-        let slots = layout.slots.max(1);
+        let slots = layout.len();
         let vectors = vec![Vector::default(); lanes.div_ceil(LANES) * slots];
         Self { vectors, slots, scratch: Vec::new() }
+    }
+
+    /// Those of one vector.
+    pub(super) fn slots(&self) -> usize {
+        self.slots
     }
 
     pub(crate) fn lanes(&self) -> usize {
@@ -132,8 +141,9 @@ impl Tile {
         }
     }
 
-    pub(super) fn raw(&mut self, lanes: usize) -> (&mut [Vector], usize, &mut Vec<Vector>) {
-        (&mut self.vectors[..lanes.div_ceil(LANES) * self.slots], self.slots, &mut self.scratch)
+    pub(super) fn raw(&mut self, lanes: Range<usize>) -> (&mut [Vector], usize, &mut Vec<Vector>) {
+        let vectors = lanes.start / LANES * self.slots..lanes.end.div_ceil(LANES) * self.slots;
+        (&mut self.vectors[vectors], self.slots, &mut self.scratch)
     }
 }
 

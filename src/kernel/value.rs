@@ -93,6 +93,11 @@ impl<'t> Value<'t> {
                 (tape, self.place(tape), other.place(tape))
             }
         };
+        if a == b
+            && matches!(op, Arithmetic::Min | Arithmetic::Max | Arithmetic::And | Arithmetic::Or)
+        {
+            return self.rounded();
+        }
         let (a, b) = if op.commutes() { (a.min(b), a.max(b)) } else { (a, b) };
         Self::recorded(tape, Op::Arithmetic(op, a, b))
     }
@@ -195,12 +200,12 @@ impl<'t> Mask<'t> {
         otherwise: impl Into<Value<'t>>,
     ) -> Value<'t> {
         let (then, otherwise) = (then.into(), otherwise.into());
+        let bits = |value: Value| value.constant().map(f64::to_bits);
         match self.0.tape() {
+            _ if bits(then).is_some() && bits(then) == bits(otherwise) => then,
             None if self.constant() == Some(true) => then,
             None => otherwise,
-            Some(_) if otherwise.constant().is_some_and(|zero| zero.to_bits() == 0) => {
-                self.0.arithmetic(Arithmetic::And, then)
-            }
+            Some(_) if bits(otherwise) == Some(0) => self.0.arithmetic(Arithmetic::And, then),
             Some(tape) => {
                 let [mask, a, b] = [self.0, then, otherwise].map(|value| value.place(tape));
                 Value::recorded(tape, Op::Select(mask, a, b))

@@ -10,7 +10,7 @@ use super::structure::{
     affine, affine_rows, affine_sums, exchange, jacobian, residuals, share_groups, specialised,
 };
 use super::switches::{JumpRoots, Switches, jump_roots};
-use crate::expr::{Binary, Formula, Graph, Id, Interval, Node};
+use crate::expr::{Binary, Formula, Graph, Id, Interval, Node, Number};
 use crate::kernel::{Value, lower};
 use crate::spec::{Dynamics, Jump, Spec};
 use crate::species::SpeciesSet;
@@ -49,6 +49,8 @@ pub(crate) struct Model {
     pub(crate) field: Vec<Id>,
     /// The field's derivative along the vector held in variables `n` to `2n`.
     pub(crate) tangent: Vec<Id>,
+    /// The field and then its tangent, in the form that is quickest to step.
+    pub(crate) stepped: Vec<Id>,
     /// Each variable's equation where that variable is zero.
     pub(crate) at_zero: Vec<Id>,
     /// The change in each variable for a unit of time, per capita where it is multiplicative.
@@ -61,6 +63,8 @@ pub(crate) struct Model {
     higher_derivatives: OnceLock<HigherDerivatives>,
     pub(super) field_formula: Formula,
     pub(super) residual_formula: Formula,
+    /// The residuals one by one.
+    pub(super) own_residuals: OnceLock<Vec<Formula>>,
     pub(super) linearisation_formula: Formula,
     /// For each variable, the terms of its equation that it is no factor of.
     pub(super) exchange_formulas: Vec<Formula>,
@@ -161,6 +165,7 @@ impl Model {
             multiplicative,
             accumulators,
             coefficients,
+            stepped: [field.clone(), graph.sharing_powers(&field, &tangent)].concat(),
             tangent,
             at_zero,
             clocks,
@@ -173,6 +178,7 @@ impl Model {
             },
             field_formula: Formula::new(&graph, &field),
             residual_formula: Formula::new(&graph, &residual[..n]),
+            own_residuals: OnceLock::new(),
             linearisation_formula: Formula::new(&graph, &residual),
             lotka_volterra: (!rows.is_empty()).then(|| LotkaVolterra::new(&graph, rows, n)),
             field,
@@ -183,6 +189,12 @@ impl Model {
 
     pub(crate) fn everyone(&self) -> SpeciesSet {
         SpeciesSet::all(self.n)
+    }
+
+    /// Whether it is an autonomous flow of populations alone, without switches.
+    pub(crate) fn is_smooth_population_flow(&self) -> bool {
+        let kind = self.kind;
+        kind.is_flow() && kind.is_autonomous() && !kind.has_switches() && self.signed.is_empty()
     }
 
     /// Those of a sample, and then the modes of its switches.
@@ -214,6 +226,11 @@ impl Model {
         (self.everyone() - (self.multiplicative - present))
             .iter()
             .all(|i| rates[i].low <= 0.0 && rates[i].high >= 0.0)
+    }
+
+    /// `roots` in any kind of number, for an autonomous model.
+    pub(crate) fn evaluate<N: Number>(&self, roots: &[Id], coefficients: &[N], x: &[N]) -> Vec<N> {
+        Formula::new(&self.graph, roots).evaluate(coefficients, x, 0.0)
     }
 
     /// Records `roots` on the tape of these arguments.

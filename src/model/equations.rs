@@ -3,7 +3,7 @@
 use super::definition::Model;
 use super::generic::generic;
 use super::switches::{JumpFormula, Modes};
-use crate::expr::{Balance, Interval, Number};
+use crate::expr::{Balance, Formula, Interval, Number, Real};
 use crate::species::SpeciesSet;
 
 /// Populations are negligible when making them far rarer changes no rate by more than this share
@@ -30,6 +30,16 @@ impl Equations<'_> {
     /// See [`Model::residual`].
     pub(crate) fn residual<N: Number>(&self, x: &[impl Into<N> + Copy], t: impl Into<N>) -> Vec<N> {
         self.model.residual_formula.evaluate(&self.coefficients, x, t)
+    }
+
+    /// Bounds on the residual of the variable `i` alone.
+    pub(crate) fn residual_bounds(&self, i: usize, region: &[Interval]) -> Interval {
+        let model = self.model;
+        let formula = |&id| Formula::new(&model.graph, &[id]);
+        let formulas = model
+            .own_residuals
+            .get_or_init(|| model.residual[..model.n].iter().map(formula).collect());
+        formulas[i].value(&self.coefficients, region, 0.0)
     }
 
     /// The residual, then its Jacobian row by row.
@@ -109,7 +119,7 @@ impl Equations<'_> {
 
     /// The size of what flows into or out of the variable `i`, however small it is itself.
     pub(crate) fn exchange(&self, i: usize, x: &[f64], t: f64) -> f64 {
-        self.model.exchange_formulas[i].evaluate::<Balance>(&self.coefficients, x, t)[0].terms
+        self.model.exchange_formulas[i].value::<Balance>(&self.coefficients, x, t).terms
     }
 
     /// Everyone but the variables that are zero in `x` and stay so.
@@ -190,11 +200,8 @@ impl Equations<'_> {
         rates.filter(|rate| rate.is_normal()).reduce(f64::max).unwrap_or(1.0)
     }
 
-    /// A first idea of each variable's size: its start, or else the largest start.
     pub(crate) fn typical_sizes(&self) -> Vec<f64> {
-        let largest = self.start.iter().fold(0.0, |largest, x| x.abs().max(largest));
-        let size = |x: &f64| [x.abs(), largest].into_iter().find(|&size| size > 0.0).unwrap_or(1.0);
-        self.start.iter().map(size).collect()
+        typical_sizes(&self.start)
     }
 
     /// A state near the start that no symmetry of the equations singles out.
@@ -202,4 +209,12 @@ impl Equations<'_> {
         let sizes = self.typical_sizes().into_iter().enumerate();
         sizes.map(|(i, size)| size * generic(i)).collect()
     }
+}
+
+/// A first idea of each variable's size: its start, or else the largest start.
+pub(crate) fn typical_sizes<R: Real>(start: &[R]) -> Vec<R> {
+    let zero = R::from(0.0);
+    let largest = start.iter().fold(zero, |largest, x| x.magnitude().or_at_least(largest));
+    let or = |size: R, otherwise: R| R::if_equal(size.or_at_least(zero), zero, otherwise, size);
+    start.iter().map(|x| or(x.magnitude(), or(largest, 1.0.into()))).collect()
 }

@@ -47,6 +47,10 @@ impl Kind {
         matches!(self.time, Time::Trend | Time::Switches)
     }
 
+    pub(crate) fn has_switches(self) -> bool {
+        self.has_switches
+    }
+
     /// Whether steps must land on switches.
     pub(crate) fn has_events(self) -> bool {
         self.is_flow() && self.has_switches

@@ -163,6 +163,11 @@ impl<'m> System<'m> {
         self.facts.totals.get_or_init(|| Totals::find(self))
     }
 
+    /// Spares the search for totals, once [`super::may_have_totals`] has said no.
+    pub(crate) fn rule_out_totals(&self) {
+        self.facts.totals.get_or_init(Totals::default);
+    }
+
     pub(crate) fn remainders(&self) -> &[Remainder] {
         self.facts.remainders.get_or_init(|| remainders::find(self))
     }

@@ -4,9 +4,11 @@
 //! the simplex, and rounding may grow away from it. Either way a sample lives on a plane, so its
 //! equilibria are sought and judged within that plane, and its trajectory is put back on it.
 
-use super::equations::Equations;
+use super::definition::Model;
+use super::equations::{Equations, typical_sizes};
 use super::generic::generic;
 use crate::expr::{Balance, Binary, Number, Unary};
+use crate::kernel::{Mask, Value};
 use crate::species::SpeciesSet;
 
 /// A sum that cancels to this share of its terms is zero but for rounding.
@@ -207,8 +209,8 @@ fn changes<N: Number + Into<Balance>>(equations: &Equations, x: &[f64], t: f64) 
     field.zip(x).map(change).collect()
 }
 
-fn sum(changes: &[Balance], group: SpeciesSet) -> Balance {
-    group.iter().fold(0.0.into(), |sum, i| Balance::binary(Binary::Add, sum, changes[i]))
+fn sum<N: Number>(changes: &[N], group: SpeciesSet) -> N {
+    group.iter().fold(0.0.into(), |sum, i| N::binary(Binary::Add, sum, changes[i]))
 }
 
 /// The weights of the sums that no state changes: the null space of the rates at some points.
@@ -260,6 +262,57 @@ pub(crate) fn conserved_sums(equations: &Equations) -> Vec<Vec<f64>> {
         }
     }
     found
+}
+
+/// Where an autonomous model without switches may have a total. Elsewhere its rates are plainly
+/// independent, which the lanes show far sooner than [`Totals::find`] does.
+pub(crate) fn may_have_totals<'t>(
+    model: &Model,
+    coefficients: &[Value<'t>],
+    start: &[Value<'t>],
+) -> Mask<'t> {
+    /// Well above [`CANCELS`], so that the scalar code has the last word.
+    const PLAIN: f64 = 1e-9;
+    type Rate<'t> = Balance<Value<'t>>;
+    let (n, coefficients) =
+        (model.n, coefficients.iter().map(|&c| Rate::of(c)).collect::<Vec<_>>());
+    let changes = |x: Vec<Value<'t>>| -> Vec<Rate> {
+        let x: Vec<Rate> = x.into_iter().map(Rate::of).collect();
+        let field = model.evaluate(&model.field, &coefficients, &x);
+        let change = |(new, old)| {
+            if model.kind.is_flow() { new } else { Rate::binary(Binary::Sub, new, old) }
+        };
+        field.into_iter().zip(x).map(change).collect()
+    };
+    let is_plain = |rate: Rate<'t>| rate.value.abs().gt(rate.terms * PLAIN);
+    let (at_start, sizes) = (changes(start.to_vec()), typical_sizes(start));
+    let leaves_plane = |&group: &SpeciesSet| {
+        let factor =
+            group.iter().map(|i| start[i]).sum::<Value>() / group.iter().map(generic).sum::<f64>();
+        let elsewhere =
+            (0..n).map(|i| generic(i) * if group.contains(i) { factor } else { sizes[i] });
+        is_plain(sum(&at_start, group)) | is_plain(sum(&changes(elsewhere.collect()), group))
+    };
+    let mut has_none = Mask::all(model.share_groups.iter().map(leaves_plane));
+    let point = |p: usize| (0..n).map(|i| sizes[i] * spread(generic(p * n + i))).collect();
+    let mut rows: Vec<Vec<Rate>> = (0..n).map(|p| changes(point(p))).collect();
+    for step in 0..n {
+        let (done, rest) = rows.split_at_mut(step + 1);
+        let (pivot, inverse) = (done[step][step], 1.0 / done[step][step].value);
+        let inverse = Rate { value: inverse, terms: pivot.terms * inverse * inverse };
+        has_none = has_none & is_plain(pivot);
+        for row in rest {
+            let factor = Rate::binary(Binary::Mul, row[step], inverse);
+            for j in step + 1..n {
+                row[j] = Rate::binary(
+                    Binary::Sub,
+                    row[j],
+                    Rate::binary(Binary::Mul, factor, done[step][j]),
+                );
+            }
+        }
+    }
+    !has_none
 }
 
 /// Spreads the numbers from 0.5 to 1.5 over a factor of about a hundred.

@@ -45,7 +45,7 @@ impl ChartAxis {
         let is_logarithmic = x > base.floor[variable] || (base.depth[variable] != 0.0 && x > 0.0);
         let unit = match is_logarithmic {
             true if peak <= x * std::f64::consts::E && base.depth[variable] == 0.0 => 1.0,
-            true => (libm::log(peak) - base.ln(variable)).max(1.0),
+            true => (libm::log((peak / x).min(f64::MAX)) + base.depth[variable]).max(1.0),
             false => base.size(variable),
         };
         Self { variable, is_logarithmic, unit }

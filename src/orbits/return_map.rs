@@ -78,12 +78,15 @@ impl ReturnMap {
     /// Doubles the laps, from one, until it has arrived or `allows(laps, distance)` says no.
     pub(super) fn extrapolate(&self, allows: impl Fn(f64, f64) -> bool) -> Extrapolation {
         let (mut laps, mut step, mut power) = (1.0, self.residual.clone(), self.monodromy.clone());
+        let (mut further, mut square) = (step.clone(), power.clone());
         for _ in 0..MOST_DOUBLINGS {
-            let further = &step + &power * &step;
+            further.copy_from(&step);
+            further.gemv(1.0, &power, &step, 1.0);
             if power.amax() < ARRIVED || !allows(2.0 * laps, further.amax()) {
                 break;
             }
-            (laps, step, power) = (2.0 * laps, further, &power * &power);
+            power.mul_to(&power, &mut square);
+            (laps, step, further, power, square) = (2.0 * laps, further, step, square, power);
         }
         let (residual, has_arrived) = (&power * &self.residual, power.amax() < ARRIVED);
         Extrapolation { laps, step, residual, has_arrived }

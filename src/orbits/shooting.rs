@@ -50,6 +50,9 @@ pub(crate) const SHORT_LAG: u32 = 8;
 const NEUTRAL_MULTIPLIER: f64 = 1e-3;
 const NEUTRAL_CLOSURE: f64 = 1e-7;
 const NEUTRAL_IN_A_MAP: f64 = 1e-9;
+/// Kept up for the trajectory's whole age, its drift must be below this share of its amplitude.
+/// Otherwise it may be slowly shrinking to a point, or closing in on a cycle that barely attracts.
+const NEUTRAL_DRIFT: f64 = 1e-3;
 
 /// What is to be solved.
 #[derive(Clone, Debug)]
@@ -65,6 +68,8 @@ pub(crate) struct Problem {
     pub(crate) may_drift: bool,
     /// A neutral cycle must drift by less than this share of its amplitude in a unit of time.
     pub(crate) slowest_drift: f64,
+    /// The returns that the trajectory has made or passed over so far.
+    pub(crate) age: f64,
     pub(crate) t_max: f64,
     /// An unforced flow in a plane, whose cycles never pass close to themselves.
     pub(crate) is_planar: bool,
@@ -270,7 +275,10 @@ impl Shooting {
                 return self.accept(multiplier, false, to_go + error);
             }
         }
-        let closure = closure.min(self.problem.slowest_drift * self.lap.tally.duration);
+        let laps = (self.problem.age + self.skipped) / f64::from(self.problem.lag);
+        let closure = closure
+            .min(self.problem.slowest_drift * self.lap.tally.duration)
+            .min(NEUTRAL_DRIFT / laps);
         if (multiplier - 1.0).abs() <= band && residual <= closure * size {
             return self.accept(multiplier, true, residual);
         } else if multiplier > 1.0 + band && residual <= MARGIN * noise {
@@ -356,7 +364,9 @@ impl Shooting {
                 self.problem.lag = lag;
                 self.measure(Some(lap))
             }
-            _ => self.try_divisor(lag),
+            Some(_) => self.try_divisor(lag),
+            // A flight that failed to land does not show that the shorter cycle is open.
+            None => ShootingStep::GaveUp,
         }
     }
 }

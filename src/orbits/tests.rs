@@ -23,6 +23,7 @@ fn shoot(start: f64, lag: u32, map: impl Fn(f64) -> f64) -> Option<Box<Cycle>> {
         carried: SpeciesSet::NONE,
         may_drift: true,
         slowest_drift: f64::INFINITY,
+        age: 1.0,
         t_max: f64::MAX,
         is_planar: false,
         refinement: 1.0,

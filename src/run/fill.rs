@@ -138,7 +138,10 @@ pub(crate) fn fill<S: SampleSource>(
     let threads = pool.current_num_threads();
     let format = source.format(folder.manifest());
     let (assembler, publishers) = PartAssembler::new(folder, &format, gaps);
-    let schedule = Schedule::new(gaps, threads);
+    let (mut schedule, Sweep { spec, engine, .. }) = (Schedule::new(gaps, threads), source.sweep());
+    if !engine.has_later_passes() {
+        schedule.begin_efficiently(spec.inputs.len() as u64);
+    }
     let (total, forecast) =
         (schedule.queued(), (S::IS_DESIGN && watcher.wants_time_left()).then(Forecast::new));
     let first_error = OnceLock::new();

@@ -111,6 +111,12 @@ impl Schedule {
         }
     }
 
+    /// Makes the first batches efficient, for samples of about so many `values`. That is safe only if
+    /// an overdue batch can be cut short.
+    pub(super) fn begin_efficiently(&mut self, values: u64) {
+        self.size = EFFICIENT_BATCH.min(BATCH_VALUES / values).max(1);
+    }
+
     /// For a thread that has `own` samples still running, of `all` on every thread. Nothing if none
     /// are queued, or it already has its share of what is left.
     pub(super) fn next(&mut self, own: u64, all: u64) -> Option<ScheduledBatch> {

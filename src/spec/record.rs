@@ -85,6 +85,10 @@ impl SavedSpec {
         self.variables =
             variables.into_iter().map(|(name, place)| (name.written(), place)).collect();
         self.entries = entries(names, inputs);
+        if self.moved.is_empty() {
+            self.text = source.text.clone();
+            return Ok(());
+        }
         let mut document = overrides::document(source)?;
         for (key, path) in &self.moved {
             overrides::set(document.as_table_mut(), key, Some(path.into()))

@@ -26,6 +26,30 @@ fn a_bounded_and_nearly_conservative_orbit_is_no_blow_up() {
     assert!(found.number("x_final").abs() < 2.25, "{}", found.number("x_final"));
 }
 
+/// Just past its Hopf point a cycle turns at the rate of the eigenvalues, and attracts twice as fast as the
+/// focus repels.
+#[test]
+fn a_cycle_that_barely_attracts_is_not_taken_for_a_neutral_one() {
+    let found = rows(include_str!("../../sweeps/two_predators.toml"), &["a23=0.167", "a32=0.138"]);
+    assert_eq!(found.fates(), ["periodic N1+N2+N3"]);
+    let period = found.number("period");
+    assert_close(period, std::f64::consts::TAU / found.number("coexistence_im"), 1e-3);
+    assert_close(
+        found.number("multiplier").ln(),
+        -2.0 * found.number("coexistence_re") * period,
+        0.02,
+    );
+}
+
+/// Some flights fail to land here, on the stiff method. The period changes smoothly along the line.
+#[test]
+fn a_failed_landing_doubles_no_period() {
+    let chemostat = include_str!("../reference/models/fussmann.toml");
+    let found = rows(chemostat, &["delta={ from = 0.85, to = 1.05, points = 400 }", "Ni=376"]);
+    let periods: Vec<f64> = found.numbers("period").into_iter().map(Option::unwrap).collect();
+    periods.windows(2).for_each(|pair| assert_close(pair[0], pair[1], 0.01));
+}
+
 #[test]
 fn an_overflow_in_the_jacobian_hides_no_equilibrium() {
     let found = rows(OVERFLOWING_SWITCH, &["Nc=[1200, 1500, 1800, 2500]"]);

@@ -33,6 +33,7 @@ mod fates;
 mod forcing;
 mod hard_cases;
 mod inspect;
+mod lanes;
 mod language;
 mod multipliers;
 mod numerics;
