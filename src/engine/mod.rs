@@ -94,7 +94,7 @@ impl Engine {
         self.run_counted(inputs, stop).map(|(rows, _)| rows)
     }
 
-    /// The same, with the steps that it took to find the fates.
+    /// The same, with the work that it took to find the fates.
     pub(crate) fn run_counted(&self, inputs: &Inputs, stop: &AtomicBool) -> Option<(Rows, Work)> {
         let (rows, work) = self.pipeline(stop).run(inputs)?;
         Some((self.complete(inputs, rows, stop)?, work))

@@ -12,7 +12,10 @@ fn work(spec: &str, overrides: &[&str]) -> String {
     let (rows, work) = engine.run_counted(&inputs, &AtomicBool::new(false)).unwrap();
     let undecided = rows.outcome.iter().filter(|&&outcome| outcome == Outcome::Undecided).count();
     let (steps, occupancy) = (work.useful / design.len(), 100 * work.useful / work.issued.max(1));
-    format!("{steps} steps a sample, lanes {occupancy}% full, {undecided} undecided")
+    let Work { surveys, visits, .. } = work;
+    format!(
+        "{steps} steps a sample, lanes {occupancy}% full, {surveys} scalar surveys, {visits} visits, {undecided} undecided"
+    )
 }
 
 #[test]
@@ -58,6 +61,12 @@ fn chaos() {
 fn blow_ups() {
     let spec = include_str!("../../sweeps/mutualism.toml");
     insta::assert_snapshot!(work(spec, &["a13.points=25", "a31.points=25"]), @"89 steps a sample, lanes 96% full, 0 undecided");
+}
+
+#[test]
+fn gradual_growth() {
+    let spec = include_str!("../../sweeps/commensal_mortality.toml");
+    insta::assert_snapshot!(work(spec, &["d1.step=0.1", "a33.points=20"]), @"");
 }
 
 #[test]

@@ -28,6 +28,8 @@ pub(super) struct Triage<'a> {
     doubling: Option<Doubling<'a>>,
     /// What a search has found for the samples on the lanes of step doubling, in case they are passed on.
     searched: FxHashMap<usize, Listed<'a>>,
+    /// The number of scalar surveys so far.
+    surveys: u64,
     pub(super) driver: Driver<'a, Box<Classifier>>,
 }
 
@@ -44,12 +46,13 @@ impl<'a> Triage<'a> {
             enumerator: Enumerator::new(model),
             doubling: compiled.doubling.as_ref().map(|programs| Doubling::new(model, programs)),
             searched: FxHashMap::default(),
+            surveys: 0,
             driver: Driver::new(model, &compiled.stepper, Cadence::sparse(model), stop),
         }
     }
 
     pub(super) fn work(&self) -> Work {
-        let mut work = self.driver.work();
+        let mut work = Work { surveys: self.surveys, ..self.driver.work() };
         self.doubling.iter().for_each(|doubling| work += doubling.work());
         work
     }
@@ -162,6 +165,7 @@ impl<'a> Triage<'a> {
         let (solver, is_finite) =
             (self.compiled.solver, system.coefficients.iter().all(|c| c.is_finite()));
         let mut survey = Survey::new(&system, roots.filter(|_| is_finite));
+        self.surveys += 1;
         if batch.rows.lacks_fates {
             batch.record_survey(row, &system, &survey);
         } else if let Some(fate) = Classifier::at_a_glance(&system, &survey, solver) {

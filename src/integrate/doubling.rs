@@ -51,6 +51,8 @@ const RELAXING: f64 = 1.15;
 const MOST_GROWTH: f64 = 0.125;
 /// A blow-up is over when the fastest population grows by a factor of e in this share of the time so far.
 const OVER: f64 = 1e-5;
+/// Gradual growth is followed for this many blocks, so that a picture which ends there shows it.
+const FEWEST_BLOCKS: f64 = 3.0;
 
 /// Values of `status`. Those from 1 up name the trap.
 const RUNNING: f64 = 0.0;
@@ -253,7 +255,8 @@ impl DoublingSlots {
             Mask::all(x.iter().map(|x| x.gt(0.0) & x.lt(f64::INFINITY))) & give_up.equals(0.0);
         let blows_up = is_sound & community.blow_up(&x);
         let is_over = blows_up & left.lt(t * OVER) & (t + left).le(t_max);
-        let has_escaped = is_over | (is_sound & is_gradual & community.grow_for_ever(&x));
+        let has_escaped = is_over
+            | (is_sound & is_gradual & blocks.ge(FEWEST_BLOCKS) & community.grow_for_ever(&x));
         let goes_on = blows_up & blocks.lt(MOST_BLOCKS) & t.lt(t_max);
         tape.store_if(
             is_wanted,

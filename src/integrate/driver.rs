@@ -125,13 +125,16 @@ impl<'a, O: Observer> Driver<'a, O> {
             lanes,
             self.cadence.block,
         );
+        let mut visits = 0;
         let visit = |observed: &mut Box<Observed<O>>, lane: &mut Lane| {
             let Observed { trajectory, observer, is_done, .. } = &mut **observed;
+            visits += 1;
             *is_done = !trajectory.visit(lane, |system, record| observer.visit(system, record));
             *is_done || trajectory.scheme() != scheme
         };
         let mut leaving = Vec::new();
         pool.visit_flagged(self.stepper.slots.due, lanes, visit, |observed| leaving.push(observed));
+        pool.work.visits += visits;
         for observed in leaving {
             if observed.is_done {
                 self.finished.push((observed.row, observed.trajectory.system, observed.observer));

@@ -4,19 +4,24 @@ use std::ops::AddAssign;
 
 use crate::kernel::{LANES, Lane, Layout, Slot, Tile};
 
-/// Steps taken, which measures speed without a clock.
+/// Counts that measure speed without a clock.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Work {
     /// Summed over the lanes that held a sample.
     pub(crate) useful: u64,
     /// Summed over all the lanes of the vectors that ran.
     pub(crate) issued: u64,
+    /// The samples that had the scalar survey, and the visits to an observer. Each costs dozens of steps.
+    pub(crate) surveys: u64,
+    pub(crate) visits: u64,
 }
 
 impl AddAssign for Work {
     fn add_assign(&mut self, other: Self) {
         self.useful += other.useful;
         self.issued += other.issued;
+        self.surveys += other.surveys;
+        self.visits += other.visits;
     }
 }
 
@@ -69,6 +74,7 @@ impl<T> Pool<T> {
         self.work += Work {
             useful: (count * steps) as u64,
             issued: (count.next_multiple_of(LANES) * steps) as u64,
+            ..Work::default()
         };
         lanes
     }

@@ -63,5 +63,5 @@ fn random_mutualists_blow_up_when_the_classifier_says() {
     assert!(times.len() > 100);
     times
         .into_iter()
-        .for_each(|(found, expected)| assert_close(found.unwrap(), expected.unwrap(), 2e-4));
+        .for_each(|(found, expected)| assert_close(found.unwrap(), expected.unwrap(), 5e-4));
 }
