@@ -130,10 +130,9 @@ arm() (
 systems() {
     local target
     for target in "${ONLY_CHECKED[@]}"; do
-        # Nothing is linked, so this leaves out the C libraries, which would need each system's headers.
+        # Nothing is linked, so this leaves out zstd's C code, which would need each system's headers.
         cargo clippy --locked --profile "$profile" --target "$target" --features python \
-            --config "target.$target.zstd.rustc-link-lib=[]" \
-            --config "target.$target.mimalloc.rustc-link-lib=[]" -- -D warnings
+            --config "target.$target.zstd.rustc-link-lib=[]" -- -D warnings
     done
 }
 

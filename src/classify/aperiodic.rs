@@ -228,7 +228,8 @@ mod tests {
         let mut scene = Scene::new("x(t+1) = 3.9*x*(1 - x); y(t+1) = 3.8*y*(1 - y)", &[0.5, 0.5]);
         scene.history.epoch.renew(&scene.record.state, 0.0, 8000.0);
         let record = scene.leg(&[0.1, 0.1], &[0.5, 0.5], 8000.0);
-        (record.leg.high, record.leg.growth, record.leg.effort) = (vec![0.9, 0.9], growth, 8000.0);
+        (record.leg.high, record.leg.growth, record.leg.effort) =
+            ([0.9; 2][..].into(), growth, 8000.0);
         scene.history.epoch.previous = scene.record.leg.clone();
         // An epoch is a third of the age.
         scene.history.growth = 2.0 * growth;

@@ -47,7 +47,7 @@ impl Scene {
     /// Makes the record that of a straight leg, and gives it for further changes.
     pub(super) fn leg(&mut self, from: &[f64], to: &[f64], duration: f64) -> &mut Record {
         let Record { state, leg, .. } = &mut self.record;
-        (state.x, state.floor) = (to.to_vec(), vec![f64::MIN_POSITIVE; to.len()]);
+        (state.x, state.floor) = (to.into(), vec![f64::MIN_POSITIVE; to.len()][..].into());
         (state.t, leg.duration) = (state.t + duration, duration);
         for (i, (a, b)) in from.iter().zip(to).enumerate() {
             (leg.low[i], leg.high[i], leg.sum[i]) =
@@ -74,7 +74,7 @@ impl Scene {
             (x, beside) = (next, map(beside));
         }
         (state.x, state.tangent) =
-            (x.to_vec(), (0..2).map(|i| (beside[i] - x[i]) / SMALL).collect());
+            (x[..].into(), [0, 1].map(|i| (beside[i] - x[i]) / SMALL)[..].into());
         (state.t, leg.duration, *has_returned) = (state.t + count as f64, count as f64, true);
     }
 

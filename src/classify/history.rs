@@ -77,12 +77,8 @@ pub(super) struct Epoch {
 
 impl Epoch {
     pub(super) fn renew(&mut self, anchor: &State, age: f64, length: f64) {
-        match &mut self.anchor {
-            Some(old) => {
-                old.clone_from(anchor);
-                std::mem::swap(&mut self.tally, &mut self.previous);
-            }
-            None => self.anchor = Some(anchor.clone()),
+        if self.anchor.replace(anchor.clone()).is_some() {
+            std::mem::swap(&mut self.tally, &mut self.previous);
         }
         self.tally.clear();
         (self.began, self.length, self.latest) = (age, length, None);

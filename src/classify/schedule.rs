@@ -155,7 +155,7 @@ mod tests {
     fn section(equations: &str, high: [f64; 2]) -> Section {
         let mut scene = Scene::new(equations, &[1.0, 1.0]);
         let record = scene.leg(&[1.0, 1.0], &[1.0, 1.0], 1.0);
-        (record.leg.high, record.effort) = (high.to_vec(), 100.0);
+        (record.leg.high, record.effort) = (high[..].into(), 100.0);
         scene.examine(&mut Scheduler::default());
         scene.record.settings.section
     }

@@ -39,7 +39,7 @@ impl Standstill {
         (leg.duration > 0.0 && is_rare(moving(SLOW))).then_some(())?;
         let is_still = is_rare(moving(STILL));
         let rare = moving(if is_still { STILL } else { SLOW });
-        let mut point = state.x.clone();
+        let mut point = state.x.to_vec();
         rare.iter().for_each(|i| point[i] = 0.0);
         let present = state.live - (model.multiplicative - SpeciesSet::support(&point));
         let mut rates: Vec<Balance> = system.residual(&point, state.t);

@@ -1,4 +1,6 @@
-//! The rows of one batch, which are filled in as its samples are surveyed and decided.
+//! The rows of the open batches, which are filled in as their samples are surveyed and decided.
+
+use std::collections::VecDeque;
 
 use super::columns::{StateSets, set_census, set_coexistence, set_fate};
 use super::compiled::CompiledModel;
@@ -12,11 +14,21 @@ pub(super) struct Batch {
     pub(super) sets: StateSets,
     /// Each sample's rows of the table of equilibria, when that is asked for.
     equilibria: Vec<Vec<EquilibriumRow>>,
-    /// The number by which the driver knows the first sample.
+    /// The number by which the lanes know the first sample.
     pub(super) first: usize,
-    /// The samples that have been taken on, and how many of them the driver still has.
+    /// The samples that have been taken on, and how many of them step doubling and the driver still have.
     pub(super) admitted: usize,
+    pub(super) doubling: usize,
     pub(super) running: usize,
+}
+
+/// The batch that has the sample `number`, and its row there. The oldest batch comes first in `open`.
+#[inline]
+pub(super) fn locate(open: &mut VecDeque<Batch>, number: usize) -> (&mut Batch, usize) {
+    let batch = open.iter_mut().rev().find(|batch| batch.first <= number);
+    let batch = batch.expect("a batch stays open while a sample of it is on the lanes");
+    let row = number - batch.first;
+    (batch, row)
 }
 
 impl Batch {
@@ -27,6 +39,7 @@ impl Batch {
             equilibria: vec![Vec::new(); if compiled.output.equilibria { len } else { 0 }],
             first,
             admitted: 0,
+            doubling: 0,
             running: 0,
         }
     }

@@ -1,36 +1,39 @@
 //! Surveys each sample's equilibria, and sends it to the cheapest lanes that can decide its fate.
 
+use std::collections::VecDeque;
 use std::ops::Range;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use rustc_hash::FxHashMap;
 
-use super::batch::Batch;
+use super::batch::{Batch, locate};
 use super::columns::{set_census, set_ending};
 use super::compiled::CompiledModel;
 use crate::classify::Classifier;
 use crate::equilibria::{Enumerator, LaneCensus, LaneSurvey, Roots, Survey, TRAPS_ON_LANES, Trap};
 use crate::integrate::{Cadence, Doubling, Driver, Ending, Work};
-use crate::kernel::{Tile, lanes_in};
+use crate::kernel::{MOST_LANES, Tile, lanes_in};
 use crate::model::System;
 use crate::sampling::Inputs;
 
-/// A sample for the scalar survey: its row, its equations, and its equilibria if they can be listed.
+/// A sample for the scalar survey: its number, its equations, and its equilibria if they can be listed.
 type Listed<'a> = (usize, System<'a>, Option<Roots>);
 
 pub(super) struct Triage<'a> {
     compiled: &'a CompiledModel,
     stop: &'a AtomicBool,
+    /// The oldest first.
+    pub(super) open: VecDeque<Batch>,
     lane_survey: Option<&'a LaneSurvey>,
     /// Where the samples' coefficients are worked out.
     tile: Tile,
     enumerator: Enumerator,
     doubling: Option<Doubling<'a>>,
-    /// What a search has found for the samples on the lanes of step doubling, in case they are passed on.
-    searched: FxHashMap<usize, Listed<'a>>,
+    /// The equilibria of samples on the lanes of step doubling, in case they are passed on.
+    found: FxHashMap<usize, Roots>,
+    driver: Driver<'a, Box<Classifier>>,
     /// The number of scalar surveys so far.
     surveys: u64,
-    pub(super) driver: Driver<'a, Box<Classifier>>,
 }
 
 impl<'a> Triage<'a> {
@@ -41,13 +44,17 @@ impl<'a> Triage<'a> {
         Self {
             compiled,
             stop,
+            open: VecDeque::new(),
             lane_survey,
-            tile: Tile::new(lane_survey.map_or(compiled.loader.layout, |it| it.layout)),
+            tile: match lane_survey {
+                Some(survey) => Tile::with_lanes(survey.layout, MOST_LANES),
+                None => Tile::new(compiled.loader.layout),
+            },
             enumerator: Enumerator::new(model),
             doubling: compiled.doubling.as_ref().map(|programs| Doubling::new(model, programs)),
-            searched: FxHashMap::default(),
-            surveys: 0,
+            found: FxHashMap::default(),
             driver: Driver::new(model, &compiled.stepper, Cadence::sparse(model), stop),
+            surveys: 0,
         }
     }
 
@@ -57,77 +64,82 @@ impl<'a> Triage<'a> {
         work
     }
 
-    /// Takes on the next few samples of `batch`.
-    pub(super) fn admit_more(&mut self, batch: &mut Batch, inputs: &Inputs) {
-        let rows = batch.admitted..inputs.len.min(batch.admitted + self.tile.lanes());
-        batch.admitted = rows.end;
-        self.compiled.loader.load(&mut self.tile, inputs, rows.clone());
+    /// Takes on a few more rows of the newest batch, whose samples are numbered from `first`. Gives how
+    /// many are `admitted` then.
+    pub(super) fn admit_more(&mut self, inputs: &Inputs, first: usize, admitted: usize) -> usize {
+        let end = inputs.len.min(admitted + self.tile.lanes());
+        locate(&mut self.open, first).0.admitted = end;
+        self.compiled.loader.load(&mut self.tile, inputs, admitted..end);
+        let numbers = first + admitted..first + end;
         let left = match self.lane_survey {
-            Some(survey) => self.survey_on_lanes(survey, batch, rows),
-            None => self.list(rows.start, u64::MAX >> (64 - rows.len())),
+            Some(survey) => self.survey_on_lanes(survey, numbers),
+            None => self.list_lanes(numbers.start, u64::MAX >> (64 - numbers.len())),
         };
         // Step doubling would not notice a population that dips below zero.
-        let may_double = self.compiled.model.kind.is_per_capita();
-        for sample in left.into_iter().take_while(|_| !self.stop.load(Ordering::Relaxed)) {
-            self.survey(batch, sample, may_double);
-        }
-        self.pass_on(batch, inputs);
+        self.survey(left, self.compiled.model.kind.is_per_capita());
+        // The scalar code runs far faster once it is in the cache, so it waits for several samples.
+        self.pass_on(self.tile.lanes() / 4);
+        end
     }
 
-    /// Step doubling soon gives up on a slow sample, so each batch waits for it.
-    pub(super) fn drain_doubling(&mut self, batch: &mut Batch, inputs: &Inputs) {
+    pub(super) fn advance_doubling(&mut self) {
         if let Some(doubling) = &mut self.doubling {
-            doubling.drain(self.stop, &mut conclude(batch, &mut self.searched));
+            doubling.block(&mut conclude(&mut self.open, &mut self.found));
         }
-        self.pass_on(batch, inputs);
+        self.pass_on(1);
     }
 
-    /// The samples on these `lanes` of the tile, whose first lane has the row `first`.
-    fn list(&mut self, first: usize, lanes: u64) -> Vec<Listed<'a>> {
-        let systems: Vec<System> =
-            lanes_in(lanes).map(|lane| self.compiled.system_on(&mut self.tile, lane)).collect();
-        let roots = self.roots(&systems);
-        lanes_in(lanes)
+    pub(super) fn advance_driver(&mut self) {
+        self.driver.run_until_one_ends();
+        self.collect();
+    }
+
+    /// The samples on these `lanes` of the tile, whose first lane has the number `first`.
+    fn list_lanes(&mut self, first: usize, lanes: u64) -> Vec<Listed<'a>> {
+        let sample = |lane| (first + lane, self.compiled.system_on(&mut self.tile, lane));
+        let samples = lanes_in(lanes).map(sample).collect();
+        self.list(samples)
+    }
+
+    /// A search takes at most as many `samples` as the tile has lanes.
+    fn list(&mut self, samples: Vec<(usize, System<'a>)>) -> Vec<Listed<'a>> {
+        let CompiledModel { model, output, lists_equilibria, .. } = self.compiled;
+        let (numbers, systems): (Vec<_>, Vec<_>) = samples.into_iter().unzip();
+        // The table of equilibria needs even those that are plainly invaded.
+        let roots =
+            match model.kind.is_lotka_volterra() && !(output.equilibria && *lists_equilibria) {
+                _ if systems.is_empty() => Vec::new(),
+                true => self.enumerator.roots(&systems),
+                false => self.compiled.roots(&systems, false),
+            };
+        numbers
+            .into_iter()
             .zip(systems)
             .zip(roots)
-            .map(|((lane, system), roots)| (first + lane, system, roots))
+            .map(|((number, system), roots)| (number, system, roots))
             .collect()
     }
 
-    /// The table of equilibria needs even those that are plainly invaded.
-    fn roots(&mut self, systems: &[System]) -> Vec<Option<Roots>> {
-        let CompiledModel { model, output, lists_equilibria, .. } = self.compiled;
-        match model.kind.is_lotka_volterra() && !(output.equilibria && *lists_equilibria) {
-            true => self.enumerator.roots(systems),
-            false => self.compiled.roots(systems, false),
-        }
-    }
-
     /// Gives the samples that still need the scalar survey.
-    fn survey_on_lanes(
-        &mut self,
-        survey: &LaneSurvey,
-        batch: &mut Batch,
-        rows: Range<usize>,
-    ) -> Vec<Listed<'a>> {
+    fn survey_on_lanes(&mut self, survey: &LaneSurvey, numbers: Range<usize>) -> Vec<Listed<'a>> {
         let CompiledModel { model, loader, search, solver, .. } = self.compiled;
         let (mut searched, mut left) = (Vec::new(), 0);
         if search.is_some() {
-            searched = self.list(rows.start, u64::MAX >> (64 - rows.len()));
+            searched = self.list_lanes(numbers.start, u64::MAX >> (64 - numbers.len()));
             survey.judge_roots(
                 &mut self.tile,
                 searched.iter().map(|(_, system, roots)| (system, roots.as_ref())),
             );
         } else {
-            survey.judge_communities(model, &mut self.tile, rows.len(), &mut self.enumerator);
+            survey.judge_communities(model, &mut self.tile, numbers.len(), &mut self.enumerator);
         }
-        let has_fates = !batch.rows.lacks_fates;
+        let has_fates = !locate(&mut self.open, numbers.start).0.rows.lacks_fates;
         if has_fates {
-            survey.build_traps(model, &mut self.tile, rows.len());
+            survey.build_traps(model, &mut self.tile, numbers.len());
         }
         let doubling = self.doubling.as_mut().expect("step doubling takes every such model");
         let (mut searched, mut unused) = (searched.into_iter(), Vec::new());
-        for (place, row) in rows.clone().enumerate() {
+        for (place, number) in numbers.clone().enumerate() {
             let (lane, listed) = (self.tile.lane(place), searched.next());
             // With no trap to run into and no escape to prove, a sample goes to the classifier, which needs
             // the full survey.
@@ -141,75 +153,110 @@ impl<'a> Triage<'a> {
                 unused.extend(listed);
                 continue;
             };
+            let (batch, row) = locate(&mut self.open, number);
             let stable_states = batch.sets.place_of_code(&mut batch.rows, code);
             set_census(&mut batch.rows, row, &census, stable_states);
-            if has_fates {
-                let mut new_lane = doubling.admit(row, &mut conclude(batch, &mut self.searched));
-                new_lane.copy(&lane, loader.coefficients.through(loader.start));
-                survey
-                    .traps()
-                    .iter()
-                    .take(n_stable)
-                    .for_each(|trap| new_lane.copy(&lane, trap.all()));
-                if n_stable == 0 {
-                    new_lane.expect_escape();
-                }
-                self.searched.extend(listed.map(|listed| (row, listed)));
+            if !has_fates {
+                continue;
+            }
+            batch.doubling += 1;
+            let mut new_lane =
+                doubling.admit(number, &mut conclude(&mut self.open, &mut self.found));
+            new_lane.copy(&lane, loader.coefficients.through(loader.start));
+            survey.traps().iter().take(n_stable).for_each(|trap| new_lane.copy(&lane, trap.all()));
+            if n_stable == 0 {
+                new_lane.expect_escape();
+            }
+            if let Some((_, _, Some(roots))) = listed {
+                self.found.insert(number, roots);
             }
         }
-        if left != 0 { self.list(rows.start, left) } else { unused }
+        if left != 0 { self.list_lanes(numbers.start, left) } else { unused }
     }
 
     /// The scalar survey, and what follows from it.
-    fn survey(&mut self, batch: &mut Batch, (row, system, roots): Listed<'a>, may_double: bool) {
-        let (solver, is_finite) =
-            (self.compiled.solver, system.coefficients.iter().all(|c| c.is_finite()));
-        let mut survey = Survey::new(&system, roots.filter(|_| is_finite));
-        self.surveys += 1;
-        if batch.rows.lacks_fates {
-            batch.record_survey(row, &system, &survey);
-        } else if let Some(fate) = Classifier::at_a_glance(&system, &survey, solver) {
-            batch.conclude(row, &system, &mut survey, &fate);
-        } else if let Some(doubling) = &mut self.doubling
-            && may_double
-            && !survey.traps.is_empty()
+    fn survey(&mut self, samples: Vec<Listed<'a>>, may_double: bool) {
+        let solver = self.compiled.solver;
+        for (number, system, roots) in
+            samples.into_iter().take_while(|_| !self.stop.load(Ordering::Relaxed))
         {
-            let traps = survey.traps.iter().take(TRAPS_ON_LANES).flat_map(Trap::numbers);
-            let numbers = system.coefficients.iter().chain(&system.start).copied().chain(traps);
-            doubling.admit(row, &mut conclude(batch, &mut self.searched)).write(numbers);
-            batch.record_survey(row, &system, &survey);
-            self.searched.insert(row, (row, system, survey.listing.map(|it| it.0)));
-        } else {
-            let (start, sizes) = (system.start.clone(), survey.sizes.clone());
-            let classifier = Box::new(Classifier::new(&system, survey, solver));
-            let (number, settings) = (batch.first + row, classifier.settings());
-            self.driver.admit(number, system, (&start, 0.0, &sizes), settings, classifier);
-            batch.running += 1;
+            let is_finite = system.coefficients.iter().all(|c| c.is_finite());
+            let mut survey = Survey::new(&system, roots.filter(|_| is_finite));
+            let (batch, row) = locate(&mut self.open, number);
+            self.surveys += 1;
+            if batch.rows.lacks_fates {
+                batch.record_survey(row, &system, &survey);
+            } else if let Some(fate) = Classifier::at_a_glance(&system, &survey, solver) {
+                batch.conclude(row, &system, &mut survey, &fate);
+            } else if let Some(doubling) = &mut self.doubling
+                && may_double
+                && !survey.traps.is_empty()
+            {
+                batch.record_survey(row, &system, &survey);
+                batch.doubling += 1;
+                let traps = survey.traps.iter().take(TRAPS_ON_LANES).flat_map(Trap::numbers);
+                let numbers = system.coefficients.iter().chain(&system.start).copied().chain(traps);
+                doubling
+                    .admit(number, &mut conclude(&mut self.open, &mut self.found))
+                    .write(numbers);
+                self.found.extend(survey.listing.map(|(roots, _)| (number, roots)));
+            } else {
+                batch.running += 1;
+                let (start, sizes) = (system.start.clone(), survey.sizes.clone());
+                let classifier = Box::new(Classifier::new(&system, survey, solver));
+                self.driver.admit(
+                    number,
+                    system,
+                    (&start, 0.0, &sizes),
+                    classifier.settings(),
+                    classifier,
+                );
+            }
         }
+        self.collect();
     }
 
-    /// Sends on what step doubling could not decide.
-    fn pass_on(&mut self, batch: &mut Batch, inputs: &Inputs) {
-        while let Some(row) = self.doubling.as_mut().and_then(|doubling| doubling.passed_on.pop()) {
-            let listed = self.searched.remove(&row).unwrap_or_else(|| {
-                let system = self.compiled.system_at(inputs, row);
-                let roots = self.roots(std::slice::from_ref(&system)).remove(0);
-                (row, system, roots)
-            });
-            self.survey(batch, listed, false);
+    /// Sends on what step doubling could not decide, if that is `fewest` samples or more.
+    fn pass_on(&mut self, fewest: usize) {
+        let Some(doubling) = self.doubling.as_mut().filter(|it| it.passed_on.len() >= fewest)
+        else {
+            return;
+        };
+        let (mut listed, mut unlisted) = (Vec::new(), Vec::new());
+        for (number, system) in doubling.passed_on.drain(..) {
+            locate(&mut self.open, number).0.doubling -= 1;
+            match self.found.remove(&number) {
+                Some(roots) => listed.push((number, system, Some(roots))),
+                None => unlisted.push((number, system)),
+            }
+        }
+        listed.extend(self.list(unlisted));
+        self.survey(listed, false);
+    }
+
+    /// Writes the fates that the classifier has decided.
+    fn collect(&mut self) {
+        while let Some((number, mut system, classifier)) = self.driver.finished.pop() {
+            let ((batch, row), (mut survey, fate)) =
+                (locate(&mut self.open, number), classifier.finish());
+            system.settle();
+            batch.conclude(row, &system, &mut survey, &fate);
+            batch.running -= 1;
         }
     }
 }
 
 /// What is done with a sample that step doubling has decided.
 fn conclude(
-    batch: &mut Batch,
-    searched: &mut FxHashMap<usize, Listed>,
+    open: &mut VecDeque<Batch>,
+    found: &mut FxHashMap<usize, Roots>,
 ) -> impl FnMut(usize, Ending) {
-    |row, ending| {
+    |number, ending| {
+        let (batch, row) = locate(open, number);
         set_ending(&mut batch.rows, row, &ending);
-        if !searched.is_empty() {
-            searched.remove(&row);
+        batch.doubling -= 1;
+        if !found.is_empty() {
+            found.remove(&number);
         }
     }
 }

@@ -41,6 +41,7 @@ impl Enumerator {
         for systems in systems.chunks(LANES) {
             let communities: Vec<&Community> =
                 systems.iter().filter_map(System::community).collect();
+            tree.clear();
             let counts = tree.count(|i, column| {
                 std::array::from_fn(|lane| {
                     match (communities.get(lane).unwrap_or(&communities[0]), column) {
@@ -50,12 +51,17 @@ impl Enumerator {
                 })
             });
             for (lane, (system, community)) in systems.iter().zip(communities).enumerate() {
-                let faces = counts.candidates.iter().filter(|it| it.lane == lane).map(|it| it.face);
+                let face = |place: usize| {
+                    SpeciesSet::from_fn(system.model.n, |i| {
+                        tree.states(&counts, place)[i][lane] != 0.0
+                    })
+                };
+                let faces = (0..counts.candidates[lane] as usize).map(face);
                 // Without some species, an equilibrium that it would invade may be the one reached.
                 found.push(if counts.is_in_doubt[lane] || system.start.contains(&0.0) {
                     Roots::exact(system, false)
                 } else {
-                    let invaded = counts.feasible[lane] as usize - faces.clone().count();
+                    let invaded = counts.feasible[lane] as usize - faces.len();
                     Some(Roots { invaded, ..enumerate(faces, community, false) })
                 });
             }

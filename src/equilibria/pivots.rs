@@ -7,8 +7,7 @@
 
 use fearless_simd::{Level, dispatch, f64x8, prelude::*};
 
-use super::MOST_ENUMERATED;
-use crate::kernel::LANES;
+use crate::kernel::{LANES, lanes_in};
 use crate::species::SpeciesSet;
 
 /// The error allowed for in each coefficient. It covers all the rounding that follows, and is above the
@@ -27,20 +26,17 @@ struct Entry {
     error: Numbers,
 }
 
-/// A feasible set of survivors that no other species plainly invades.
-pub(super) struct Candidate {
-    pub(super) lane: usize,
-    pub(super) face: SpeciesSet,
-    /// The abundances, unless too many of their digits were lost on the way.
-    pub(super) state: Option<[f64; MOST_ENUMERATED]>,
-}
-
 /// What is known of the community on each lane.
-#[derive(Default)]
+#[derive(Clone, Copy, Default)]
 pub(super) struct FaceCounts {
     pub(super) feasible: Numbers,
+    /// The feasible sets of survivors that no other species plainly invades.
+    pub(super) candidates: Numbers,
     pub(super) is_in_doubt: [bool; LANES],
-    pub(super) candidates: Vec<Candidate>,
+    /// Not zero where the abundances of a candidate have lost too many digits.
+    pub(super) imprecise: Numbers,
+    /// Where those abundances begin.
+    first: usize,
 }
 
 pub(super) struct PivotTree {
@@ -52,6 +48,8 @@ pub(super) struct PivotTree {
     /// For each depth, minus infinity where nothing below can be feasible, and else infinity.
     ceilings: Vec<Numbers>,
     counts: FaceCounts,
+    /// The abundances in the first candidate of each lane, then in the second, and so on, for each count.
+    states: Vec<Numbers>,
 }
 
 impl PivotTree {
@@ -64,26 +62,65 @@ impl PivotTree {
             tableaux: vec![Entry::default(); (n + 1) * (n + 1) * n],
             ceilings: vec![[f64::INFINITY; LANES]; n + 1],
             counts: FaceCounts::default(),
+            states: Vec::new(),
         }
     }
 
+    /// Forgets the candidates of earlier counts.
+    pub(super) fn clear(&mut self) {
+        self.states.clear();
+    }
+
     /// `row(i, 0)` is the growth rate of the species `i`, and `row(i, 1 + j)` the effect of `j` on it.
-    pub(super) fn count(&mut self, mut row: impl FnMut(usize, usize) -> Numbers) -> &FaceCounts {
-        let columns = [0].into_iter().chain(self.order.iter().map(|j| 1 + j));
-        let mut total = [0.0; LANES];
-        for (column, entries) in columns.zip(self.tableaux.chunks_exact_mut(self.n)) {
-            for (&i, entry) in self.order.iter().zip(entries) {
-                entry.value = row(i, column);
-                for (lane, total) in total.iter_mut().enumerate() {
-                    entry.error[lane] = entry.value[lane].abs() * UNCERTAINTY;
-                    *total += entry.error[lane];
-                }
+    pub(super) fn count(&mut self, row: impl FnMut(usize, usize) -> Numbers) -> FaceCounts {
+        self.counts = FaceCounts { first: self.states.len(), ..FaceCounts::default() };
+        dispatch!(Level::new(), simd => {
+            self.load(simd, row);
+            self.descend(simd);
+        });
+        self.counts
+    }
+
+    /// Each species' abundance in the candidate at this `place`, on the lanes that have so many.
+    pub(super) fn states(&self, counts: &FaceCounts, place: usize) -> &[Numbers] {
+        &self.states[counts.first + place * self.n..][..self.n]
+    }
+
+    #[inline(always)]
+    fn load<S: Simd>(&mut self, simd: S, mut row: impl FnMut(usize, usize) -> Numbers) {
+        let mut total = f64x8::splat(simd, 0.0);
+        for column in 0..=self.n {
+            let source = column.checked_sub(1).map_or(0, |j| 1 + self.order[j]);
+            for (&i, entry) in self.order.iter().zip(&mut self.tableaux[column * self.n..]) {
+                entry.value = row(i, source);
+                let error = f64x8::from_slice(simd, &entry.value).abs() * UNCERTAINTY;
+                (entry.error, total) = (error.into(), total + error);
             }
         }
-        self.counts.is_in_doubt = total.map(|total| !total.is_finite());
-        self.counts.candidates.clear();
-        dispatch!(Level::new(), simd => self.descend(simd));
-        &self.counts
+        self.counts.is_in_doubt = Numbers::from(total).map(|total| !total.is_finite());
+    }
+
+    /// Notes the set `present`, whose tableau begins at `first`, on the lanes whose `flag` is 1.
+    #[inline(always)]
+    fn keep<S: Simd>(&mut self, simd: S, first: usize, present: usize, flag: f64x8<S>) {
+        let (n, zero, counts) = (self.n, f64x8::splat(simd, 0.0), &mut self.counts);
+        let (before, mut imprecise) = (f64x8::from_slice(simd, &counts.candidates), zero);
+        counts.candidates = (before + flag).into();
+        let places =
+            counts.candidates.iter().fold(0.0, |most, &it| if it > most { it } else { most })
+                as usize;
+        self.states.resize(counts.first + places * n, [0.0; LANES]);
+        for i in lanes_in(present as u64) {
+            let (value, error) = load(simd, &self.tableaux[first + i]);
+            imprecise += error.simd_gt(value * PRECISE).select(flag, zero);
+            for place in 0..places {
+                let state = &mut self.states[counts.first + place * n + self.order[i]];
+                let is_chosen =
+                    before.simd_eq(f64x8::splat(simd, place as f64)) & flag.simd_gt(zero);
+                *state = is_chosen.select(value, f64x8::from_slice(simd, state)).into();
+            }
+        }
+        counts.imprecise = (f64x8::from_slice(simd, &counts.imprecise) + imprecise).into();
     }
 
     #[inline(always)]
@@ -112,13 +149,9 @@ impl PivotTree {
             let is_feasible = at_least.simd_gt(zero).select(one, zero);
             feasible += is_feasible;
             doubts += at_most.simd_gt(zero).select(one, zero) - is_feasible;
-            let flags: Numbers = invasion.simd_lt(zero).select(zero, is_feasible).into();
-            if flags.iter().fold(false, |any, &flag| any | (flag != 0.0)) {
-                let members = SpeciesSet::from_bits(present as u64);
-                let lanes = (0..LANES).filter(|&lane| flags[lane] != 0.0);
-                self.counts
-                    .candidates
-                    .extend(lanes.map(|lane| candidate(constants, &self.order, members, lane)));
+            let flag = invasion.simd_lt(zero).select(zero, is_feasible);
+            if flag.simd_gt(zero).any_true() {
+                self.keep(simd, depth * size, present, flag);
             }
         }
         self.counts.feasible = feasible.into();
@@ -135,8 +168,8 @@ impl PivotTree {
         let (pivot, pivot_error) = load(simd, &pivot_column[k]);
         let room = pivot.abs() - pivot_error - pivot_error;
         self.ceilings[depth] = self.ceilings[depth - 1];
-        let rooms: Numbers = room.into();
-        if rooms.iter().fold(false, |any, &room| any | (room <= 0.0)) {
+        if room.simd_le(zero).any_true() {
+            let rooms: Numbers = room.into();
             for lane in (0..LANES).filter(|&lane| rooms[lane] <= 0.0) {
                 let is_possible = self.ceilings[depth][lane] > 0.0 && can_balance(old, n, k, lane);
                 self.counts.is_in_doubt[lane] |= is_possible;
@@ -161,17 +194,6 @@ impl PivotTree {
             new[k] = Entry { value: factor.into(), error: factor_error.into() };
         }
     }
-}
-
-/// `members` are rows of the tableau whose first column is `constants`.
-fn candidate(constants: &[Entry], order: &[usize], members: SpeciesSet, lane: usize) -> Candidate {
-    let (mut state, mut face, mut is_precise) = ([0.0; MOST_ENUMERATED], 0, true);
-    for i in members {
-        let Entry { value, error } = &constants[i];
-        (state[order[i]], face) = (value[lane], face | 1 << order[i]);
-        is_precise &= error[lane] <= PRECISE * value[lane];
-    }
-    Candidate { lane, face: SpeciesSet::from_bits(face), state: is_precise.then_some(state) }
 }
 
 #[inline(always)]

@@ -1,7 +1,8 @@
 //! The expression graph. Equal subexpressions share a node, and operands always come before their
 //! users, so every pass is a loop and none can overflow the stack.
 
-use rustc_hash::FxHashMap;
+use indexmap::IndexSet;
+use rustc_hash::FxBuildHasher;
 
 /// A sum of parameters that cancels to this share of a term, as `1 - 0.7 - 0.3` does, is meant to be
 /// zero. Its rounding error would put a sample on one side of a bifurcation.
@@ -114,8 +115,7 @@ impl Node {
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Graph {
-    nodes: Vec<Node>,
-    known: FxHashMap<Node, Id>,
+    nodes: IndexSet<Node, FxBuildHasher>,
 }
 
 impl Graph {
@@ -250,9 +250,6 @@ impl Graph {
     }
 
     fn insert(&mut self, node: Node) -> Id {
-        *self.known.entry(node).or_insert_with(|| {
-            self.nodes.push(node);
-            Id(self.nodes.len() as u32 - 1)
-        })
+        Id(self.nodes.insert_full(node).0 as u32)
     }
 }

@@ -7,14 +7,13 @@
 //! escape. Whatever is not decided here is passed on.
 
 use std::sync::OnceLock;
-use std::sync::atomic::{AtomicBool, Ordering};
 
 use super::escape::Cooperators;
 use super::pool::{Pool, Work};
 use super::rk4::FixedStep;
 use crate::equilibria::{TRAPS_ON_LANES, TrapSlots};
 use crate::kernel::{Backend, Lane, Layout, Mask, Program, Slot, Slots, Tape, Value};
-use crate::model::{Model, generic};
+use crate::model::{Model, System, generic};
 
 /// Coarse steps in a block. The checks between blocks cost about as much as one.
 const BLOCK: usize = 4;
@@ -36,6 +35,9 @@ const NUDGE: f64 = 1e-9;
 /// can then take far longer steps.
 const MOST_TURNS: f64 = 160.0;
 const MOST_BLOCKS: f64 = 512.0;
+/// Neither applies while the slowest mode of a trap has had time to shrink by between so many factors of e.
+/// The sample may then be about to enter it, which here costs far less.
+const CLOSING: [f64; 2] = [1.0, 8.0];
 /// A sample whose per-capita rates are below this share of the fastest rate has stopped short.
 const STANDSTILL: f64 = 1e-10;
 /// Dying populations are held at this share of their start, clear of the slow subnormal numbers.
@@ -225,8 +227,13 @@ impl DoublingSlots {
             (gap.le(x[i] * AGREEMENT) | faint) & x[i].min(y[i]).ge(0.0)
         }));
         let (blocks, give_up) = (tape.load(self.blocks) + 1.0, tape.load(self.give_up));
-        let spent = blocks.ge(MOST_BLOCKS)
-            | tape.load(self.turns).ge(MOST_TURNS)
+        let is_closing = Mask::any(self.traps.map(|trap| {
+            let decay = -tape.load(trap.lyapunov) * tape.load(self.t);
+            decay.gt(CLOSING[0]) & decay.lt(CLOSING[1])
+        }));
+        let is_long = blocks.ge(MOST_BLOCKS) | tape.load(self.turns).ge(MOST_TURNS);
+        let spent = (is_long & !is_closing)
+            | blocks.ge(MOST_BLOCKS * CLOSING[1])
             | tape.load(self.t).ge(t_max)
             | give_up.gt(0.0);
         let mut status = spent.select(ABANDONED, RUNNING);
@@ -304,7 +311,7 @@ pub(crate) struct Doubling<'a> {
     programs: &'a DoublingPrograms,
     pool: Pool<usize>,
     /// The samples that were not decided.
-    pub(crate) passed_on: Vec<usize>,
+    pub(crate) passed_on: Vec<(usize, System<'a>)>,
 }
 
 impl<'a> Doubling<'a> {
@@ -328,7 +335,7 @@ impl<'a> Doubling<'a> {
         }
         let (slots, (_, mut lane)) = (&self.programs.slots, self.pool.admit(row));
         for trap in &slots.traps {
-            lane[trap.centre.at(0)] = f64::NAN;
+            (lane[trap.centre.at(0)], lane[trap.lyapunov]) = (f64::NAN, f64::NAN);
         }
         (lane[slots.aim], lane[slots.blocks]) = (FIRST_AIM, 0.0);
         (lane[slots.may_escape], lane[slots.caution]) = (0.0, 0.0);
@@ -339,13 +346,7 @@ impl<'a> Doubling<'a> {
         }
     }
 
-    pub(crate) fn drain(&mut self, stop: &AtomicBool, ended: &mut impl FnMut(usize, Ending)) {
-        while !self.pool.is_empty() && !stop.load(Ordering::Relaxed) {
-            self.block(ended);
-        }
-    }
-
-    fn block(&mut self, ended: &mut impl FnMut(usize, Ending)) {
+    pub(crate) fn block(&mut self, ended: &mut impl FnMut(usize, Ending)) {
         let (slots, lanes) = (&self.programs.slots, self.pool.begin_block(3 * BLOCK));
         for (program, repeats) in &self.programs.block {
             program.run(&mut self.pool.tile, lanes, *repeats);
@@ -379,7 +380,9 @@ impl<'a> Doubling<'a> {
                 (lane[slots.aim], lane[slots.blocks]) = (lane[slots.aim] / 2.0, 0.0);
                 return false;
             } else {
-                self.passed_on.push(row);
+                let [coefficients, start] =
+                    [slots.coefficients, slots.start].map(|it| lane.read(it).collect());
+                self.passed_on.push((row, System::new(self.model, coefficients, start)));
             }
             true
         };

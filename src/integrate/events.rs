@@ -109,7 +109,7 @@ impl<'a> Events<'a> {
             Some(_) => (0.0, old.clone()),
             None => self.switching.beyond((&old, guard), least, |margin| {
                 let moved = advanced(system, state, rates, wait + margin);
-                (moved.x, moved.t)
+                (moved.x.to_vec(), moved.t)
             }),
         };
         let before = Knot::new(&advanced(system, state, rates, wait - margin), rates);
@@ -157,7 +157,7 @@ impl<'a> Events<'a> {
         };
         let (margin, modes) =
             self.switching.beyond((&sides[usize::from(!is_far)], guard), least, place);
-        (state.x, state.modes) = (place(margin).0, modes);
+        (state.x, state.modes) = (place(margin).0[..].into(), modes);
     }
 
     /// Makes the jumps that the change from the modes `old` triggers, and those that these trigger in

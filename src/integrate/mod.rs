@@ -16,6 +16,7 @@ mod flow;
 mod guards;
 mod map;
 mod method;
+mod per_variable;
 mod pool;
 mod record;
 mod rk4;

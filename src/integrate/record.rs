@@ -1,16 +1,17 @@
 //! What an observer of a trajectory is told, and what it can ask for. All of it is plain data.
 
 use super::method::power;
+use super::per_variable::PerVariable;
 use super::state::State;
 use crate::species::SpeciesSet;
 
 /// What happened over a span of time, in true values.
 #[derive(Clone, Debug)]
 pub(crate) struct Measures {
-    pub(crate) low: Vec<f64>,
-    pub(crate) high: Vec<f64>,
+    pub(crate) low: PerVariable,
+    pub(crate) high: PerVariable,
     /// The integral of each variable.
-    pub(crate) sum: Vec<f64>,
+    pub(crate) sum: PerVariable,
     pub(crate) duration: f64,
     /// The logarithm of the tangent vector's growth. NaN if the tangent was lost on the way.
     pub(crate) growth: f64,
@@ -20,8 +21,9 @@ pub(crate) struct Measures {
 
 impl Measures {
     pub(crate) fn new(n: usize) -> Self {
-        let (low, high) = (vec![f64::INFINITY; n], vec![f64::NEG_INFINITY; n]);
-        Self { low, high, sum: vec![0.0; n], duration: 0.0, growth: 0.0, effort: 0.0 }
+        let [low, high, sum] =
+            [f64::INFINITY, f64::NEG_INFINITY, 0.0].map(|it| PerVariable::filled(it, n));
+        Self { low, high, sum, duration: 0.0, growth: 0.0, effort: 0.0 }
     }
 
     pub(crate) fn clear(&mut self) {

@@ -118,7 +118,7 @@ impl<'s> Scaling<'s> {
         let factor = |i: usize| if group.contains(i) { libm::exp2(bits) } else { 1.0 };
         let shifted: Vec<f64> = state.x.iter().enumerate().map(|(i, x)| x * factor(i)).collect();
         let [now, then]: [Vec<Balance>; 2] =
-            [&state.x, &shifted].map(|x| self.system.field(x, state.t));
+            [&state.x[..], &shifted].map(|x| self.system.field(x, state.t));
         let is_linear =
             |i: usize| (then[i].value / factor(i) - now[i].value).abs() <= LINEAR * now[i].terms;
         if !state.live.iter().all(is_linear) {

@@ -1,5 +1,6 @@
 //! A point of a trajectory, with all that is needed to go on from it.
 
+use super::per_variable::PerVariable;
 use crate::model::{Modes, generic};
 use crate::species::SpeciesSet;
 
@@ -13,19 +14,19 @@ pub(super) const SMALLEST: f64 = 1e-220;
 /// equilibrium that is never approached, and would make a common population look rare.
 const FARTHEST_GUESS: f64 = 1e3;
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct State {
     pub(crate) t: f64,
     /// The true value of a variable is `x` times `exp(-depth)`. The depth is zero unless a
     /// population is too rare for the numbers.
-    pub(crate) x: Vec<f64>,
-    pub(crate) depth: Vec<f64>,
+    pub(crate) x: PerVariable,
+    pub(crate) depth: PerVariable,
     /// Added to a variable's size wherever a change is weighed against it.
-    pub(crate) floor: Vec<f64>,
+    pub(crate) floor: PerVariable,
     /// A small disturbance of `x`, carried along by the linearised equations.
-    pub(crate) tangent: Vec<f64>,
+    pub(crate) tangent: PerVariable,
     /// The largest size that each variable is known to take.
-    pub(crate) largest: Vec<f64>,
+    pub(crate) largest: PerVariable,
     /// The variables that are not zero for good.
     pub(crate) live: SpeciesSet,
     /// The variables that have been set to zero because they became too small for a number.
@@ -41,43 +42,20 @@ pub(crate) struct State {
     pub(super) amplification: f64,
 }
 
-impl Clone for State {
-    fn clone(&self) -> Self {
-        let [x, depth, floor, tangent, largest] =
-            [&self.x, &self.depth, &self.floor, &self.tangent, &self.largest].map(Vec::clone);
-        Self { x, depth, floor, tangent, largest, modes: self.modes.clone(), ..*self }
-    }
-
-    /// Keeps the memory, since a classifier takes a copy at most of its visits.
-    fn clone_from(&mut self, source: &Self) {
-        let copy = |old: &mut Vec<f64>, new: &Vec<f64>| {
-            old.clone_from(new);
-            std::mem::take(old)
-        };
-        *self = Self {
-            x: copy(&mut self.x, &source.x),
-            depth: copy(&mut self.depth, &source.depth),
-            floor: copy(&mut self.floor, &source.floor),
-            tangent: copy(&mut self.tangent, &source.tangent),
-            largest: copy(&mut self.largest, &source.largest),
-            modes: source.modes.clone(),
-            ..*source
-        };
-    }
-}
-
 impl State {
     /// `sizes` are typical values of the variables.
     pub(crate) fn new(x: &[f64], t: f64, sizes: &[f64], live: SpeciesSet) -> Self {
         let start = x.iter().fold(0.0, |largest, x| x.abs().max(largest));
         let reach = if start > 0.0 { FARTHEST_GUESS * start } else { f64::INFINITY };
+        let mut largest = PerVariable::from(sizes);
+        largest.iter_mut().for_each(|size| *size = size.min(reach));
         Self {
             t,
-            x: x.to_vec(),
-            depth: vec![0.0; x.len()],
-            floor: sizes.to_vec(),
-            tangent: vec![0.0; x.len()],
-            largest: sizes.iter().map(|size| size.min(reach)).collect(),
+            x: x.into(),
+            depth: PerVariable::filled(0.0, x.len()),
+            floor: sizes.into(),
+            tangent: PerVariable::filled(0.0, x.len()),
+            largest,
             live,
             underflowed: SpeciesSet::NONE,
             logarithmic: SpeciesSet::NONE,

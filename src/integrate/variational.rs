@@ -99,12 +99,12 @@ impl Variational {
         mut departures: impl ExactSizeIterator<Item = ArcStart<'d>>,
         mut arrive: impl FnMut(ArcEnd),
     ) {
-        const MOST_LANES: usize = 32;
+        const MOST_ARCS: usize = 32;
         let (n, slots, mut numbers) = (floor.len(), self.slots, Vec::new());
-        let mut tile = Tile::with_lanes(self.layout, departures.len().min(MOST_LANES));
+        let mut tile = Tile::with_lanes(self.layout, departures.len().min(MOST_ARCS));
         slots.floor.iter().zip(floor).for_each(|(slot, &floor)| tile.splat(slot, floor));
         while departures.len() > 0 {
-            let count = departures.len().min(MOST_LANES);
+            let count = departures.len().min(MOST_ARCS);
             for (lane, departure) in departures.by_ref().take(count).enumerate() {
                 let (mut lane, x) = (tile.lane(lane), departure.x.iter().copied());
                 lane.write(slots.coefficients, departure.coefficients.iter().copied());

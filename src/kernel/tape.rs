@@ -3,7 +3,8 @@
 use std::cell::RefCell;
 use std::ops::Range;
 
-use rustc_hash::FxHashMap;
+use indexmap::IndexSet;
+use rustc_hash::FxBuildHasher;
 
 use super::{Mask, Slot, Slots, Value};
 
@@ -103,8 +104,7 @@ impl Op {
 /// Records operations. Every load sees what the slot held before any of the tape's stores.
 #[derive(Debug, Default)]
 pub(crate) struct Tape {
-    ops: RefCell<Vec<Op>>,
-    known: RefCell<FxHashMap<Op, usize>>,
+    ops: RefCell<IndexSet<Op, FxBuildHasher>>,
     stores: RefCell<Vec<(Slot, usize)>>,
 }
 
@@ -155,17 +155,12 @@ impl Tape {
     }
 
     pub(super) fn push(&self, op: Op) -> usize {
-        *self.known.borrow_mut().entry(op).or_insert_with(|| {
-            let mut ops = self.ops.borrow_mut();
-            ops.push(op);
-            ops.len() - 1
-        })
+        self.ops.borrow_mut().insert_full(op).0
     }
 
     /// Drops what no store needs, and puts each store as early as it can go.
     pub(crate) fn finish(self) -> Listing {
-        let (ops, known) = (self.ops.into_inner(), self.known.into_inner());
-        let stores = self.stores.into_inner();
+        let (ops, stores) = (self.ops.into_inner(), self.stores.into_inner());
         let mut last_use: Vec<Option<usize>> = vec![None; ops.len()];
         for &(_, place) in &stores {
             last_use[place] = Some(place);
@@ -176,7 +171,7 @@ impl Tape {
             }
         }
         let due = |(slot, place): (Slot, usize)| {
-            let last_read = known.get(&Op::Load(slot)).and_then(|&load| last_use[load]);
+            let last_read = ops.get_index_of(&Op::Load(slot)).and_then(|load| last_use[load]);
             (place.max(last_read.unwrap_or(0)), Op::Store(slot, place))
         };
         let mut stores: Vec<(usize, Op)> = stores.into_iter().map(due).collect();

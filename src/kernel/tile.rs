@@ -11,6 +11,7 @@ const CACHE_BYTES: usize = 26 * 1024;
 const FEWEST_VECTORS: usize = 4;
 /// More vectors hide no more latency, and take longer to drain.
 const MOST_VECTORS: usize = 8;
+pub(crate) const MOST_LANES: usize = MOST_VECTORS * LANES;
 
 #[derive(Clone, Copy, Debug, Default)]
 #[repr(C, align(64))]

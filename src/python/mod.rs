@@ -14,10 +14,6 @@ mod work;
 
 use pyo3::prelude::*;
 
-/// As in the command. Python's own allocations do not go through it.
-#[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
-
 #[pymodule(name = "_native")]
 mod native {
     use std::ffi::OsString;

@@ -32,10 +32,10 @@ const SPLIT_PIECES: u64 = 16;
 const AFTER_SPLIT: Duration = Duration::from_secs(60);
 /// Sharing out a batch of fewer seconds than this costs more than it gains.
 const WORTH_SHARING: f64 = 0.004;
-/// The numbers in one batch: 4 MB of them.
-const BATCH_VALUES: u64 = 1 << 19;
-/// The numbers in all threads' newest batches, which bounds the memory of a many-core run.
-const POOL_VALUES: u64 = 1 << 22;
+/// The numbers in one batch: 1 MB of them, which stays in a core's cache.
+const BATCH_VALUES: u64 = 1 << 17;
+/// A thread's unfinished batches may hold this many times as much. That bounds the memory of a run.
+const OPEN_BATCHES: u64 = 3;
 /// A batch's slowest samples may run beside this many later batches. Those cannot be saved before it.
 const MOST_OVERLAP: usize = 8;
 
@@ -68,7 +68,7 @@ impl ScheduledBatch {
             let end = std::mem::replace(&mut range.samples.end, range.samples.start + kept);
             len -= kept;
             (range.samples.end < end)
-                .then(|| SampleRange { gap: range.gap, samples: range.samples.end..end })
+                .then_some(SampleRange { gap: range.gap, samples: range.samples.end..end })
         };
         let rest = self.0.iter_mut().filter_map(cut).collect();
         self.0.retain(|range| !range.samples.is_empty());
@@ -114,7 +114,7 @@ impl Schedule {
     /// Makes the first batches efficient, for samples of about so many `values`. That is safe only if
     /// an overdue batch can be cut short.
     pub(super) fn begin_efficiently(&mut self, values: u64) {
-        self.size = EFFICIENT_BATCH.min(BATCH_VALUES / values).max(1);
+        self.size = EFFICIENT_BATCH.min(OPEN_BATCHES * BATCH_VALUES / values).max(1);
     }
 
     /// For a thread that has `own` samples still running, of `all` on every thread. Nothing if none
@@ -158,7 +158,8 @@ impl Schedule {
 
     /// Whether a thread may go on to another batch while it has unfinished ones of these sizes.
     pub(super) fn may_overlap(&self, open: impl ExactSizeIterator<Item = u64>) -> bool {
-        open.len() <= MOST_OVERLAP && open.sum::<u64>() <= self.room.saturating_add(self.room / 2)
+        open.len() <= MOST_OVERLAP
+            && open.sum::<u64>() <= self.room.max(EFFICIENT_BATCH).saturating_mul(OPEN_BATCHES)
     }
 
     /// Learns from the time spent on `samples`, each of which has about `values` numbers in its tables.
@@ -167,7 +168,7 @@ impl Schedule {
         let slowest = took.as_secs_f64().max(SLOWEST_DECAY * self.slowest);
         // A longer batch gives only an upper bound on the time of its slowest sample.
         self.slowest = if samples == 1 { slowest } else { slowest.min(self.slowest) };
-        self.room = BATCH_VALUES.min(POOL_VALUES / self.threads) / values.max(1);
+        self.room = BATCH_VALUES / values.max(1);
         self.ceiling.take_if(|(_, since)| since.elapsed() > AFTER_SPLIT);
         let ceiling = self.ceiling.map_or(u64::MAX, |(size, _)| size);
         let wanted = self.samples_in(AIM).min(self.room).min(ceiling).min(2 * self.size);
@@ -254,7 +255,7 @@ mod tests {
 
     #[test]
     fn cheap_samples_come_in_large_batches() {
-        assert!(play(1_000_000, 1, |_| 5e-7).0.len() < 80);
+        assert!(play(1_000_000, 1, |_| 5e-7).0.len() < 280);
     }
 
     #[test]

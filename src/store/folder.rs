@@ -316,7 +316,7 @@ impl Folder {
         self.manifest_synced.call_once(|| {
             [MANIFEST_FILE, SPEC_FILE].iter().for_each(|name| sync(&self.dir.join(name)));
         });
-        if Manifest::read(&self.dir)?.is_none_or(|it| it.fingerprint != self.manifest.fingerprint) {
+        if !self.manifest.is_in(&self.dir)? {
             return Err(refusal(&self.dir, "was removed or taken by another run meanwhile."));
         }
         let (samples, path) = (part.samples.clone(), part.path().to_owned());

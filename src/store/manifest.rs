@@ -73,11 +73,7 @@ impl Manifest {
 
     /// Nothing if the file is absent, damaged or another program's.
     pub(super) fn read(dir: &Path) -> Result<Option<Self>, StoreError> {
-        let path = dir.join(MANIFEST_FILE);
-        let bytes = match std::fs::read(&path) {
-            Err(e) if matches!(e.kind(), ErrorKind::NotFound | ErrorKind::NotADirectory) => vec![],
-            bytes => bytes.reading(&path)?,
-        };
+        let bytes = Self::bytes_in(dir)?;
         let json: serde_json::Value = serde_json::from_slice(&bytes).unwrap_or_default();
         if let Some(format) =
             json["ecosweep_format"].as_u64().filter(|&f| f > FORMAT_VERSION.into())
@@ -92,6 +88,23 @@ impl Manifest {
             it.samples > 0 && it.block_size > 0 && it.tables.first() == Some(&Table::Samples)
         };
         Ok(serde_json::from_value(json).ok().filter(usable))
+    }
+
+    /// Whether `dir` still has a manifest with this fingerprint. It is asked for every part, and so does
+    /// without parsing.
+    pub(super) fn is_in(&self, dir: &Path) -> Result<bool, StoreError> {
+        Ok(String::from_utf8_lossy(&Self::bytes_in(dir)?).contains(&self.fingerprint))
+    }
+
+    /// Empty if there is none.
+    fn bytes_in(dir: &Path) -> Result<Vec<u8>, StoreError> {
+        let path = dir.join(MANIFEST_FILE);
+        match std::fs::read(&path) {
+            Err(e) if matches!(e.kind(), ErrorKind::NotFound | ErrorKind::NotADirectory) => {
+                Ok(vec![])
+            }
+            bytes => bytes.reading(&path),
+        }
     }
 
     pub(super) fn to_bytes(&self) -> Vec<u8> {

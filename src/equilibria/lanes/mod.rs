@@ -109,23 +109,32 @@ impl LaneSurvey {
     ) {
         let (n, slots) = (model.n, &self.slots);
         let tree = enumerator.0.as_mut().expect("so few species are enumerated");
-        let mut roots = Vec::with_capacity(2 * lanes);
         self.begin.run(tile, lanes, 1);
-        for vector in 0..lanes.div_ceil(LANES) {
-            let counts =
+        tree.clear();
+        let count = |vector: usize| {
+            let mut counts =
                 tree.count(|i, column| *tile.vector(vector, slots.rows.at(i * (n + 1) + column)));
             *tile.vector(vector, slots.n_feasible) = counts.feasible;
-            let mut is_in_doubt = counts.is_in_doubt;
-            for candidate in &counts.candidates {
-                match candidate.state {
-                    Some(state) => roots.push((vector * LANES + candidate.lane, state)),
-                    None => is_in_doubt[candidate.lane] = true,
+            for (lane, flag) in tile.vector(vector, slots.is_in_doubt).iter_mut().enumerate() {
+                *flag += f64::from(counts.is_in_doubt[lane]) + counts.imprecise[lane];
+                counts.candidates[lane] *= f64::from(*flag == 0.0 && vector * LANES + lane < lanes);
+            }
+            counts
+        };
+        let counts: Vec<_> = (0..lanes.div_ceil(LANES)).map(count).collect();
+        self.judge(tile, lanes, |tile, round| {
+            for (vector, counts) in counts.iter().enumerate() {
+                let flags = counts.candidates.map(|count| f64::from(count > round as f64));
+                *tile.vector(vector, slots.is_candidate) = flags;
+                if flags.contains(&1.0) {
+                    slots
+                        .root
+                        .iter()
+                        .zip(tree.states(counts, round))
+                        .for_each(|(slot, x)| *tile.vector(vector, slot) = *x);
                 }
             }
-            let flags = tile.vector(vector, slots.is_in_doubt).iter_mut();
-            flags.zip(is_in_doubt).for_each(|(flag, more)| *flag += f64::from(more));
-        }
-        self.judge(tile, lanes, roots.iter().map(|(lane, state)| (*lane, &state[..n])).collect());
+        });
         for lane in 0..lanes {
             let mut lane = tile.lane(lane);
             if lane[slots.certificate] == 0.0
@@ -154,28 +163,28 @@ impl LaneSurvey {
             let (mut lane, states) = (tile.lane(place), roots.map_or(&[][..], |it| &it.states));
             lane[self.slots.n_feasible] = states.len() as f64;
             lane[self.slots.is_in_doubt] += f64::from(!system.totals().is_empty());
-            all.extend(states.iter().map(|state| (place, &state[..])));
+            all.push(if self.is_in_doubt(&lane) { &[] } else { states });
         }
-        self.judge(tile, lanes, all);
+        self.judge(tile, lanes, |tile, round| {
+            for (lane, states) in all.iter().enumerate() {
+                let (mut lane, state) = (tile.lane(lane), states.get(round));
+                lane[self.slots.is_candidate] = f64::from(state.is_some());
+                lane.write(self.slots.root, state.into_iter().flatten().copied());
+            }
+        });
     }
 
-    /// Each round judges one root of every lane that still has one.
-    fn judge(&self, tile: &mut Tile, lanes: usize, mut roots: Vec<(usize, &[f64])>) {
-        let (slots, doubts) = (&self.slots, tile.flagged(self.slots.is_in_doubt, lanes));
-        roots.retain(|&(lane, _)| lane < lanes && doubts >> lane & 1 == 0);
-        while !roots.is_empty() {
-            tile.splat(slots.is_candidate, 0.0);
-            roots.retain(|&(lane, state)| {
-                let mut lane = tile.lane(lane);
-                let is_taken = std::mem::replace(&mut lane[slots.is_candidate], 1.0) != 0.0;
-                if !is_taken {
-                    lane.write(slots.root, state.iter().copied());
-                }
-                is_taken
-            });
-            self.linearise.run_while(tile, lanes, slots.is_candidate, 1);
+    /// In each round, `load` gives the next root to every lane that still has one.
+    fn judge(&self, tile: &mut Tile, lanes: usize, load: impl Fn(&mut Tile, usize)) {
+        let flag = self.slots.is_candidate;
+        for round in 0.. {
+            load(tile, round);
+            if tile.flagged(flag, lanes) == 0 {
+                return;
+            }
+            self.linearise.run_while(tile, lanes, flag, 1);
             self.sweeps.run(tile, lanes);
-            self.tally.run_while(tile, lanes, slots.is_candidate, 1);
+            self.tally.run_while(tile, lanes, flag, 1);
         }
     }
 
