@@ -141,6 +141,17 @@ def test_bifurcations_are_where_harvest_equals_growth(harvest: Sweep) -> None:
     assert list(found["h"]) == pytest.approx([1] * 3)
 
 
+def test_bifurcations_of_cycles_are_found_on_request() -> None:
+    text = """
+        equations = "x(t+1) = r*x*(1 - x)"
+        parameters.r = { from = 3.1, to = 3.5, points = 9 }
+        initial.x = 0.3
+    """
+    run = Sweep(text).run()
+    assert len(run.bifurcations()) == 0
+    assert list(run.bifurcations(cycles=True)["r"]) == pytest.approx([1 + 6**0.5])
+
+
 def test_refined_rows_are_those_of_the_command(harvest: Sweep, command: Command) -> None:
     sweep = harvest.set(K=2, h={"from": 0.3, "to": 1.9, "points": 4})
     sweep.run("out")

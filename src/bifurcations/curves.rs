@@ -201,7 +201,7 @@ impl CellGrid<'_> {
 }
 
 /// Joins segments that share an end.
-pub(super) fn chains<P: Copy + PartialEq>(mut segments: Vec<[P; 2]>) -> Vec<Vec<P>> {
+pub(crate) fn chains<P: Copy + PartialEq>(mut segments: Vec<[P; 2]>) -> Vec<Vec<P>> {
     let mut chains = Vec::new();
     while let Some(first) = segments.pop() {
         let mut chain = first.to_vec();

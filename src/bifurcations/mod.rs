@@ -31,7 +31,7 @@ mod search;
 mod table;
 
 pub(crate) use branches::Branches;
-pub(crate) use curves::{Curve, Side};
+pub(crate) use curves::{Curve, Side, chains};
 pub(crate) use grid::{Grid, GridAxis};
 pub(crate) use onset::{Criticality, Onset};
 pub(crate) use outline::Outline;

@@ -42,31 +42,31 @@ fn batches_that_share_the_lanes_give_the_rows_that_each_gives_alone() {
 #[test]
 fn the_flagship() {
     let spec = include_str!("../../sweeps/two_predators.toml");
-    insta::assert_snapshot!(work(spec, &["a23.points=100", "a32.points=100"]), @"86 steps a sample, lanes 88% full, 0 undecided");
+    insta::assert_snapshot!(work(spec, &["a23.points=100", "a32.points=100"]), @"95 steps a sample, lanes 86% full, 79 scalar surveys, 1057 visits, 0 undecided");
 }
 
 #[test]
 fn cycles() {
     let spec = include_str!("../../sweeps/rosenzweig_macarthur.toml");
-    insta::assert_snapshot!(work(spec, &["K.points=25", "m.points=25", "m.to=1.1"]), @"518 steps a sample, lanes 88% full, 0 undecided");
+    insta::assert_snapshot!(work(spec, &["K.points=25", "m.points=25", "m.to=1.1"]), @"526 steps a sample, lanes 81% full, 236 scalar surveys, 2328 visits, 0 undecided");
 }
 
 #[test]
 fn chaos() {
     let spec = include_str!("../../sweeps/vano.toml");
-    insta::assert_snapshot!(work(spec, &["s.points=12", "r2.points=12"]), @"71884 steps a sample, lanes 44% full, 0 undecided");
+    insta::assert_snapshot!(work(spec, &["s.points=12", "r2.points=12"]), @"66221 steps a sample, lanes 47% full, 102 scalar surveys, 68286 visits, 0 undecided");
 }
 
 #[test]
 fn blow_ups() {
     let spec = include_str!("../../sweeps/mutualism.toml");
-    insta::assert_snapshot!(work(spec, &["a13.points=25", "a31.points=25"]), @"89 steps a sample, lanes 96% full, 0 undecided");
+    insta::assert_snapshot!(work(spec, &["a13.points=25", "a31.points=25"]), @"362 steps a sample, lanes 89% full, 5 scalar surveys, 42 visits, 0 undecided");
 }
 
 #[test]
 fn gradual_growth() {
     let spec = include_str!("../../sweeps/commensal_mortality.toml");
-    insta::assert_snapshot!(work(spec, &["d1.step=0.1", "a33.points=20"]), @"");
+    insta::assert_snapshot!(work(spec, &["d1.step=0.1", "a33.points=20"]), @"30 steps a sample, lanes 95% full, 0 scalar surveys, 0 visits, 0 undecided");
 }
 
 #[test]
@@ -74,23 +74,23 @@ fn random_communities() {
     let community = "equations = \"N[i]' = N[i]*(1 - sum(j, A[i,j]*N[j]))\"\nindices = { i = 20, j = 'i' }\n\
         initial.'N[i]' = 0.3\nsampling.draws = 64\n\
         parameters = { 'A[i,j]' = { normal = [0.1, 0.156] }, 'A[i,i]' = 1 }";
-    insta::assert_snapshot!(work(community, &[]), @"13 steps a sample, lanes 12% full, 0 undecided");
+    insta::assert_snapshot!(work(community, &[]), @"15 steps a sample, lanes 12% full, 64 scalar surveys, 10 visits, 0 undecided");
 }
 
 #[test]
 fn an_epidemic() {
     let spec = include_str!("../../tests/reference/models/backward.toml");
-    insta::assert_snapshot!(work(spec, &[]), @"144 steps a sample, lanes 91% full, 0 undecided");
+    insta::assert_snapshot!(work(spec, &[]), @"201 steps a sample, lanes 41% full, 35 scalar surveys, 666 visits, 0 undecided");
 }
 
 #[test]
 fn stiff_cycles() {
     let spec = include_str!("../../tests/reference/models/slow_fast.toml");
-    insta::assert_snapshot!(work(spec, &["eps.points=12", "m.points=12"]), @"4134 steps a sample, lanes 71% full, 0 undecided");
+    insta::assert_snapshot!(work(spec, &["eps.points=12", "m.points=12"]), @"4246 steps a sample, lanes 77% full, 107 scalar surveys, 2242 visits, 0 undecided");
 }
 
 #[test]
 fn pulses() {
     let spec = include_str!("../../sweeps/pulsed_harvest.toml");
-    insta::assert_snapshot!(work(spec, &["T.points=12", "E.points=12"]), @"8488 steps a sample, lanes 76% full, 0 undecided");
+    insta::assert_snapshot!(work(spec, &["T.points=12", "E.points=12"]), @"8583 steps a sample, lanes 78% full, 144 scalar surveys, 33797 visits, 0 undecided");
 }

@@ -4,6 +4,7 @@
 
 use std::collections::BTreeMap;
 
+use crate::bifurcations::chains;
 use crate::model::System;
 use crate::plot::drawing::canvas::{Canvas, Stroke};
 use crate::plot::drawing::figure::Panel;
@@ -61,15 +62,13 @@ fn zero_lines(f: impl Fn(PlaceInPanel) -> f64) -> Vec<Vec<PlaceInPanel>> {
         }
     }
 
-    let mut links: BTreeMap<Edge, Vec<Edge>> = BTreeMap::new();
+    let mut links: Vec<[Edge; 2]> = Vec::new();
     for [x, y] in nodes().filter(|node| !node.contains(&CELLS)) {
         let sides = [([x, y], 0), ([x + 1, y], 1), ([x, y + 1], 0), ([x, y], 1)];
         let crossed: Vec<Edge> = sides.into_iter().filter(|it| zeros.contains_key(it)).collect();
-        for &[a, b] in crossed.as_chunks().0 {
-            links.entry(a).or_default().push(b);
-            links.entry(b).or_default().push(a);
-        }
+        links.extend(crossed.as_chunks::<2>().0);
     }
+    // They are joined, so that their dashes run on from cell to cell.
     chains(links).into_iter().map(|edges| edges.iter().map(|it| zeros[it]).collect()).collect()
 }
 
@@ -89,25 +88,6 @@ fn zero_between(
         *(if (value > 0.0) == (a.1 > 0.0) { &mut a } else { &mut b }) = (middle, value);
     }
     ((a.1 - b.1).abs() <= JUMP * change).then_some(a.0)
-}
-
-/// Follows the links into lines, so that their dashes run on from cell to cell.
-fn chains(mut links: BTreeMap<Edge, Vec<Edge>>) -> Vec<Vec<Edge>> {
-    let mut chains = Vec::new();
-    for first in links.keys().copied().collect::<Vec<_>>() {
-        let mut chain = vec![first];
-        for _ in 0..2 {
-            let mut last = chain[chain.len() - 1];
-            while let Some(next) = links.get_mut(&last).and_then(Vec::pop) {
-                links.entry(next).or_default().retain(|&other| other != last);
-                chain.push(next);
-                last = next;
-            }
-            chain.reverse();
-        }
-        chains.extend((chain.len() > 1).then_some(chain));
-    }
-    chains
 }
 
 #[cfg(test)]
