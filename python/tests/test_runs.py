@@ -142,12 +142,8 @@ def test_bifurcations_are_where_harvest_equals_growth(harvest: Sweep) -> None:
 
 
 def test_bifurcations_of_cycles_are_found_on_request() -> None:
-    text = """
-        equations = "x(t+1) = r*x*(1 - x)"
-        parameters.r = { from = 3.1, to = 3.5, points = 9 }
-        initial.x = 0.3
-    """
-    run = Sweep(text).run()
+    rates = {"r": {"from": 3.1, "to": 3.5, "points": 9}}
+    run = Sweep(equations="x(t+1) = r*x*(1 - x)", parameters=rates, initial={"x": 0.3}).run()
     assert len(run.bifurcations()) == 0
     assert list(run.bifurcations(cycles=True)["r"]) == pytest.approx([1 + 6**0.5])
 

@@ -48,7 +48,7 @@ fn the_flagship() {
 #[test]
 fn cycles() {
     let spec = include_str!("../../sweeps/rosenzweig_macarthur.toml");
-    insta::assert_snapshot!(work(spec, &["K.points=25", "m.points=25", "m.to=1.1"]), @"526 steps a sample, lanes 81% full, 236 scalar surveys, 2328 visits, 0 undecided");
+    insta::assert_snapshot!(work(spec, &["K.points=25", "m.points=25", "m.to=1.1"]), @"526 steps a sample, lanes 81% full, 1 scalar surveys, 2328 visits, 0 undecided");
 }
 
 #[test]
@@ -80,13 +80,13 @@ fn random_communities() {
 #[test]
 fn an_epidemic() {
     let spec = include_str!("../../tests/reference/models/backward.toml");
-    insta::assert_snapshot!(work(spec, &[]), @"201 steps a sample, lanes 41% full, 35 scalar surveys, 666 visits, 0 undecided");
+    insta::assert_snapshot!(work(spec, &[]), @"157 steps a sample, lanes 91% full, 0 scalar surveys, 2500 visits, 0 undecided");
 }
 
 #[test]
 fn stiff_cycles() {
     let spec = include_str!("../../tests/reference/models/slow_fast.toml");
-    insta::assert_snapshot!(work(spec, &["eps.points=12", "m.points=12"]), @"4246 steps a sample, lanes 77% full, 107 scalar surveys, 2242 visits, 0 undecided");
+    insta::assert_snapshot!(work(spec, &["eps.points=12", "m.points=12"]), @"4246 steps a sample, lanes 77% full, 23 scalar surveys, 2242 visits, 0 undecided");
 }
 
 #[test]

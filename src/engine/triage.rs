@@ -75,8 +75,7 @@ impl<'a> Triage<'a> {
             Some(survey) => self.survey_on_lanes(survey, numbers),
             None => self.list_lanes(numbers.start, u64::MAX >> (64 - numbers.len())),
         };
-        // Step doubling would not notice a population that dips below zero.
-        self.survey(left, self.compiled.model.kind.is_per_capita());
+        self.survey(left, true);
         // The scalar code runs far faster once it is in the cache, so it waits for several samples.
         self.pass_on(self.tile.lanes() / 4);
         end
@@ -137,28 +136,29 @@ impl<'a> Triage<'a> {
         if has_fates {
             survey.build_traps(model, &mut self.tile, numbers.len());
         }
-        let doubling = self.doubling.as_mut().expect("step doubling takes every such model");
         let (mut searched, mut unused) = (searched.into_iter(), Vec::new());
         for (place, number) in numbers.clone().enumerate() {
             let (lane, listed) = (self.tile.lane(place), searched.next());
-            // With no trap to run into and no escape to prove, a sample goes to the classifier, which needs
-            // the full survey.
             let may_escape =
                 || solver.stop_early && solver.dt.is_none() && survey.is_cooperative(&lane);
-            let found = survey
-                .census(model, &lane)
-                .filter(|it| it.n_stable > 0 || !has_fates || may_escape());
+            let may_double =
+                |it: &LaneCensus| self.doubling.is_some() && (it.n_stable > 0 || may_escape());
+            let found = survey.census(model, &lane).filter(|it| !has_fates || may_double(it));
             let Some(LaneCensus { census, n_stable, code }) = found else {
-                left |= u64::from(listed.is_none()) << place;
-                unused.extend(listed);
+                let Some((_, system, mut roots)) = listed else {
+                    left |= 1 << place;
+                    continue;
+                };
+                match survey.survey(&lane, &system, &mut roots) {
+                    Some(survey) => self.route(number, system, survey, false),
+                    None => unused.push((number, system, roots)),
+                }
                 continue;
             };
             let (batch, row) = locate(&mut self.open, number);
             let stable_states = batch.sets.place_of_code(&mut batch.rows, code);
             set_census(&mut batch.rows, row, &census, stable_states);
-            if !has_fates {
-                continue;
-            }
+            let Some(doubling) = self.doubling.as_mut().filter(|_| has_fates) else { continue };
             batch.doubling += 1;
             let mut new_lane =
                 doubling.admit(number, &mut conclude(&mut self.open, &mut self.found));
@@ -176,44 +176,46 @@ impl<'a> Triage<'a> {
 
     /// The scalar survey, and what follows from it.
     fn survey(&mut self, samples: Vec<Listed<'a>>, may_double: bool) {
-        let solver = self.compiled.solver;
-        for (number, system, roots) in
-            samples.into_iter().take_while(|_| !self.stop.load(Ordering::Relaxed))
-        {
-            let is_finite = system.coefficients.iter().all(|c| c.is_finite());
-            let mut survey = Survey::new(&system, roots.filter(|_| is_finite));
-            let (batch, row) = locate(&mut self.open, number);
-            self.surveys += 1;
-            if batch.rows.lacks_fates {
-                batch.record_survey(row, &system, &survey);
-            } else if let Some(fate) = Classifier::at_a_glance(&system, &survey, solver) {
-                batch.conclude(row, &system, &mut survey, &fate);
-            } else if let Some(doubling) = &mut self.doubling
-                && may_double
-                && !survey.traps.is_empty()
-            {
-                batch.record_survey(row, &system, &survey);
-                batch.doubling += 1;
-                let traps = survey.traps.iter().take(TRAPS_ON_LANES).flat_map(Trap::numbers);
-                let numbers = system.coefficients.iter().chain(&system.start).copied().chain(traps);
-                doubling
-                    .admit(number, &mut conclude(&mut self.open, &mut self.found))
-                    .write(numbers);
-                self.found.extend(survey.listing.map(|(roots, _)| (number, roots)));
-            } else {
-                batch.running += 1;
-                let (start, sizes) = (system.start.clone(), survey.sizes.clone());
-                let classifier = Box::new(Classifier::new(&system, survey, solver));
-                self.driver.admit(
-                    number,
-                    system,
-                    (&start, 0.0, &sizes),
-                    classifier.settings(),
-                    classifier,
-                );
+        for (number, system, roots) in samples {
+            if self.stop.load(Ordering::Relaxed) {
+                return;
             }
+            let is_finite = system.coefficients.iter().all(|c| c.is_finite());
+            let survey = Survey::new(&system, roots.filter(|_| is_finite));
+            self.surveys += 1;
+            self.route(number, system, survey, may_double);
         }
         self.collect();
+    }
+
+    fn route(&mut self, number: usize, system: System<'a>, mut survey: Survey, may_double: bool) {
+        let (solver, (batch, row)) = (self.compiled.solver, locate(&mut self.open, number));
+        if batch.rows.lacks_fates {
+            batch.record_survey(row, &system, &survey);
+        } else if let Some(fate) = Classifier::at_a_glance(&system, &survey, solver) {
+            batch.conclude(row, &system, &mut survey, &fate);
+        } else if let Some(doubling) = &mut self.doubling
+            && may_double
+            && !survey.traps.is_empty()
+        {
+            batch.record_survey(row, &system, &survey);
+            batch.doubling += 1;
+            let traps = survey.traps.iter().take(TRAPS_ON_LANES).flat_map(Trap::numbers);
+            let numbers = system.coefficients.iter().chain(&system.start).copied().chain(traps);
+            doubling.admit(number, &mut conclude(&mut self.open, &mut self.found)).write(numbers);
+            self.found.extend(survey.listing.map(|(roots, _)| (number, roots)));
+        } else {
+            batch.running += 1;
+            let (start, sizes) = (system.start.clone(), survey.sizes.clone());
+            let classifier = Box::new(Classifier::new(&system, survey, solver));
+            self.driver.admit(
+                number,
+                system,
+                (&start, 0.0, &sizes),
+                classifier.settings(),
+                classifier,
+            );
+        }
     }
 
     /// Sends on what step doubling could not decide, if that is `fewest` samples or more.

@@ -31,6 +31,15 @@ impl Roots {
         Some(enumerate(system.model.everyone().subsets(), community, infeasible))
     }
 
+    /// The largest that each variable is at the start or at any of them.
+    pub(super) fn sizes(&self, system: &System) -> Vec<f64> {
+        let mut sizes = system.typical_sizes();
+        for state in &self.states {
+            sizes.iter_mut().zip(state).for_each(|(size, x)| *size = size.max(x.abs()));
+        }
+        sizes
+    }
+
     /// Each with its eigenvalues, in order of survivors.
     pub(crate) fn classified(&self, system: &System) -> Vec<Equilibrium> {
         let judge =
@@ -72,7 +81,7 @@ pub(crate) struct Survey {
 impl Survey {
     pub(crate) fn new(system: &System, roots: Option<Roots>) -> Self {
         let (model, live) = (system.model, system.live(&system.start));
-        let mut sizes = system.typical_sizes();
+        let sizes = roots.as_ref().map_or_else(|| system.typical_sizes(), |it| it.sizes(system));
         let mut survey = Self {
             listing: None,
             live,
@@ -82,9 +91,6 @@ impl Survey {
             has_neutral: false,
         };
         if let Some(roots) = roots {
-            for state in &roots.states {
-                sizes.iter_mut().zip(state).for_each(|(size, x)| *size = size.max(x.abs()));
-            }
             let candidates = uninvaded(system, &roots, model.everyone());
             let census = Census::new(system, &roots, &candidates);
             let proven = census.global_stability == GlobalStability::Proven;

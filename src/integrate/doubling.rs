@@ -1,4 +1,4 @@
-//! Step doubling: the quick way into a trap, for smooth flows whose populations cannot go negative.
+//! Step doubling: the quick way into a trap, for flows in which every variable is multiplicative.
 //!
 //! Each sample is integrated twice at once, with a step near the limit of stability and with half
 //! that. Their difference bounds the error of the finer one, so a sample counts as trapped only
@@ -116,7 +116,8 @@ impl Ending<'_> {
 
 impl DoublingPrograms {
     pub(crate) fn new(model: &Model, t_max: f64, backend: Backend) -> Option<Self> {
-        model.is_smooth_population_flow().then_some(())?;
+        // The step is sized by the per-capita rates. A fed variable could leap a basin boundary in one.
+        (model.is_smooth_population_flow() && model.kind.is_per_capita()).then_some(())?;
         let (n, mut layout) = (model.n, Layout::default());
         let (coefficients, start) = (layout.slots(model.coefficients.len()), layout.slots(n));
         let traps = [(); TRAPS_ON_LANES].map(|()| TrapSlots::new(&mut layout, n));
@@ -173,21 +174,13 @@ impl DoublingSlots {
         tape.store_all(self.fine.0, x.iter().copied());
         let local =
             model.record(&model.residual, &tape.load_all(self.coefficients), &x, Value::ZERO);
-        let is_multiplicative = |i: usize| model.multiplicative.contains(i);
-        let per_capita = |i: usize| match is_multiplicative(i) {
-            true => start[i].gt(0.0).select(local[i], 0.0),
-            false => local[i] / x[i],
-        };
-        let growth: Vec<Value> = (0..n).map(per_capita).collect();
-        let effect = |i: usize, j: usize| {
-            local[n + i * n + j] * if is_multiplicative(j) { x[j] } else { Value::ONE }
-        };
+        let growth: Vec<Value> = (0..n).map(|i| start[i].gt(0.0).select(local[i], 0.0)).collect();
+        let effect = |i: usize, j: usize| local[n + i * n + j] * x[j];
         // The trace of the Jacobian's square is the sum of its squared eigenvalues. Taking its
         // terms' magnitudes gives an estimate that no change of units alters.
         let mut squares = Value::ZERO;
         for (i, growth) in growth.iter().enumerate() {
-            let own =
-                if is_multiplicative(i) { growth.abs() } else { Value::ZERO } + effect(i, i).abs();
+            let own = growth.abs() + effect(i, i).abs();
             squares = (0..i).fold(squares + own * own, |sum, j| {
                 sum + (effect(i, j) * effect(j, i)).abs() * 2.0
             });

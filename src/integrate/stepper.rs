@@ -11,9 +11,6 @@ use super::rosenbrock::Rosenbrock;
 use crate::kernel::{Backend, Layout, Program, Slot, Tile};
 use crate::model::Model;
 
-/// A visit costs about as much as this many steps of a lane, so none comes sooner unless it is urgent.
-const STEPS_IN_A_VISIT: usize = 48;
-
 /// Which method a trajectory is on. A map's iteration counts as explicit.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Scheme {
@@ -36,19 +33,24 @@ impl Scheme {
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Cadence {
     pub(super) block: usize,
-    /// The blocks from one visit to the next: at first, and in the end.
+    /// From one visit to the next pass this share of the blocks so far, within the two bounds.
+    pub(super) spacing: f64,
     pub(super) fewest_blocks: f64,
     pub(super) most_blocks: f64,
 }
 
 impl Cadence {
-    pub(crate) const EVERY_STEP: Self = Self { block: 1, fewest_blocks: 1.0, most_blocks: 1.0 };
+    pub(crate) const EVERY_STEP: Self =
+        Self { block: 1, spacing: 0.0, fewest_blocks: 1.0, most_blocks: 1.0 };
 
     /// Every few hundred steps, and more often at first.
     pub(crate) fn sparse(model: &Model) -> Self {
-        // A flow's rates change too much over a longer block.
-        let block = if model.kind.is_flow() { 8 } else { 16 };
-        Self { block, fewest_blocks: (STEPS_IN_A_VISIT / block) as f64, most_blocks: 32.0 }
+        match model.kind.is_flow() {
+            // Its rates change too much over a longer block. A visit costs as much as six blocks.
+            true => Self { block: 8, spacing: 0.5, fewest_blocks: 6.0, most_blocks: 32.0 },
+            // Its epochs end at visits, and must begin short.
+            false => Self { block: 16, spacing: 0.25, fewest_blocks: 1.0, most_blocks: 32.0 },
+        }
     }
 }
 

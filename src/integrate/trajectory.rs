@@ -84,7 +84,9 @@ impl<'a> Trajectory<'a> {
     fn begin(&mut self) {
         let first = USUAL_AIM * self.record.settings.refinement / self.system.initial_rate();
         self.record.state.first_step = first;
-        self.record.state.next_step = self.dt.unwrap_or(first);
+        let (state, aim) = (&self.record.state, USUAL_AIM * self.record.settings.refinement);
+        let cautious = || first.min(aim / self.system.fastest_response(&state.x, state.t));
+        self.record.state.next_step = self.dt.unwrap_or_else(cautious);
         self.record.state.smallest_step = self.record.state.next_step;
         (0..self.scale.len()).for_each(|i| self.record.state.floor[i] = self.floor(i));
         self.record.state.seed_tangent();
@@ -418,7 +420,7 @@ impl<'a> Trajectory<'a> {
             () if self.system.totals().may_repel() => 1.0,
             () if self.scheme() == Scheme::Stiff => self.cadence.most_blocks.min(8.0),
             () if self.is_on_section => self.cadence.most_blocks,
-            () => libm::floor(self.blocks / 2.0)
+            () => libm::floor(self.blocks * self.cadence.spacing)
                 .clamp(self.cadence.fewest_blocks, self.cadence.most_blocks),
         };
         (lane[slots.doublings], lane[slots.countdown]) = (0.0, self.countdown);

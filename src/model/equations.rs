@@ -62,6 +62,20 @@ impl Equations<'_> {
         rows
     }
 
+    /// The fastest rate at which a flow's fed variables respond to their own change, or zero. Where one is
+    /// near zero, the sizes of the terms say nothing of that, and a step sized by them can leap a barrier.
+    pub(crate) fn fastest_response(&self, x: &[f64], t: f64) -> f64 {
+        let (n, fed) = (x.len(), self.model.everyone() - self.model.multiplicative);
+        if fed.is_empty() || !self.model.kind.is_flow() {
+            return 0.0;
+        }
+        let local: Vec<f64> = self.linearisation(x, t);
+        fed.iter()
+            .map(|i| local[n + i * n + i].abs())
+            .filter(|rate| rate.is_normal())
+            .fold(0.0, f64::max)
+    }
+
     /// Frees every switch.
     pub(super) fn release(&mut self) {
         self.coefficients.truncate(self.model.coefficients.len());

@@ -40,6 +40,28 @@ fn the_survey_on_the_lanes_agrees_with_the_scalar_one() {
     }
 }
 
+/// In one variable the sign of the rate at the start says which way it goes. Near the hump of the grazing
+/// term the slope is small, so a step that was sized by that alone would leap the boundary.
+#[test]
+fn a_fed_variable_goes_the_way_that_its_rate_points() {
+    let spec = "equations = \"x' = a - 0.1*x - r*x/(1 + x + x^2)\"\n\
+                parameters = { a = [2, 2.5, 3], r = [9, 10, 12] }\ninitial.x = { from = 0.3, to = 3, points = 37 }";
+    let found = sweep(spec, &[]);
+    let [a, r, start, end] = ["a", "r", "x_initial", "x_final"].map(|it| found.numbers(it));
+    for row in 0..found.len() {
+        let [a, r, x, end] = [&a, &r, &start, &end].map(|it| it[row].unwrap());
+        assert!((end - x) * (a - 0.1 * x - r * x / (1.0 + x + x * x)) >= 0.0, "{a} {r} {x} {end}");
+    }
+}
+
+/// The substrate stays below 0.15, where it feeds, and never reaches the range in which it inhibits.
+#[test]
+fn the_first_step_from_an_empty_chemostat_leaps_no_barrier() {
+    let spec = "equations = \"S' = D*(85/3 - S) - mu*X; X' = X*(mu - D); mu = S/(1 + S + S^2)\"\n\
+                parameters.D = { from = 0.08, to = 0.11, points = 60 }\ninitial = { S = 0, X = 20.333 }";
+    assert_eq!(sweep(spec, &[]).fates(), ["equilibrium S+X"; 60]);
+}
+
 /// Equal mutualists follow `x' = x (1 + (a - 1) x)`.
 #[test]
 fn mutualists_blow_up_when_the_closed_form_does() {

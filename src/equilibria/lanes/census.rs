@@ -37,6 +37,8 @@ pub(super) struct CensusSlots {
     pub(super) stable_faces: Slot,
     /// The leading eigenvalue of the most stable coexistence, or NaN if there is none.
     pub(super) coexistence: [Slot; 2],
+    /// As in [`crate::equilibria::Survey`].
+    pub(super) weakest_focus: Slot,
     /// Positive where a lone stable state has a certificate, negative where not, and zero if that is open.
     pub(super) certificate: Slot,
     /// 1 for a Lotka-Volterra community in which no species harms another, or else 0.
@@ -64,6 +66,7 @@ impl CensusSlots {
             n_stable: layout.slot(),
             stable_faces: layout.slot(),
             coexistence: [(); 2].map(|()| layout.slot()),
+            weakest_focus: layout.slot(),
             certificate: layout.slot(),
             is_cooperative: layout.slot(),
             traps: [(); TRAPS_ON_LANES].map(|()| TrapSlots::new(layout, n)),
@@ -80,6 +83,7 @@ impl CensusSlots {
         tape.store(self.is_in_doubt, (!is_plain).count());
         [self.n_stable, self.stable_faces].iter().for_each(|&slot| tape.store(slot, 0.0));
         self.coexistence.iter().for_each(|&slot| tape.store(slot, f64::NAN));
+        tape.store(self.weakest_focus, f64::INFINITY);
         let Some(community) = &model.lotka_volterra else {
             return tape.store(self.certificate, -1.0);
         };
@@ -139,6 +143,8 @@ impl CensusSlots {
         let is_best = is_interior & !leading.re.ge(tape.load(self.coexistence[0]));
         tape.store_if(is_best, self.coexistence[0], leading.re);
         tape.store_if(is_best, self.coexistence[1], leading.im);
+        let weakest = leading.re.abs().min(tape.load(self.weakest_focus));
+        tape.store_if(is_candidate & leading.im.gt(0.0), self.weakest_focus, weakest);
         let is_stable = is_candidate & leading.re.lt(0.0);
         let face: Value =
             x.iter().enumerate().map(|(i, x)| x.gt(0.0).select(f64::from(1 << i), 0.0)).sum();

@@ -13,7 +13,7 @@ use std::sync::OnceLock;
 use num_complex::Complex64;
 
 use super::certificate::is_certified;
-use super::{Census, Enumerator, Roots, TRAPS_ON_LANES, TrapSlots};
+use super::{Census, Enumerator, Roots, Survey, TRAPS_ON_LANES, Trap, TrapSlots};
 use crate::kernel::{Backend, LANES, Lane, Layout, Mask, Program, Slots, Tape, Tile, Value};
 use crate::model::{Loader, Model, System, typical_sizes};
 use crate::rows::{Coexistence, GlobalStability};
@@ -256,6 +256,31 @@ impl LaneSurvey {
             },
         };
         Some(LaneCensus { census, n_stable, code: lane[slots.stable_faces] as u64 })
+    }
+
+    /// The whole survey of a sample whose `roots` were searched for, if its traps have all been built.
+    pub(crate) fn survey(
+        &self,
+        lane: &Lane,
+        system: &System,
+        roots: &mut Option<Roots>,
+    ) -> Option<Survey> {
+        let LaneCensus { census, n_stable, code } = self.census(system.model, lane)?;
+        let trap = |slots: &TrapSlots| Trap {
+            centre: lane.read(slots.centre).collect(),
+            lyapunov: lane[slots.lyapunov],
+            shape: lane.read(slots.shape).collect(),
+        };
+        let (traps, roots) =
+            (self.slots.traps.get(..n_stable)?.iter().map(trap).collect(), roots.take()?);
+        Some(Survey {
+            sizes: roots.sizes(system),
+            listing: Some((roots, Census { stable: Self::stable_states(code), ..census })),
+            live: system.model.everyone(),
+            traps,
+            weakest_focus: lane[self.slots.weakest_focus],
+            has_neutral: false,
+        })
     }
 
     /// In ascending order.
