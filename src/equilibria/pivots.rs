@@ -18,10 +18,10 @@ const PRECISE: f64 = 1e-6;
 
 type Numbers = [f64; LANES];
 
-/// The alignment keeps each vector within one line of the cache.
+/// Numbers with bounds on their errors. The alignment keeps each vector within one line of the cache.
 #[derive(Clone, Copy, Default)]
 #[repr(align(64))]
-struct Entry {
+struct Inexact {
     value: Numbers,
     error: Numbers,
 }
@@ -44,7 +44,7 @@ pub(super) struct PivotTree {
     /// The species in the order of the tableau's rows. The first is decided last.
     order: Vec<usize>,
     /// For each depth, the constants and then a column for each species.
-    tableaux: Vec<Entry>,
+    tableaux: Vec<Inexact>,
     /// For each depth, minus infinity where nothing below can be feasible, and else infinity.
     ceilings: Vec<Numbers>,
     counts: FaceCounts,
@@ -59,7 +59,7 @@ impl PivotTree {
         Self {
             n,
             order: unlimited.iter().chain(SpeciesSet::all(n) - unlimited).collect(),
-            tableaux: vec![Entry::default(); (n + 1) * (n + 1) * n],
+            tableaux: vec![Inexact::default(); (n + 1) * (n + 1) * n],
             ceilings: vec![[f64::INFINITY; LANES]; n + 1],
             counts: FaceCounts::default(),
             states: Vec::new(),
@@ -191,13 +191,13 @@ impl PivotTree {
                 (error + size * along_error + factor_error * along.abs())
                     .store_slice(&mut new.error);
             }
-            new[k] = Entry { value: factor.into(), error: factor_error.into() };
+            new[k] = Inexact { value: factor.into(), error: factor_error.into() };
         }
     }
 }
 
 #[inline(always)]
-fn load<S: Simd>(simd: S, Entry { value, error }: &Entry) -> (f64x8<S>, f64x8<S>) {
+fn load<S: Simd>(simd: S, Inexact { value, error }: &Inexact) -> (f64x8<S>, f64x8<S>) {
     (f64x8::from_slice(simd, value), f64x8::from_slice(simd, error))
 }
 
@@ -207,9 +207,9 @@ fn least<S: Simd>(a: f64x8<S>, b: f64x8<S>) -> f64x8<S> {
 }
 
 /// Whether the species still to be decided could bring the growth rate of `k` to zero.
-fn can_balance(tableau: &[Entry], n: usize, k: usize, lane: usize) -> bool {
+fn can_balance(tableau: &[Inexact], n: usize, k: usize, lane: usize) -> bool {
     let entry = |column: usize| {
-        let Entry { value, error } = &tableau[column * n + k];
+        let Inexact { value, error } = &tableau[column * n + k];
         [value[lane], error[lane]]
     };
     let [rate, error] = entry(0);
