@@ -34,7 +34,9 @@ const AFTER_SPLIT: Duration = Duration::from_secs(60);
 const WORTH_SHARING: f64 = 0.004;
 /// The numbers in one batch: 1 MB of them, which stays in a core's cache.
 const BATCH_VALUES: u64 = 1 << 17;
-/// A thread's unfinished batches may hold this many times as much. That bounds the memory of a run.
+/// The numbers in all threads' newest batches, which bounds the memory of a many-core run.
+const POOL_VALUES: u64 = 1 << 21;
+/// A thread's unfinished batches may hold this many times as much as one.
 const OPEN_BATCHES: u64 = 3;
 /// A batch's slowest samples may run beside this many later batches. Those cannot be saved before it.
 const MOST_OVERLAP: usize = 8;
@@ -168,7 +170,7 @@ impl Schedule {
         let slowest = took.as_secs_f64().max(SLOWEST_DECAY * self.slowest);
         // A longer batch gives only an upper bound on the time of its slowest sample.
         self.slowest = if samples == 1 { slowest } else { slowest.min(self.slowest) };
-        self.room = BATCH_VALUES / values.max(1);
+        self.room = BATCH_VALUES.min(POOL_VALUES / self.threads) / values.max(1);
         self.ceiling.take_if(|(_, since)| since.elapsed() > AFTER_SPLIT);
         let ceiling = self.ceiling.map_or(u64::MAX, |(size, _)| size);
         let wanted = self.samples_in(AIM).min(self.room).min(ceiling).min(2 * self.size);
