@@ -48,7 +48,7 @@ fn community(n: usize, reach: usize) -> Sweep {
         }
         equations += ")\n";
     }
-    let rest = "[initial]\n'*' = 0.1\n[sampling]\ndraws = 64";
+    let rest = "[initial]\n'*' = 0.1\n[sampling]\ndraws = 256";
     sweep(&format!("equations = '''\n{equations}'''\n[parameters]\n{parameters}{rest}"))
 }
 
