@@ -17,6 +17,7 @@ pub(crate) mod matrix;
 mod numbers;
 mod portable;
 mod program;
+mod schedule;
 mod tape;
 #[cfg(test)]
 mod tests;

@@ -5,10 +5,11 @@ use std::ops::Range;
 #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
 use super::compiled::Compiled;
 use super::portable::Interpreter;
+use super::schedule::scheduled;
 use super::tape::Listing;
 use super::{Backend, LANES, Layout, Slot, Tape, Tile};
 
-/// A longer tape has enough work of its own to keep the processor busy.
+/// A longer tape has enough work of its own to keep the processor busy, once that is in a good order.
 const LONGEST_PAIRED: usize = 1000;
 
 /// Threads share one.
@@ -70,11 +71,13 @@ impl Program {
 
     /// For a tape that runs very often, on tiles of this `layout`. A step of a small model is one long chain
     /// of dependent operations, so the processor mostly waits. Two vectors' operations are therefore
-    /// put in turn.
+    /// put in turn, or those of a long tape's own chains.
     pub(crate) fn paired(backend: Backend, layout: Layout, write: impl FnOnce(&Tape)) -> Self {
         let (listing, stride) = (record(write), layout.len());
+        let is_long = listing.ops.len() > LONGEST_PAIRED;
+        let listing = if is_long { scheduled(&listing) } else { listing };
         let code = Code::new(&listing, backend, usize::MAX);
-        let pays = listing.ops.len() <= LONGEST_PAIRED && !matches!(code, Code::Interpreted(_));
+        let pays = !is_long && !matches!(code, Code::Interpreted(_));
         let paired =
             pays.then(|| (Code::new(&listing.paired(stride), backend, usize::MAX), stride));
         Self { code, paired, slots: listing.slots() }
