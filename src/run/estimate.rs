@@ -20,6 +20,8 @@ const RUN_LENGTHS: [u64; 5] = [1, 4, 16, 64, 512];
 const ENOUGH: Duration = Duration::from_millis(300);
 /// Trials are called off after this long.
 pub(super) const DEADLINE: Duration = Duration::from_secs(5);
+/// About what it costs to create a part, flush it and read its footer back.
+const TIME_OF_A_PART: Duration = Duration::from_micros(400);
 /// No larger trial follows one that filled this many bytes.
 const ENOUGH_BYTES: usize = 4 << 20;
 /// Within a run, a trial repeats at most one in this many of the samples that are left.
@@ -39,19 +41,32 @@ pub(crate) struct Estimate {
 
 /// Nothing if not even the smallest trial ends in time.
 pub(crate) fn estimate(sweep: &Sweep) -> Result<Option<Estimate>, SpecError> {
+    let all = 0..sweep.samples();
+    within(DEADLINE, |stop| trials(sweep, std::slice::from_ref(&all), u64::MAX, ENOUGH, stop))
+}
+
+/// Whether one sample from each place takes less time than so many `parts` would.
+pub(super) fn is_quicker_than(sweep: &Sweep, parts: u64) -> Result<bool, SpecError> {
+    let all = 0..sweep.samples();
+    let inputs =
+        sweep.design.inputs_of(spread(std::slice::from_ref(&all), PLACES, 1).into_iter())?;
+    Ok(within(TIME_OF_A_PART * parts as u32, |stop| sweep.engine.run(&inputs, stop).is_some()))
+}
+
+/// Runs `work`, and sets its flag if that takes longer than `limit`.
+fn within<T>(limit: Duration, work: impl FnOnce(&AtomicBool) -> T) -> T {
     let stop = &AtomicBool::new(false);
     let (alive, ended) = channel::<()>();
     std::thread::scope(|scope| {
         let timer = move || {
-            let is_late = ended.recv_timeout(DEADLINE) == Err(RecvTimeoutError::Timeout);
+            let is_late = ended.recv_timeout(limit) == Err(RecvTimeoutError::Timeout);
             stop.store(is_late, Ordering::Relaxed);
         };
-        // Where threads are limited, the trials go without a deadline.
+        // Where threads are limited, the work goes without a deadline.
         let _ = std::thread::Builder::new().spawn_scoped(scope, timer);
-        let all = 0..sweep.samples();
-        let estimate = trials(sweep, std::slice::from_ref(&all), u64::MAX, ENOUGH, stop);
+        let result = work(stop);
         drop(alive);
-        estimate
+        result
     })
 }
 

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
-use super::estimate::ensure_room;
+use super::estimate::{ensure_room, is_quicker_than};
 use super::fill::{fill, no_thread, unreadable_parts};
 use crate::failure::Failure;
 use crate::plot::{self, PlotOptions};
@@ -35,7 +35,16 @@ impl<'s> Plan<'s> {
     pub(crate) fn new(sweep: &'s Sweep, dir: &Path, options: RunOptions) -> Result<Self, Failure> {
         let RunOptions { threads, shard, force, verify, .. } = options;
         let pool = ThreadPoolBuilder::new().num_threads(threads).build().map_err(no_thread)?;
-        let folder = pool.install(|| Folder::examine(dir, &sweep.manifest(), shard, force))?;
+        let mut folder = pool.install(|| Folder::examine(dir, &sweep.manifest(), shard, force))?;
+        // Quick samples would spend a third of their time on files that only shards have a use for.
+        let layout = folder.manifest().layout();
+        if let Some(joined) = layout.joined()
+            && shard == Shard::WHOLE
+            && folder.is_new()
+            && is_quicker_than(sweep, layout.blocks() - joined.blocks())?
+        {
+            folder.set_layout(joined);
+        }
         let take = if verify { Folder::verified_inventory } else { Folder::inventory };
         let inventory = pool.install(|| take(&folder, shard))?;
         ensure_room(sweep, &folder, inventory.missing())?;
@@ -45,7 +54,12 @@ impl<'s> Plan<'s> {
     /// Takes the folder for this run, which with `force` deletes what it held.
     pub(crate) fn start(self) -> Result<Job<'s>, Failure> {
         let mut job = self.0;
+        let planned = job.folder.manifest().layout();
         job.folder.prepare(&job.sweep.spec)?;
+        if job.folder.manifest().layout() != planned {
+            job.inventory = job.pool.install(|| job.folder.inventory(job.options.shard))?;
+            job.resumed = job.saved();
+        }
         Ok(job)
     }
 }

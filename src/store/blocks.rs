@@ -12,9 +12,13 @@ const SMALLEST_BLOCK: u64 = 128;
 /// Past a million samples a block is this many times their square root, so that the size and the
 /// number of files grow alike: a billion samples make 2,000.
 const BLOCK_PER_ROOT: u64 = 16;
+/// Blocks of quick samples are joined up to this size, at which a file costs a hundredth of its rows'
+/// time, while so many blocks are left for shards that may finish the run.
+const LARGEST_JOINED: u64 = 1 << 17;
+const FEWEST_JOINED: u64 = 8;
 
 /// Cuts the samples into equal blocks. No part crosses the edge of one.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct BlockLayout {
     pub(crate) samples: u64,
     pub(crate) block_size: u64,
@@ -25,6 +29,12 @@ impl BlockLayout {
     pub(crate) fn new(samples: u64) -> Self {
         let size = samples.div_ceil(USUAL_BLOCKS).min(BLOCK_PER_ROOT * samples.isqrt());
         Self { samples, block_size: size.max(SMALLEST_BLOCK) }
+    }
+
+    /// With several blocks in one, if there are enough. Parts that were cut for `self` still fit.
+    pub(crate) fn joined(self) -> Option<Self> {
+        let count = (self.blocks() / FEWEST_JOINED).min(LARGEST_JOINED / self.block_size);
+        (count > 1).then_some(Self { block_size: count * self.block_size, ..self })
     }
 
     pub(crate) fn blocks(self) -> u64 {

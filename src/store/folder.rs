@@ -8,8 +8,8 @@ use super::files::{claim_file, free_space, is_draft, names_in, remove, sync, wri
 use super::manifest::MANIFEST_FILE;
 use super::part::{Footer, part_starts};
 use super::{
-    AtPath, BIFURCATIONS_FILE, Inventory, Manifest, PLOT_FILE, SPEC_FILE, SUMMARY_FILE, SealedPart,
-    Shard, StoreError, Table,
+    AtPath, BIFURCATIONS_FILE, BlockLayout, Inventory, Manifest, PLOT_FILE, SPEC_FILE,
+    SUMMARY_FILE, SealedPart, Shard, StoreError, Table,
 };
 use crate::spec::Spec;
 
@@ -89,6 +89,9 @@ impl Folder {
         };
         let Some(found) = folder.existing_manifest()? else {
             folder.to_clear = force && !folder.part_files()?.is_empty();
+            if !folder.to_clear {
+                folder.fit_layout_to_parts()?;
+            }
             return Ok(folder);
         };
         let differences = found.differences(wanted);
@@ -112,6 +115,19 @@ impl Folder {
         }
         folder.manifest = found;
         Ok(folder)
+    }
+
+    /// For a folder that may have lost its manifest, and with it the size of a block.
+    fn fit_layout_to_parts(&mut self) -> Result<(), StoreError> {
+        let layout = self.manifest.layout();
+        let Some(joined) = layout.joined() else { return Ok(()) };
+        for start in part_starts(&self.dir, Table::Samples)? {
+            let footer = Footer::read(&Table::Samples.part_path(&self.dir, start))?;
+            if footer.is_some_and(|it| it.end > layout.block(layout.block_of(start)).end) {
+                self.set_layout(joined);
+            }
+        }
+        Ok(())
     }
 
     /// The manifest in the folder. Without one, makes sure that the run would overwrite nothing
@@ -194,6 +210,16 @@ impl Folder {
         &self.manifest
     }
 
+    /// Whether the run has yet to be given its blocks.
+    pub(crate) fn is_new(&self) -> bool {
+        self.to_clear || !self.dir.join(MANIFEST_FILE).exists()
+    }
+
+    /// For a folder that [is new](Self::is_new).
+    pub(crate) fn set_layout(&mut self, layout: BlockLayout) {
+        self.manifest.block_size = layout.block_size;
+    }
+
     /// What a shard has done and has yet to do.
     pub(crate) fn inventory(&self, shard: Shard) -> Result<Inventory, StoreError> {
         if self.to_clear {
@@ -247,10 +273,13 @@ impl Folder {
             self.clear()?;
             write_file(&path, &bytes)?;
         } else if path.exists() || !claim_file(&path, &bytes)? {
-            match Manifest::read(&self.dir)?.map(|found| found.differences(&self.manifest)) {
+            match Manifest::read(&self.dir)?.map(|it| (it.differences(&self.manifest), it)) {
                 None => write_file(&path, &bytes)?,
-                Some(differences) if differences.is_empty() => {}
-                Some(differences) => return Err(another_run(&self.dir, &differences)),
+                // Of processes that start together, the first chooses the blocks for all.
+                Some((differences, found)) if differences.is_empty() => {
+                    self.manifest.block_size = found.block_size;
+                }
+                Some((differences, _)) => return Err(another_run(&self.dir, &differences)),
             }
         }
         self.manifest.tables.iter().try_for_each(|&table| self.create_table(table))?;

@@ -90,10 +90,15 @@ impl Manifest {
         Ok(serde_json::from_value(json).ok().filter(usable))
     }
 
-    /// Whether `dir` still has a manifest with this fingerprint. It is asked for every part, and so does
-    /// without parsing.
+    /// Whether `dir` still has a manifest with this fingerprint.
     pub(super) fn is_in(&self, dir: &Path) -> Result<bool, StoreError> {
-        Ok(String::from_utf8_lossy(&Self::bytes_in(dir)?).contains(&self.fingerprint))
+        /// This is asked for every part, and the rest can be long.
+        #[derive(Deserialize)]
+        struct Head {
+            fingerprint: String,
+        }
+        let found = serde_json::from_slice::<Head>(&Self::bytes_in(dir)?);
+        Ok(found.is_ok_and(|it| it.fingerprint == self.fingerprint))
     }
 
     /// Empty if there is none.
