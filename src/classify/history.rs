@@ -16,7 +16,7 @@ const FIRST_WINDOW: f64 = 48.0;
 /// Proofs and searches that cost as much as a long leg wait until this much effort has been spent.
 const MATURE: f64 = 1500.0;
 /// An epoch of so many returns in which the tangent's logarithm grows by as much may be chaos.
-const IRREGULAR: f64 = 10.0;
+pub(super) const IRREGULAR: f64 = 10.0;
 
 pub(super) struct Window {
     pub(super) start: State,
@@ -162,8 +162,8 @@ impl History {
     pub(super) fn update(&mut self, model: &Model, record: &Record) {
         let (is_flow, residents) = (model.kind.is_flow(), self.residents(model, &record.state));
         self.window.tally.add(&record.leg);
-        self.window.returns += u32::from(record.has_returned);
-        self.age += if is_flow { f64::from(record.has_returned) } else { record.leg.duration };
+        self.window.returns += record.returns();
+        self.age += if is_flow { f64::from(record.returns()) } else { record.leg.duration };
         self.has_lost_tangent |= !is_flow && record.leg.growth.is_nan();
         self.growth = (self.growth + record.leg.growth).max(0.0);
         let epoch = &mut self.epoch;
@@ -173,7 +173,8 @@ impl History {
         let (lag, growth) = (self.age - epoch.began, epoch.tally.growth);
         self.was_irregular |= growth > IRREGULAR && lag > IRREGULAR;
         if record.has_returned {
-            let vanishing = rarity::vanishing(anchor, &record.state, &epoch.tally, self.persistent);
+            let vanishing =
+                rarity::vanishing(model, anchor, &record.state, &epoch.tally, self.persistent);
             let distance = distance(anchor, &record.state, &epoch.tally, residents - vanishing);
             let this = Return { lag, distance, growth };
             (epoch.latest, epoch.farthest) = (Some(this), epoch.farthest.max(distance));

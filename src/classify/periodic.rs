@@ -21,6 +21,9 @@ const CLOSER: f64 = 0.25;
 /// more, unless the return is within the second share. That spares chaos and tori most shootings.
 const CONTRACTION: f64 = 0.1;
 const CLOSED: f64 = 1e-5;
+/// Weak chaos closes as well as that now and then. A flow's long lap is not tried if the logarithm grew
+/// by this much, which is more than the shear of a neutral cycle.
+const STRETCHED: f64 = 1.5;
 /// The flights that a shooting usually takes for each variable.
 const FLIGHTS: f64 = 2.0;
 /// A flight that takes this many times the time of its lap is not coming back.
@@ -129,8 +132,9 @@ impl Periodic {
         // trajectory has cost as much.
         let cost = FLIGHTS * history.residents(model, state).len() as f64 * epoch.tally.effort;
         let is_affordable = lag <= SHORT_LAG || cost <= record.effort;
-        let is_promising =
-            is_affordable && (this.growth < most_growth || this.distance < CLOSED * size);
+        let is_stretched = this.growth > STRETCHED && lag > SHORT_LAG && model.kind.is_flow();
+        let is_closed = this.distance < CLOSED * size && !is_stretched;
+        let is_promising = is_affordable && (this.growth < most_growth || is_closed);
         (this.distance < self.near * size && is_promising && size > POINT).then_some(())?;
         let repeats = match section {
             Section::Strobe { .. } => system.forcing().is_some_and(|forcing| forcing.repeats),
@@ -141,7 +145,7 @@ impl Periodic {
         (repeats && have_landed && !system.has_trend(&state.x, state.t)).then_some(())?;
         self.near = CLOSER * this.distance / size;
 
-        let vanishing = rarity::vanishing(anchor, state, &epoch.tally, history.persistent);
+        let vanishing = rarity::vanishing(model, anchor, state, &epoch.tally, history.persistent);
         let lost = rarity::rare(state, vanishing, |i| epoch.tally.peak(i));
         let residents = state.live - model.accumulators - lost;
         let carried = if lost.is_empty() { lost } else { lost & system.separable() };
@@ -201,7 +205,7 @@ impl Excursion {
         let ignored = context.system.model.everyone() - self.residents;
         (self.start, self.returns) = (from.clone(), returns);
         self.tally.clear();
-        let settings = Settings { section, ignored, refinement, t_max: f64::MAX };
+        let settings = Settings { section, ignored, ..Settings::new(refinement, f64::MAX) };
         Some(Verdict::Act(Action::Jump(Box::new(from), settings)))
     }
 
@@ -231,8 +235,14 @@ impl Excursion {
                 let is_trapped = context.survey.traps.iter().any(|trap| trap.holds(&end.x));
                 let has_more_vanishing = end.t == record.state.t
                     && !rarity::rare(end, self.residents, |i| tally.peak(i)).is_empty()
-                    && !rarity::vanishing(&start, end, tally, context.history.persistent)
-                        .is_subset(self.vanishing);
+                    && !rarity::vanishing(
+                        context.system.model,
+                        &start,
+                        end,
+                        tally,
+                        context.history.persistent,
+                    )
+                    .is_subset(self.vanishing);
                 (!is_trapped && !has_more_vanishing).then(|| self.fly(context, *flight))?
             }
             ShootingStep::Found(cycle) => {

@@ -4,7 +4,7 @@
 //! So before it is called lost it is made far rarer still, where it must go on falling.
 
 use crate::integrate::{Measures, State};
-use crate::model::{System, generic};
+use crate::model::{Model, System, generic};
 use crate::species::SpeciesSet;
 
 /// A population below this share of its largest size may be dying out.
@@ -31,6 +31,7 @@ pub(super) fn far_rarer(state: &State, tally: &Measures) -> SpeciesSet {
 
 /// The populations that are zero at both ends of a lap, or rare at its start and falling.
 pub(super) fn vanishing(
+    model: &Model,
     start: &State,
     end: &State,
     tally: &Measures,
@@ -43,7 +44,12 @@ pub(super) fn vanishing(
     let always = rare(end, candidates, |i| tally.peak(i));
     let candidates = candidates - (persistent - far_rarer(end, tally));
     let falls = |&i: &usize| {
-        let least = if always.contains(i) { LOSS } else { EMPTYING };
+        let least = match always.contains(i) {
+            true => LOSS,
+            // Nothing refills it, so the depth of its trough is part of the orbit.
+            false if model.multiplicative.contains(i) => f64::INFINITY,
+            false => EMPTYING,
+        };
         end.x[i] == 0.0 || end.ln(i) - start.ln(i) < -least
     };
     // A variable that changes sign passes through zero on every lap, which is no rarity.

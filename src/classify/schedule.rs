@@ -2,7 +2,7 @@
 
 use super::aperiodic::is_confirming;
 use super::detector::{Context, Detector, Verdict};
-use super::history::long_epoch;
+use super::history::{IRREGULAR, long_epoch, may_end_epoch};
 use super::rarity;
 use crate::integrate::{Action, Record, Section};
 use crate::model::Forcing;
@@ -16,6 +16,9 @@ const SHORTEST_EPOCH: [f64; 2] = [2.0, 16.0];
 /// long epochs the usual error could move it to another attractor, or off its torus.
 const MANY_RETURNS: f64 = 64.0;
 const MEASURING: f64 = 0.5;
+/// Once an epoch has stretched like chaos, none of its returns can show a cycle or a torus. So many are
+/// then passed over between two visits.
+const PASSES: u32 = 7;
 /// A map's variable below this share of its largest size does not keep a return from being noticed.
 const BLUR: f64 = 1e-3;
 
@@ -70,6 +73,10 @@ impl Detector for Scheduler {
             }
             let window = &mut context.history.window;
             window.renew(state, record.effort + (2.0 * window.tally.effort).min(record.effort));
+        }
+        if may_end_epoch(model, record) {
+            let is_irregular = context.history.epoch.tally.growth > IRREGULAR;
+            settings.passes = if is_irregular { PASSES } else { 0 };
         }
         (settings != record.settings).then_some(Verdict::Act(Action::Adjust(settings)))
     }

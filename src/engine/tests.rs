@@ -54,7 +54,7 @@ fn cycles() {
 #[test]
 fn chaos() {
     let spec = include_str!("../../sweeps/vano.toml");
-    insta::assert_snapshot!(work(spec, &["s.points=12", "r2.points=12"]), @"66221 steps a sample, lanes 47% full, 102 scalar surveys, 68286 visits, 0 undecided");
+    insta::assert_snapshot!(work(spec, &["s.points=12", "r2.points=12"]), @"49232 steps a sample, lanes 46% full, 102 scalar surveys, 17807 visits, 0 undecided");
 }
 
 #[test]
@@ -92,5 +92,5 @@ fn stiff_cycles() {
 #[test]
 fn pulses() {
     let spec = include_str!("../../sweeps/pulsed_harvest.toml");
-    insta::assert_snapshot!(work(spec, &["T.points=12", "E.points=12"]), @"8583 steps a sample, lanes 78% full, 144 scalar surveys, 33797 visits, 0 undecided");
+    insta::assert_snapshot!(work(spec, &["T.points=12", "E.points=12"]), @"8578 steps a sample, lanes 77% full, 144 scalar surveys, 33774 visits, 0 undecided");
 }

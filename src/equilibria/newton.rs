@@ -54,9 +54,12 @@ fn within_totals(system: &System, x: &[f64]) -> Vec<Balance> {
 /// Whether rounding the equations moves the root `x` by little. At a double root, or where a small
 /// term is lost in a sum, it does not, and the root's eigenvalues mean nothing.
 pub(super) fn is_isolated(system: &System, x: &[f64]) -> bool {
-    let (n, local) = (x.len(), within_totals(system, x));
     // A signed variable is not held by a face when it happens to be zero.
     let present: Vec<usize> = (SpeciesSet::support(x) | system.model.signed).iter().collect();
+    if present.is_empty() {
+        return true;
+    }
+    let (n, local) = (x.len(), within_totals(system, x));
     let entry = |i: usize, j: usize| match present.get(j) {
         Some(&j) => local[n + present[i] * n + j].value,
         None => local[present[i]].terms * f64::EPSILON * generic(i),

@@ -1,5 +1,6 @@
 //! Newton's method on the lanes, from starts that may be far from any root.
 
+use super::SAME_STATE;
 use super::branches::SmoothBranches;
 use super::linear::ROUNDING;
 use crate::expr::Node;
@@ -29,6 +30,8 @@ pub(super) struct NewtonSlots {
     pub(super) sign: Slots,
     pub(super) size: Slots,
     pub(super) x: Slots,
+    /// The root that was found last, or NaN. An iterate that reaches it again has nothing to tell.
+    pub(super) known: Slots,
     /// The factor that a step may span, and by how much the last one had to be cut.
     stride: Slots,
     excess: Slots,
@@ -44,15 +47,15 @@ pub(super) struct NewtonSlots {
 
 impl NewtonSlots {
     pub(super) fn new(layout: &mut Layout, model: &Model, kinks: usize) -> Self {
-        let [low, spread, place, sign, size, x, stride, excess] =
-            [(); 8].map(|()| layout.slots(model.n));
+        let [low, spread, place, sign, size, x, known, stride, excess] =
+            [(); 9].map(|()| layout.slots(model.n));
         let [per_capita, status] = [(); 2].map(|()| layout.slot());
         let coefficients = layout.slots(model.coefficient_count());
         let totals = layout.slots(model.n * (model.n + 1));
         #[rustfmt::skip]
         return Self {
-            coefficients, low, spread, place, sign, size, x, stride, excess, per_capita, status, totals,
-            biases: layout.slots(kinks),
+            coefficients, low, spread, place, sign, size, x, known, stride, excess, per_capita, status,
+            totals, biases: layout.slots(kinks),
         };
     }
 
@@ -135,19 +138,21 @@ impl NewtonSlots {
         let (step, regular) = matrix::solve((0..n).map(row).collect(), ROUNDING);
         let step = step.concat();
         let searching = tape.load(self.status).equals(SEARCHING);
-        let (mut converged, mut in_reach) = (Mask::TRUE, regular);
+        let (mut converged, mut is_known, mut in_reach) = (Mask::TRUE, Mask::TRUE, regular);
         for i in 0..n {
             let (free, signed) = (x[i] + step[i], model.signed.contains(i));
             let next = if signed { free } else { self.limit(tape, i, x[i], free) };
             let scale = if signed { x[i].abs() + size[i] * (ROUNDING / CONVERGED) } else { x[i] };
             converged = converged & step[i].abs().le(scale * CONVERGED);
+            let known = tape.load(self.known.at(i));
+            is_known = is_known & (next - known).abs().le(known.abs() * SAME_STATE);
             in_reach = in_reach & next.abs().le(size[i] * REACH);
             if !signed {
                 in_reach = in_reach & (absent[i] | (next * REACH).ge(size[i]));
             }
             tape.store(self.x.at(i), searching.select(next, x[i]));
         }
-        let status = in_reach.select(converged.select(FOUND, SEARCHING), LOST);
+        let status = (in_reach & !is_known).select(converged.select(FOUND, SEARCHING), LOST);
         tape.store(self.status, searching.select(status, tape.load(self.status)));
     }
 }

@@ -7,7 +7,7 @@ use super::newton::{VANISHED, is_isolated, stays_on_face};
 use super::newton_lanes::{FOUND, LOST, NewtonSlots, SEARCHING};
 use super::{Roots, is_same_state};
 use crate::expr::{Id, Interval};
-use crate::kernel::{Backend, Layout, Mask, Program, Slot, Tile, lanes_in};
+use crate::kernel::{Backend, Lane, Layout, Mask, Program, Slot, Tile, lanes_in};
 use crate::model::{Model, System, may_have_totals};
 use crate::species::SpeciesSet;
 
@@ -50,7 +50,7 @@ pub(crate) struct Search {
     screen: Program,
     begin: Program,
     iterate: Program,
-    /// The same, for systems with totals. It gives the others the same bits.
+    /// The same, which takes its place once a system has totals. It gives the others the same bits.
     within_totals: OnceLock<Program>,
     backend: Backend,
     branches: SmoothBranches,
@@ -113,6 +113,7 @@ impl Search {
             tile.lane(lane).write(self.lanes.coefficients, system.coefficients.iter().copied());
             tile.lane(lane).write(self.lanes.x, system.start.iter().copied());
         }
+        self.lanes.known.iter().for_each(|slot| tile.splat(slot, f64::NAN));
         self.screen.run(&mut tile, systems.len(), 1);
         let without_totals = lanes_in(!tile.flagged(self.lanes.status, systems.len()));
         without_totals.map_while(|lane| systems.get(lane)).for_each(System::rule_out_totals);
@@ -131,7 +132,10 @@ impl Search {
                     for lane in lanes_in(!lanes).take_while(|&lane| lane < systems.len()) {
                         tile.lane(lane)[self.lanes.status] = LOST;
                     }
-                    self.converge(&mut tile, systems);
+                    if start == 0 {
+                        self.set_totals(&mut tile, systems);
+                    }
+                    self.converge(&mut tile, systems.len());
                     self.collect(&mut tile, systems, &mut found);
                 }
             }
@@ -140,9 +144,7 @@ impl Search {
         {
             self.search_branch(&mut tile, systems, &mut found, bias);
         }
-        for blend in BLENDS {
-            self.search_between(&mut tile, systems, &mut found, blend);
-        }
+        self.search_between(&mut tile, systems, &mut found);
         found
     }
 
@@ -199,57 +201,66 @@ impl Search {
                 }
             }
             tile.splat(slot, bias);
-            self.converge(tile, systems);
+            self.set_totals(tile, systems);
+            self.converge(tile, systems.len());
             tile.splat(slot, 0.0);
             for lane in 0..systems.len() {
                 let status = &mut tile.lane(lane)[self.lanes.status];
                 *status = if *status == FOUND { SEARCHING } else { LOST };
             }
-            self.converge(tile, systems);
+            self.converge(tile, systems.len());
             self.collect(tile, systems, found);
         }
     }
 
     /// Starts between each pair of roots, new ones included.
-    fn search_between(
-        &self,
-        tile: &mut Tile,
-        systems: &[System],
-        found: &mut [Roots],
-        blend: [f64; 2],
-    ) {
+    fn search_between(&self, tile: &mut Tile, systems: &[System], found: &mut [Roots]) {
         tile.splat(self.lanes.per_capita, 0.0);
-        let mut pairs: Vec<_> = systems
-            .iter()
-            .map(|_| (1..).flat_map(|b| (0..b).map(move |a| (a, b))).peekable())
-            .collect();
+        let model = systems[0].model;
+        let mut pairs =
+            vec![(1..).flat_map(|b| (0..b).map(move |a| (a, b))).peekable(); systems.len()];
         for _ in 0..MOST_PAIRS {
-            let mut is_any_left = false;
-            for (lane, (pairs, roots)) in pairs.iter_mut().zip(&*found).enumerate() {
-                let (model, states) = (systems[lane].model, &roots.states);
-                let known = std::iter::from_fn(|| pairs.next_if(|&(_, b)| b < states.len()));
-                let mut known = known.map(|(a, b)| (&states[a], &states[b]));
-                let pair = known.find(|(a, b)| self.may_have_root_between(model, a, b));
-                let mut lane = tile.lane(lane);
-                lane[self.lanes.status] = if pair.is_some() { SEARCHING } else { LOST };
-                is_any_left |= pair.is_some();
-                for (i, (a, b)) in pair.into_iter().flat_map(|(a, b)| a.iter().zip(b)).enumerate() {
-                    let is_present = model.signed.contains(i) || a + b > 0.0;
-                    let (share, is_signed) = (blend[i * 2 / model.n], model.signed.contains(i));
-                    lane[self.lanes.x.at(i)] = match is_signed {
-                        false if a * b > 0.0 => a * libm::pow(b / a, share),
-                        false => (a + (b - a) * share).abs(),
-                        true => a + (b - a) * share,
-                    };
-                    lane[self.lanes.sign.at(i)] = f64::from(is_present);
-                    lane[self.lanes.size.at(i)] = a.abs().max(b.abs());
-                }
+            let mut chosen = Vec::new();
+            for (lane, (pairs, Roots { states, .. })) in pairs.iter_mut().zip(&*found).enumerate() {
+                let mut known = std::iter::from_fn(|| pairs.next_if(|&(_, b)| b < states.len()));
+                let pair =
+                    known.find(|&(a, b)| self.may_have_root_between(model, &states[a], &states[b]));
+                chosen.extend(pair.map(|pair| (lane, pair)));
             }
-            if !is_any_left {
+            if chosen.is_empty() {
                 return;
             }
-            self.converge(tile, systems);
-            self.collect(tile, systems, found);
+            for (count, blend) in BLENDS.into_iter().enumerate() {
+                tile.splat(self.lanes.status, LOST);
+                for &(lane, (a, b)) in &chosen {
+                    let states = &found[lane].states;
+                    self.place_between(
+                        &mut tile.lane(lane),
+                        model,
+                        [&states[a], &states[b]],
+                        blend,
+                    );
+                }
+                if count == 0 {
+                    self.set_totals(tile, systems);
+                }
+                self.converge(tile, systems.len());
+                self.collect(tile, systems, found);
+            }
+        }
+    }
+
+    fn place_between(&self, lane: &mut Lane, model: &Model, [a, b]: [&[f64]; 2], blend: [f64; 2]) {
+        lane[self.lanes.status] = SEARCHING;
+        for (i, (a, b)) in a.iter().zip(b).enumerate() {
+            let (share, is_signed) = (blend[i * 2 / model.n], model.signed.contains(i));
+            lane[self.lanes.x.at(i)] = match is_signed {
+                false if a * b > 0.0 => a * libm::pow(b / a, share),
+                false => (a + (b - a) * share).abs(),
+                true => a + (b - a) * share,
+            };
+            lane[self.lanes.sign.at(i)] = f64::from(is_signed || a + b > 0.0);
+            lane[self.lanes.size.at(i)] = a.abs().max(b.abs());
         }
     }
 
@@ -291,24 +302,29 @@ impl Search {
         }
     }
 
-    fn converge(&self, tile: &mut Tile, systems: &[System]) {
-        let (lanes, mut iterate) = (systems.len(), &self.iterate);
+    /// Solves each system's totals for the face that its lane is now on.
+    fn set_totals(&self, tile: &mut Tile, systems: &[System]) {
         for (lane, system) in systems.iter().enumerate().filter(|(_, it)| !it.totals().is_empty()) {
             self.lanes.set_totals(&mut tile.lane(lane), system);
-            iterate = self.within_totals.get_or_init(|| {
+            self.within_totals.get_or_init(|| {
                 Program::paired(self.backend, self.layout, |tape| {
                     self.lanes.iterate(tape, system.model, &self.branches, true)
                 })
             });
         }
+    }
+
+    fn converge(&self, tile: &mut Tile, lanes: usize) {
         self.lanes.reset_strides(tile);
+        let iterate = self.within_totals.get().unwrap_or(&self.iterate);
         iterate.run_while(tile, lanes, self.lanes.status, ITERATIONS);
     }
 
     fn collect(&self, tile: &mut Tile, systems: &[System], found: &mut [Roots]) {
         let mut state = [0.0; MOST_VARIABLES];
-        for (lane, (system, roots)) in systems.iter().zip(found).enumerate() {
-            let (lane, state) = (tile.lane(lane), &mut state[..system.model.n]);
+        for place in lanes_in(tile.flagged(self.lanes.status, systems.len())) {
+            let (system, roots) = (&systems[place], &mut found[place]);
+            let (mut lane, state) = (tile.lane(place), &mut state[..system.model.n]);
             if lane[self.lanes.status] != FOUND {
                 continue;
             }
@@ -318,6 +334,7 @@ impl Search {
                     state[i] = 0.0;
                 }
             }
+            lane.write(self.lanes.known, state.iter().copied());
             if !roots.states.iter().any(|known| is_same_state(known, state))
                 && stays_on_face(system, state)
                 && is_isolated(system, state)

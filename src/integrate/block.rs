@@ -24,7 +24,7 @@ pub(super) struct Track {
     pub(super) t: Slot,
     /// The section's function, which rises through zero at a crossing.
     pub(super) side: Slot,
-    /// The number of steps spent landing on the section; zero before a crossing.
+    /// The number of steps spent landing on the section. Before that, minus the crossings to be passed.
     pub(super) landing: Slot,
     pub(super) all: Slots,
 }

@@ -234,8 +234,7 @@ impl FlowSlots {
         let landed = tape.load(self.last_move).abs().le(h * LANDED) & landing.gt(1.0);
         let arrived = kept & (landed | landing.gt(LANDING_STEPS));
         tape.store(section.arrived, arrived.count());
-        let (mut free, mut is_outside) =
-            (landing.equals(0.0), self.block.is_out_of_bounds(tape, &x));
+        let (mut free, mut is_outside) = (landing.le(0.0), self.block.is_out_of_bounds(tape, &x));
         let mut is_on_switch = Mask::FALSE;
         if let Some(wait) = field.time_to_switch(&x, choose((track.t, t))) {
             let reach = (h * LANDED).max(tape.load(control.resolution));

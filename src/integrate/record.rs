@@ -106,11 +106,14 @@ pub(crate) struct Settings {
     /// A flow's steps, as a share of their usual length.
     pub(crate) refinement: f64,
     pub(crate) t_max: f64,
+    /// So many routine visits are left out before each that is made, and as many returns of a flow
+    /// without events.
+    pub(crate) passes: u32,
 }
 
 impl Settings {
     pub(crate) fn new(refinement: f64, t_max: f64) -> Self {
-        Self { section: Section::None, ignored: SpeciesSet::NONE, refinement, t_max }
+        Self { section: Section::None, ignored: SpeciesSet::NONE, refinement, t_max, passes: 0 }
     }
 }
 
@@ -160,6 +163,8 @@ pub(crate) struct Record {
     pub(crate) settings: Settings,
     /// The trajectory is on its section.
     pub(crate) has_returned: bool,
+    /// The returns that are passed over on the way there.
+    pub(crate) passes: u32,
     /// If the leg ended on a switch, its end just before that.
     pub(crate) before: Option<Knot>,
     /// The jumps that were made there, each with the state before it.
@@ -184,6 +189,7 @@ impl Record {
             leg: Measures::new(n),
             settings,
             has_returned: false,
+            passes: 0,
             before: None,
             jumps: Vec::new(),
             halt: None,
@@ -192,6 +198,11 @@ impl Record {
             order,
             was_stiff: false,
         }
+    }
+
+    /// Those that this visit stands for.
+    pub(crate) fn returns(&self) -> u32 {
+        if self.has_returned { 1 + self.passes } else { 0 }
     }
 
     /// The end of the leg, on both sides of any switch there.

@@ -15,7 +15,7 @@ const ON_STROBE: f64 = 1e-4;
 pub(super) fn write(
     lane: &mut Lane,
     (slots, is_flow): (&BlockSlots, bool),
-    section: Section,
+    (section, passes): (Section, u32),
     state: &State,
     is_on_section: bool,
 ) {
@@ -32,6 +32,7 @@ pub(super) fn write(
         Section::Level { variable, level, is_rising } => {
             let sign = if is_rising { 1.0 } else { -1.0 };
             (lane[slots.normal.at(variable)], lane[slots.level]) = (sign, sign * level);
+            lane[track.landing] -= f64::from(passes);
             if !is_on_section {
                 lane[track.side] = sign * (state.value(variable) - level);
             }
@@ -39,7 +40,7 @@ pub(super) fn write(
         Section::Strobe { origin, period } => {
             let laps = (state.t - origin) / period;
             let past = if is_on_section { libm::round(laps) } else { libm::floor(laps) };
-            let next = origin + (past + 1.0) * period;
+            let next = origin + (past + f64::from(1 + passes)) * period;
             if is_flow {
                 (lane[slots.clock], lane[slots.level]) = (1.0, next);
                 lane[track.side] = state.t - next;

@@ -415,13 +415,14 @@ impl<'a> Trajectory<'a> {
         lane[slots.control.next_step] = state.next_step;
         lane[slots.control.smallest_step] = state.smallest_step;
         (lane[slots.rise], lane[slots.amplification]) = (state.rise, state.amplification);
+        let most_blocks = self.cadence.most_blocks * f64::from(1 + self.record.settings.passes);
         self.countdown = match () {
             // Rounding is put back on an invariant plane before it can grow.
             () if self.system.totals().may_repel() => 1.0,
             () if self.scheme() == Scheme::Stiff => self.cadence.most_blocks.min(8.0),
-            () if self.is_on_section => self.cadence.most_blocks,
+            () if self.is_on_section => most_blocks,
             () => libm::floor(self.blocks * self.cadence.spacing)
-                .clamp(self.cadence.fewest_blocks, self.cadence.most_blocks),
+                .clamp(self.cadence.fewest_blocks, most_blocks),
         };
         (lane[slots.doublings], lane[slots.countdown]) = (0.0, self.countdown);
     }
@@ -437,9 +438,12 @@ impl<'a> Trajectory<'a> {
         lane[control.t_max] = settings.t_max;
     }
 
-    fn write_section(&self, lane: &mut Lane) {
-        let (Record { state, settings, .. }, is_flow) =
-            (&self.record, self.system.model.kind.is_flow());
-        section::write(lane, (self.slots, is_flow), settings.section, state, self.is_on_section);
+    fn write_section(&mut self, lane: &mut Lane) {
+        let (Record { state, settings, passes, .. }, is_flow) =
+            (&mut self.record, self.system.model.kind.is_flow());
+        // An event would begin the count anew.
+        *passes = if is_flow && self.events.is_none() { settings.passes } else { 0 };
+        let section = (settings.section, *passes);
+        section::write(lane, (self.slots, is_flow), section, state, self.is_on_section);
     }
 }

@@ -346,7 +346,8 @@ impl Names {
     }
 
     fn place(&self, text: &str) -> Option<usize> {
-        self.places.get(&fold_name(text)).copied()
+        // A name that is found as it stands needs no folding.
+        self.places.get(text).or_else(|| self.places.get(&fold_name(text))).copied()
     }
 
     fn built_in(&self, graph: &mut Graph, mention: &Mention) -> Result<Id, Mistake> {
