@@ -40,7 +40,11 @@ impl CompiledModel {
         let t_max = solver.t_max.unwrap_or(f64::MAX);
         // Nothing else can start before the programs are compiled, so that is done side by side.
         let (lane_survey, doubling) = std::thread::scope(|scope| {
-            let lane_survey = aside(scope, || LaneSurvey::new(&model, &loader, backend));
+            let lane_survey = aside(scope, || match spec.output.equilibria {
+                // The lanes give no table of equilibria.
+                true => None,
+                false => LaneSurvey::new(&model, &loader, backend),
+            });
             let doubling = lists_equilibria.then(|| DoublingPrograms::new(&model, t_max, backend));
             (lane_survey(), doubling.flatten())
         });

@@ -12,7 +12,7 @@ use super::compiled::CompiledModel;
 use crate::classify::Classifier;
 use crate::equilibria::{Enumerator, LaneCensus, LaneSurvey, Roots, Survey, TRAPS_ON_LANES, Trap};
 use crate::integrate::{Cadence, Doubling, Driver, Ending, Work};
-use crate::kernel::{MOST_LANES, Tile, lanes_in};
+use crate::kernel::{MOST_LANES, Tile, first_lanes, lanes_in};
 use crate::model::System;
 use crate::sampling::Inputs;
 
@@ -24,7 +24,6 @@ pub(super) struct Triage<'a> {
     stop: &'a AtomicBool,
     /// The oldest first.
     pub(super) open: VecDeque<Batch>,
-    lane_survey: Option<&'a LaneSurvey>,
     /// Where the samples' coefficients are worked out.
     tile: Tile,
     enumerator: Enumerator,
@@ -38,15 +37,12 @@ pub(super) struct Triage<'a> {
 
 impl<'a> Triage<'a> {
     pub(super) fn new(compiled: &'a CompiledModel, stop: &'a AtomicBool) -> Self {
-        // The lanes give no table of equilibria.
-        let lane_survey = compiled.lane_survey.as_ref().filter(|_| !compiled.output.equilibria);
         let model = &compiled.model;
         Self {
             compiled,
             stop,
             open: VecDeque::new(),
-            lane_survey,
-            tile: match lane_survey {
+            tile: match &compiled.lane_survey {
                 Some(survey) => Tile::with_lanes(survey.layout, MOST_LANES),
                 None => Tile::new(compiled.loader.layout),
             },
@@ -71,9 +67,10 @@ impl<'a> Triage<'a> {
         locate(&mut self.open, first).0.admitted = end;
         self.compiled.loader.load(&mut self.tile, inputs, admitted..end);
         let numbers = first + admitted..first + end;
-        let left = match self.lane_survey {
-            Some(survey) => self.survey_on_lanes(survey, numbers),
-            None => self.list_lanes(numbers.start, u64::MAX >> (64 - numbers.len())),
+        let left = match &self.compiled.lane_survey {
+            Some(survey) if self.compiled.search.is_some() => self.survey_searched(survey, numbers),
+            Some(survey) => self.survey_communities(survey, numbers),
+            None => self.list_lanes(numbers.start, first_lanes(numbers.len())),
         };
         self.survey(left, true);
         // The scalar code runs far faster once it is in the cache, so it waits for several samples.
@@ -119,46 +116,71 @@ impl<'a> Triage<'a> {
             .collect()
     }
 
-    /// Gives the samples that still need the scalar survey.
-    fn survey_on_lanes(&mut self, survey: &LaneSurvey, numbers: Range<usize>) -> Vec<Listed<'a>> {
-        let CompiledModel { model, loader, search, solver, .. } = self.compiled;
-        let (mut searched, mut left) = (Vec::new(), 0);
-        if search.is_some() {
-            searched = self.list_lanes(numbers.start, u64::MAX >> (64 - numbers.len()));
-            survey.judge_roots(
-                &mut self.tile,
-                searched.iter().map(|(_, system, roots)| (system, roots.as_ref())),
-            );
-        } else {
-            survey.judge_communities(model, &mut self.tile, numbers.len(), &mut self.enumerator);
+    /// Surveys Lotka-Volterra communities on the lanes. Gives those that still need the scalar survey.
+    fn survey_communities(
+        &mut self,
+        survey: &LaneSurvey,
+        numbers: Range<usize>,
+    ) -> Vec<Listed<'a>> {
+        let model = &self.compiled.model;
+        survey.judge_communities(model, &mut self.tile, numbers.len(), &mut self.enumerator);
+        let (has_fates, mut left) = (self.build_traps(survey, &numbers), 0);
+        for (lane, number) in numbers.clone().enumerate() {
+            left |= u64::from(!self.take_from_lane(survey, (lane, number), has_fates)) << lane;
         }
+        self.list_lanes(numbers.start, left)
+    }
+
+    /// The same for models whose equilibria are searched for.
+    fn survey_searched(&mut self, survey: &LaneSurvey, numbers: Range<usize>) -> Vec<Listed<'a>> {
+        let listed = self.list_lanes(numbers.start, first_lanes(numbers.len()));
+        let samples = listed.iter().map(|(_, system, roots)| (system, roots.as_ref()));
+        survey.judge_roots(&mut self.tile, samples);
+        let (has_fates, mut left) = (self.build_traps(survey, &numbers), Vec::new());
+        for (lane, (number, system, mut roots)) in listed.into_iter().enumerate() {
+            if self.take_from_lane(survey, (lane, number), has_fates) {
+                self.found.extend(roots.filter(|_| has_fates).map(|roots| (number, roots)));
+            } else if let Some(survey) = survey.survey(&self.tile.lane(lane), &system, &mut roots) {
+                self.route(number, system, survey, false);
+            } else {
+                left.push((number, system, roots));
+            }
+        }
+        left
+    }
+
+    /// Does so if the samples' fates are wanted, and says whether they are.
+    fn build_traps(&mut self, survey: &LaneSurvey, numbers: &Range<usize>) -> bool {
         let has_fates = !locate(&mut self.open, numbers.start).0.rows.lacks_fates;
         if has_fates {
-            survey.build_traps(model, &mut self.tile, numbers.len());
+            survey.build_traps(&self.compiled.model, &mut self.tile, numbers.len());
         }
-        let (mut searched, mut unused) = (searched.into_iter(), Vec::new());
-        for (place, number) in numbers.clone().enumerate() {
-            let (lane, listed) = (self.tile.lane(place), searched.next());
-            let may_escape =
-                || solver.stop_early && solver.dt.is_none() && survey.is_cooperative(&lane);
-            let may_double =
-                |it: &LaneCensus| self.doubling.is_some() && (it.n_stable > 0 || may_escape());
-            let found = survey.census(model, &lane).filter(|it| !has_fates || may_double(it));
-            let Some(LaneCensus { census, n_stable, code }) = found else {
-                let Some((_, system, mut roots)) = listed else {
-                    left |= 1 << place;
-                    continue;
-                };
-                match survey.survey(&lane, &system, &mut roots) {
-                    Some(survey) => self.route(number, system, survey, false),
-                    None => unused.push((number, system, roots)),
-                }
-                continue;
-            };
-            let (batch, row) = locate(&mut self.open, number);
-            let stable_states = batch.sets.place_of_code(&mut batch.rows, code);
-            set_census(&mut batch.rows, row, &census, stable_states);
-            let Some(doubling) = self.doubling.as_mut().filter(|_| has_fates) else { continue };
+        has_fates
+    }
+
+    /// Records a lane's census, and moves its sample straight to step doubling if it `needs_fate`. False,
+    /// with nothing done, if that cannot be.
+    #[inline]
+    fn take_from_lane(
+        &mut self,
+        survey: &LaneSurvey,
+        (lane, number): (usize, usize),
+        needs_fate: bool,
+    ) -> bool {
+        let (CompiledModel { model, loader, solver, .. }, lane) =
+            (self.compiled, self.tile.lane(lane));
+        if needs_fate && self.doubling.is_none() {
+            return false;
+        }
+        let may_escape =
+            || solver.stop_early && solver.dt.is_none() && survey.is_cooperative(&lane);
+        let found =
+            survey.census(model, &lane).filter(|it| !needs_fate || it.n_stable > 0 || may_escape());
+        let Some(LaneCensus { census, n_stable, code }) = found else { return false };
+        let (batch, row) = locate(&mut self.open, number);
+        let stable_states = batch.sets.place_of_code(&mut batch.rows, code);
+        set_census(&mut batch.rows, row, &census, stable_states);
+        if let Some(doubling) = self.doubling.as_mut().filter(|_| needs_fate) {
             batch.doubling += 1;
             let mut new_lane =
                 doubling.admit(number, &mut conclude(&mut self.open, &mut self.found));
@@ -167,11 +189,8 @@ impl<'a> Triage<'a> {
             if n_stable == 0 {
                 new_lane.expect_escape();
             }
-            if let Some((_, _, Some(roots))) = listed {
-                self.found.insert(number, roots);
-            }
         }
-        if left != 0 { self.list_lanes(numbers.start, left) } else { unused }
+        true
     }
 
     /// The scalar survey, and what follows from it.

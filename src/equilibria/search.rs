@@ -7,7 +7,7 @@ use super::newton::{VANISHED, is_isolated, stays_on_face};
 use super::newton_lanes::{FOUND, LOST, NewtonSlots, SEARCHING};
 use super::{Roots, is_same_state};
 use crate::expr::{Id, Interval};
-use crate::kernel::{Backend, Lane, Layout, Mask, Program, Slot, Tile, lanes_in};
+use crate::kernel::{Backend, Lane, Layout, Mask, Program, Slot, Tile, first_lanes, lanes_in};
 use crate::model::{Model, System, may_have_totals};
 use crate::species::SpeciesSet;
 
@@ -115,8 +115,9 @@ impl Search {
         }
         self.lanes.known.iter().for_each(|slot| tile.splat(slot, f64::NAN));
         self.screen.run(&mut tile, systems.len(), 1);
-        let without_totals = lanes_in(!tile.flagged(self.lanes.status, systems.len()));
-        without_totals.map_while(|lane| systems.get(lane)).for_each(System::rule_out_totals);
+        let all = first_lanes(systems.len());
+        let without_totals = all & !tile.flagged(self.lanes.status, systems.len());
+        lanes_in(without_totals).for_each(|lane| systems[lane].rule_out_totals());
         for (round, (fixed, each)) in STARTS.into_iter().enumerate() {
             for (lane, (system, roots)) in systems.iter().zip(&found).enumerate() {
                 self.set_range(&mut tile, lane, system, roots, round == 0);
@@ -129,7 +130,7 @@ impl Search {
                 for start in 0..starts {
                     self.place_start(&mut tile, systems[0].model, face, start);
                     self.begin.run(&mut tile, systems.len(), 1);
-                    for lane in lanes_in(!lanes).take_while(|&lane| lane < systems.len()) {
+                    for lane in lanes_in(all & !lanes) {
                         tile.lane(lane)[self.lanes.status] = LOST;
                     }
                     if start == 0 {

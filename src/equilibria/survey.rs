@@ -182,6 +182,22 @@ fn uninvaded(system: &System, roots: &Roots, live: SpeciesSet) -> Vec<Equilibriu
     kept.map(|state| classify(system, state.clone(), live, 0.0)).collect()
 }
 
+/// For a sample with so many stable states. Their list `is_complete` unless a search may have missed one,
+/// or a neutral state may yet attract everything. `is_proven` is asked of a lone one.
+#[inline]
+pub(super) fn global_stability(
+    n_stable: usize,
+    is_complete: bool,
+    is_proven: impl FnOnce() -> bool,
+) -> GlobalStability {
+    match n_stable {
+        0 if !is_complete => GlobalStability::Unknown,
+        1 if is_proven() => GlobalStability::Proven,
+        1 => GlobalStability::Unknown,
+        _ => GlobalStability::Disproven,
+    }
+}
+
 impl Census {
     fn new(system: &System, roots: &Roots, candidates: &[Equilibrium]) -> Self {
         let model = system.model;
@@ -199,19 +215,14 @@ impl Census {
             Some(Stability::Unstable) => Coexistence::Unstable,
             None => Coexistence::Absent,
         };
-        // A search may have missed the stable state, and a neutral one may yet attract everything.
-        let none_can_attract = model.kind.is_lotka_volterra()
-            && !roots.is_partial
-            && with(Stability::Neutral).next().is_none();
-        let global_stability = match with(Stability::Stable).next() {
-            _ if stable.len() > 1 || (roots.continuum && model.kind.is_lotka_volterra()) => {
-                GlobalStability::Disproven
-            }
-            None if none_can_attract => GlobalStability::Disproven,
-            Some(only) if has_certificate(system, only, model.everyone()) => {
-                GlobalStability::Proven
-            }
-            _ => GlobalStability::Unknown,
+        let is_exact = model.kind.is_lotka_volterra();
+        let is_complete =
+            is_exact && !roots.is_partial && with(Stability::Neutral).next().is_none();
+        let is_proven =
+            || with(Stability::Stable).all(|it| has_certificate(system, it, model.everyone()));
+        let global_stability = match roots.continuum && is_exact {
+            true => GlobalStability::Disproven,
+            false => global_stability(stable.len(), is_complete, is_proven),
         };
         let leading = best.map_or(Complex64::new(f64::NAN, f64::NAN), Equilibrium::leading);
         Self {

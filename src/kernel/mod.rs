@@ -30,7 +30,7 @@ pub(crate) use lower::lower;
 pub(crate) use numbers::Enclosure;
 pub(crate) use program::Program;
 pub(crate) use tape::{Arithmetic, Op, Tape};
-pub(crate) use tile::{LANES, Lane, Layout, MOST_LANES, Slot, Slots, Tile, lanes_in};
+pub(crate) use tile::{LANES, Lane, Layout, MOST_LANES, Slot, Slots, Tile, first_lanes, lanes_in};
 pub(crate) use value::{Mask, Value, dot};
 
 /// The instruction set that runs the kernel. All give the same bits.

@@ -95,7 +95,7 @@ impl Program {
     /// Runs the tape on each vector in which one of the first `lanes` lanes has a positive `flag`, until
     /// none has or it has run `most` times. It must leave the results of the other lanes as they are.
     pub(crate) fn run_while(&self, tile: &mut Tile, lanes: usize, flag: Slot, most: usize) {
-        let mut busy = u64::MAX.unbounded_shr(64 - lanes.div_ceil(LANES) as u32);
+        let mut busy = super::first_lanes(lanes.div_ceil(LANES));
         for _ in 0..most {
             for vector in super::lanes_in(busy) {
                 let (count, flags) = (lanes - vector * LANES, tile.vector(vector, flag));

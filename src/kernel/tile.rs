@@ -132,7 +132,7 @@ impl Tile {
             let byte = (0..LANES).fold(0, |byte, i| byte | u64::from(values[i] != 0.0) << i);
             bits |= byte << (vector * LANES);
         }
-        bits & u64::MAX.checked_shr(64 - lanes as u32).unwrap_or(0)
+        bits & first_lanes(lanes)
     }
 
     pub(crate) fn copy_lane(&mut self, from: usize, to: usize) {
@@ -197,6 +197,12 @@ impl IndexMut<Slot> for Lane<'_> {
     fn index_mut(&mut self, slot: Slot) -> &mut f64 {
         &mut self.slots[slot.0].0[self.lane % LANES]
     }
+}
+
+/// A bit for each of the first `count` lanes, at most 64.
+#[inline]
+pub(crate) fn first_lanes(count: usize) -> u64 {
+    u64::MAX.unbounded_shr(64 - count as u32)
 }
 
 /// The lanes whose bits are set in `mask`, such as [`Tile::flagged`] gives, in ascending order.

@@ -1,7 +1,7 @@
 //! The survey of a smooth flow of a few populations, a sample on each lane.
 //!
-//! It finds which equilibria are stable and builds their traps, and allocates nothing for a sample. It
-//! knows no special case. A sample that is near one, such as a neutral equilibrium, a conserved total or
+//! It finds which equilibria are stable and builds their traps, and knows no special
+//! case. A sample that is near one, such as a neutral equilibrium, a conserved total or
 //! an absent population, is marked as in doubt and gets the scalar [`super::Survey`].
 
 mod census;
@@ -13,10 +13,11 @@ use std::sync::OnceLock;
 use num_complex::Complex64;
 
 use super::certificate::is_certified;
+use super::survey::global_stability;
 use super::{Census, Enumerator, Roots, Survey, TRAPS_ON_LANES, Trap, TrapSlots};
 use crate::kernel::{Backend, LANES, Lane, Layout, Mask, Program, Slots, Tape, Tile, Value};
 use crate::model::{Loader, Model, System, typical_sizes};
-use crate::rows::{Coexistence, GlobalStability};
+use crate::rows::Coexistence;
 use crate::species::SpeciesSet;
 use census::{CensusSlots, FACE_BASE};
 use spectrum::Sweeps;
@@ -247,13 +248,9 @@ impl LaneSurvey {
                 _ => Coexistence::Unstable,
             },
             leading: Complex64::new(re, im),
-            global_stability: match n_stable {
-                _ if self.is_proven(lane) => GlobalStability::Proven,
-                // A search may have missed the stable state.
-                0 if !model.kind.is_lotka_volterra() => GlobalStability::Unknown,
-                1 => GlobalStability::Unknown,
-                _ => GlobalStability::Disproven,
-            },
+            global_stability: global_stability(n_stable, model.kind.is_lotka_volterra(), || {
+                self.is_proven(lane)
+            }),
         };
         Some(LaneCensus { census, n_stable, code: lane[slots.stable_faces] as u64 })
     }
