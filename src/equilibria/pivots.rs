@@ -7,7 +7,7 @@
 
 use fearless_simd::{Level, dispatch, f64x8, prelude::*};
 
-use crate::kernel::{LANES, lanes_in};
+use crate::kernel::{LANES, first_lanes, lanes_in};
 use crate::species::SpeciesSet;
 
 /// The error allowed for in each coefficient. It covers all the rounding that follows, and is above the
@@ -125,8 +125,6 @@ impl PivotTree {
 
     #[inline(always)]
     fn descend<S: Simd>(&mut self, simd: S) {
-        /// Added to a number, the second keeps it out of a minimum, with no branch to mispredict.
-        const SKIP: [f64; 2] = [0.0, f64::INFINITY];
         let (n, size) = (self.n, self.n * (self.n + 1));
         let (zero, one) = (f64x8::splat(simd, 0.0), f64x8::splat(simd, 1.0));
         let (mut feasible, mut doubts) = (zero, zero);
@@ -137,19 +135,20 @@ impl PivotTree {
                 self.pivot(simd, depth, present.trailing_zeros() as usize);
             }
             let ceiling = f64x8::from_slice(simd, &self.ceilings[depth]);
-            let (mut at_least, mut at_most, mut invasion) = (ceiling, ceiling, zero);
+            let (mut at_least, mut at_most) = (ceiling, ceiling);
             let constants = &self.tableaux[depth * size..][..n];
-            for (i, entry) in constants.iter().enumerate() {
-                let ((value, error), bit) = (load(simd, entry), present >> i & 1);
-                let (low, if_present) = (value - error, SKIP[bit ^ 1]);
-                at_least = least(at_least, low + if_present);
-                at_most = least(at_most, value + error + if_present);
-                invasion = least(invasion, f64x8::splat(simd, SKIP[bit]) - low);
+            for i in lanes_in(present as u64) {
+                let (value, error) = load(simd, &constants[i]);
+                (at_least, at_most) =
+                    (least(at_least, value - error), least(at_most, value + error));
             }
-            let is_feasible = at_least.simd_gt(zero).select(one, zero);
-            feasible += is_feasible;
-            doubts += at_most.simd_gt(zero).select(one, zero) - is_feasible;
-            let flag = invasion.simd_lt(zero).select(zero, is_feasible);
+            let mut flag = at_least.simd_gt(zero).select(one, zero);
+            feasible += flag;
+            doubts += at_most.simd_gt(zero).select(one, zero) - flag;
+            for i in lanes_in(first_lanes(n) & !present as u64) {
+                let (value, error) = load(simd, &constants[i]);
+                flag = value.simd_gt(error).select(zero, flag);
+            }
             if flag.simd_gt(zero).any_true() {
                 self.keep(simd, depth * size, present, flag);
             }

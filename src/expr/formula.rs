@@ -3,6 +3,7 @@
 use std::ops::{Add, Div, Mul};
 
 use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
 
 use super::{Binary, Graph, Id, Node, Unary};
 
@@ -88,34 +89,41 @@ impl Formula {
         x: &[impl Into<N> + Copy],
         t: impl Into<N>,
     ) -> Vec<N> {
-        // The results are put in front of the other values, so that one allocation serves both.
-        let mut all: Vec<N> = vec![t.into(); self.results.len() + self.len()];
-        let (found, values) = all.split_at_mut(self.results.len());
-        self.compute(parameters, x, values);
-        found.iter_mut().zip(&self.results).for_each(|(to, &place)| *to = values[place as usize]);
-        all.truncate(self.results.len());
-        all
+        self.with_values(parameters, x, t.into(), |values| {
+            self.results.iter().map(|&place| values[place as usize]).collect()
+        })
     }
 
-    /// The first expression. A short formula allocates nothing.
+    /// The first expression.
     pub(crate) fn value<N: Number>(
         &self,
         parameters: &[impl Into<N> + Copy],
         x: &[impl Into<N> + Copy],
         t: impl Into<N>,
     ) -> N {
-        const SHORT: usize = 24;
-        if self.len() > SHORT {
-            return self.evaluate(parameters, x, t)[0];
-        }
-        let mut values = [t.into(); SHORT];
-        self.compute(parameters, x, &mut values);
-        values[self.results[0] as usize]
+        self.with_values(parameters, x, t.into(), |values| values[self.results[0] as usize])
     }
 
     /// The number of values.
     fn len(&self) -> usize {
         1 + self.constants.len() + self.variables.len() + self.parameters.len() + self.steps.len()
+    }
+
+    /// Shows `read` all the values.
+    #[inline]
+    fn with_values<N: Number, T>(
+        &self,
+        parameters: &[impl Into<N> + Copy],
+        x: &[impl Into<N> + Copy],
+        t: N,
+        read: impl FnOnce(&[N]) -> T,
+    ) -> T {
+        /// So many values stay on the stack. They are too many for the allocator's quickest path.
+        const SHORT: usize = 256;
+        let mut values = SmallVec::<[N; SHORT]>::new();
+        values.extend(std::iter::repeat_n(t, self.len()));
+        self.compute(parameters, x, &mut values);
+        read(&values)
     }
 
     /// `values` begin with the time.

@@ -7,6 +7,7 @@ use arrow::array::{
     ArrayRef, BooleanArray, DictionaryArray, Float64Array, Int32Array, Int64Array, StringArray,
 };
 use arrow::buffer::NullBuffer;
+use fearless_simd::{Level, dispatch};
 use rustc_hash::FxHashMap;
 
 pub(super) fn indices(values: impl Iterator<Item = u64>) -> ArrayRef {
@@ -15,7 +16,7 @@ pub(super) fn indices(values: impl Iterator<Item = u64>) -> ArrayRef {
 
 /// Takes over the vector, with NaN as null.
 pub(super) fn floats(values: Vec<f64>) -> ArrayRef {
-    let nulls = nulls(&values, |value| value.is_nan());
+    let nulls = dispatch!(Level::new(), _simd => nulls(&values, |value| value.is_nan()));
     Arc::new(Float64Array::new(values.into(), nulls))
 }
 
@@ -65,6 +66,7 @@ pub(super) fn labels<T, C: Copy + Eq + Hash, S: AsRef<str>>(
     Arc::new(DictionaryArray::new(keys, Arc::new(StringArray::from_iter_values(words))))
 }
 
+#[inline(always)]
 fn nulls<T>(rows: &[T], is_null: impl Fn(&T) -> bool) -> Option<NullBuffer> {
     // A fold, unlike `any`, is vectorised, and most columns have no null.
     let some_null = rows.iter().fold(false, |found, row| found | is_null(row));

@@ -9,6 +9,7 @@ use std::sync::Arc;
 use arrow::array::{Array, ArrayRef, AsArray, Float64Array, Int32Array, RecordBatch};
 use arrow::datatypes::{DataType, Float64Type, Int32Type, Int64Type};
 use bytes::Bytes;
+use fearless_simd::{Level, dispatch};
 use parquet::basic::{Compression, Encoding, ZstdLevel};
 use parquet::column::page::{CompressedPage, Page, PageWriter};
 use parquet::column::writer::{ColumnCloseResult, ColumnWriterImpl};
@@ -117,7 +118,7 @@ impl Encoder {
             PageEncoding::Compact => {
                 let start = self.page.len();
                 self.page.resize(start + size_of_val(&*present), 0);
-                split_bytes(&present, &mut self.page[start..]);
+                dispatch!(Level::new(), _simd => split_bytes(&present, &mut self.page[start..]));
                 Encoding::BYTE_STREAM_SPLIT
             }
             PageEncoding::Plain => {
@@ -315,6 +316,7 @@ fn without_nulls<'a, T: Copy>(array: &dyn Array, values: &'a [T]) -> std::borrow
     present.into()
 }
 
+#[inline(always)]
 fn split_bytes(values: &[f64], planes: &mut [u8]) {
     let len = values.len();
     let (groups, rest) = values.as_chunks::<8>();
@@ -331,7 +333,7 @@ fn split_bytes(values: &[f64], planes: &mut [u8]) {
 }
 
 /// Transposes eight words as a square of bytes, by swapping ever larger corners.
-#[inline]
+#[inline(always)]
 fn transpose(mut words: [u64; 8]) -> [u64; 8] {
     let masks = [0x00FF_00FF_00FF_00FF, 0x0000_FFFF_0000_FFFF, 0x0000_0000_FFFF_FFFF_u64];
     for (level, mask) in masks.into_iter().enumerate() {
