@@ -16,6 +16,8 @@ use crate::watcher::Watcher;
 /// One pass is enough, unless a second process is doing the same samples. If this many in a row
 /// bring nothing, the folder is losing its parts.
 const FRUITLESS_PASSES: u32 = 3;
+/// A block's file is written by one thread at a time, so more than this would queue for a joined one.
+const MOST_THREADS_JOINED: usize = 8;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct RunOptions {
@@ -40,6 +42,7 @@ impl<'s> Plan<'s> {
         let layout = folder.manifest().layout();
         if let Some(joined) = layout.joined()
             && shard == Shard::WHOLE
+            && threads <= MOST_THREADS_JOINED
             && folder.is_new()
             && is_quicker_than(sweep, layout.blocks() - joined.blocks())?
         {
@@ -204,20 +207,42 @@ mod tests {
         }
     }
 
-    fn logistic() -> Sweep {
+    fn logistic(samples: u64) -> Sweep {
         let text = "equations = \"N' = N*(1 - N/K)\"\ninitial.N = 1";
-        let axis = format!("K={{ from = 2, to = 3, points = {SAMPLES} }}");
+        let axis = format!("K={{ from = 2, to = 3, points = {samples} }}");
         Sweep::new(Spec::parse(text, &[&axis]).unwrap())
     }
 
-    fn start<'s>(sweep: &'s Sweep, dir: &Path, shard: Shard) -> Job<'s> {
+    fn plan<'s>(sweep: &'s Sweep, dir: &Path, shard: Shard) -> Plan<'s> {
         let options = RunOptions { threads: 1, shard, force: false, verify: false };
-        Plan::new(sweep, dir, options).unwrap().start().unwrap()
+        Plan::new(sweep, dir, options).unwrap()
+    }
+
+    fn start<'s>(sweep: &'s Sweep, dir: &Path, shard: Shard) -> Job<'s> {
+        plan(sweep, dir, shard).start().unwrap()
+    }
+
+    #[test]
+    fn joined_blocks_are_kept_by_a_shard_that_began_meanwhile_and_without_the_manifest() {
+        let (sweep, dir) = (logistic(8192), tempfile::tempdir().unwrap());
+        let shard = plan(&sweep, dir.path(), Shard { index: 0, count: 2 });
+        assert_eq!(shard.0.blocks(), 64);
+        let mut joined =
+            Folder::examine(dir.path(), &sweep.manifest(), Shard::WHOLE, false).unwrap();
+        joined.set_layout(sweep.manifest().layout().joined().unwrap());
+        joined.prepare(&sweep.spec).unwrap();
+        let mut shard = shard.start().unwrap();
+        shard.compute(&Unwatched).unwrap();
+        assert_eq!((shard.blocks(), shard.saved()), (8, 4096));
+
+        std::fs::remove_file(dir.path().join("run.json")).unwrap();
+        let rest = start(&sweep, dir.path(), Shard { index: 0, count: 2 });
+        assert_eq!((rest.damaged_parts(), rest.saved()), (0, 4096));
     }
 
     #[test]
     fn a_cancelled_job_writes_no_summary_and_can_carry_on() {
-        let (sweep, dir) = (logistic(), tempfile::tempdir().unwrap());
+        let (sweep, dir) = (logistic(SAMPLES), tempfile::tempdir().unwrap());
         let mut job = start(&sweep, dir.path(), Shard::WHOLE);
         assert!(matches!(job.compute(&Cancelling), Err(Failure::Cancelled)));
         assert!(job.finish().unwrap().summary.is_none());
@@ -228,7 +253,7 @@ mod tests {
 
     #[test]
     fn a_job_computes_only_what_a_shard_left() {
-        let (sweep, dir) = (logistic(), tempfile::tempdir().unwrap());
+        let (sweep, dir) = (logistic(SAMPLES), tempfile::tempdir().unwrap());
         let mut shard = start(&sweep, dir.path(), Shard { index: 0, count: 2 });
         shard.compute(&Unwatched).unwrap();
         assert!(shard.saved() > 0 && shard.finish().unwrap().summary.is_none());
