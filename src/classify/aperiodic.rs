@@ -152,11 +152,6 @@ impl Aperiodic {
     }
 }
 
-/// Whether the chaos has been measured, and is followed further only to see if it ends on a rival.
-pub(super) fn is_confirming(history: &History) -> bool {
-    history.fallback.is_some() && history.growth >= CHAOS
-}
-
 fn growth_needed(history: &History) -> f64 {
     if history.has_rival { CHAOS_WITH_RIVAL } else { CHAOS }
 }

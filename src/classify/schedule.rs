@@ -1,6 +1,5 @@
 //! Begins the next window and the next epoch when they are due, and says where the returns lie.
 
-use super::aperiodic::is_confirming;
 use super::detector::{Context, Detector, Verdict};
 use super::history::{IRREGULAR, long_epoch, may_end_epoch};
 use super::rarity;
@@ -16,6 +15,9 @@ const SHORTEST_EPOCH: [f64; 2] = [2.0, 16.0];
 /// long epochs the usual error could move it to another attractor, or off its torus.
 const MANY_RETURNS: f64 = 64.0;
 const MEASURING: f64 = 0.5;
+/// One that has stretched by so many factors of e, and still does, is on no torus or cycle. It is followed
+/// further to see whether that ends, for which the usual steps will do.
+const PLAIN_CHAOS: f64 = 200.0;
 /// Once an epoch has stretched like chaos, none of its returns can show a cycle or a torus. So many are
 /// then passed over between two visits.
 const PASSES: u32 = 7;
@@ -40,7 +42,7 @@ impl Detector for Scheduler {
             let length = (history.age / 2.0).max(SHORTEST_EPOCH[usize::from(!is_flow)]);
             history.epoch.renew(state, history.age, length);
             settings.ignored = history.fading;
-            if is_confirming(history) {
+            if history.growth >= PLAIN_CHAOS && history.epoch.previous.growth > IRREGULAR {
                 settings.refinement = first;
             } else if history.was_irregular || history.age >= MANY_RETURNS {
                 settings.refinement = first.min(MEASURING * first.max(1.0));

@@ -54,7 +54,19 @@ fn cycles() {
 #[test]
 fn chaos() {
     let spec = include_str!("../../sweeps/vano.toml");
-    insta::assert_snapshot!(work(spec, &["s.points=12", "r2.points=12"]), @"49232 steps a sample, lanes 46% full, 102 scalar surveys, 17807 visits, 0 undecided");
+    insta::assert_snapshot!(work(spec, &["s.points=12", "r2.points=12"]), @"42545 steps a sample, lanes 46% full, 102 scalar surveys, 17851 visits, 0 undecided");
+}
+
+#[test]
+fn a_chaotic_map() {
+    let spec = include_str!("../../sweeps/ricker.toml");
+    insta::assert_snapshot!(work(spec, &["r.points=100"]), @"10925 steps a sample, lanes 87% full, 100 scalar surveys, 2526 visits, 0 undecided");
+}
+
+#[test]
+fn heteroclinic_cycles() {
+    let spec = include_str!("../../sweeps/may_leonard.toml");
+    insta::assert_snapshot!(work(spec, &["a.step=0.2", "b.step=0.2"]), @"4963 steps a sample, lanes 83% full, 80 scalar surveys, 4767 visits, 0 undecided");
 }
 
 #[test]

@@ -48,6 +48,36 @@ fn the_adaptive_error_falls_with_the_fourth_power_of_the_refinement() {
     assert!((order - 4.0).abs() < 0.3, "{order}");
 }
 
+/// Keeps the time of the first return that is shown, and the returns that it stands for.
+struct FirstReturn(f64, u32);
+
+impl Observer for FirstReturn {
+    fn visit(&mut self, _: &System, record: &Record) -> Action {
+        *self = Self(record.state.t, record.returns());
+        if record.has_returned || record.state.t > 1e3 { Action::Stop } else { Action::Continue }
+    }
+}
+
+#[test]
+fn returns_that_are_passed_over_are_counted() {
+    use std::f64::consts::TAU;
+    // x = 2 - cos t, which rises through 2 after a quarter of each turn.
+    let (model, never) = (model("x' = sin(t)"), AtomicBool::new(false));
+    let (stepper, start) = (Stepper::new(&model, None, Backend::Portable), [1.0]);
+    let level = Section::Level { variable: 0, level: 2.0, is_rising: true };
+    for (section, first) in
+        [(level, TAU / 4.0), (Section::Strobe { origin: 0.0, period: TAU }, TAU)]
+    {
+        let mut driver = Driver::new(&model, &stepper, Cadence::sparse(&model), &never);
+        let settings = Settings { section, passes: 20, ..Settings::new(0.25, f64::MAX) };
+        let system = System::new(&model, Vec::new(), start.to_vec());
+        driver.admit(0, system, (&start, 0.0, &start), settings, FirstReturn(0.0, 0));
+        driver.drain();
+        let FirstReturn(t, returns) = driver.finished.pop().unwrap().2;
+        assert!((t - first - 20.0 * TAU).abs() < 1e-4 && returns == 21, "{t} {returns}");
+    }
+}
+
 type Constructor = fn(&Model) -> Box<dyn FlowMethod>;
 
 /// The errors in the state and in the tangent of `x' = x² cos t` at t = 1, after so many blocks.

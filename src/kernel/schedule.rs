@@ -73,3 +73,23 @@ pub(super) fn scheduled(listing: &Listing) -> Listing {
     }
     Listing { ops: order }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::kernel::{Layout, Tape};
+
+    #[test]
+    fn two_long_chains_take_turns() {
+        let (tape, slots) = (Tape::default(), Layout::default().slots(2));
+        for (slot, factor) in slots.iter().zip([2.0, 3.0]) {
+            tape.store(slot, (0..100).fold(tape.load(slot), |x, _| x * factor));
+        }
+        let listing = scheduled(&tape.finish());
+        let is_first =
+            |op: &Op| op.operands().any(|it| listing.ops[it] == Op::Constant(2f64.to_bits()));
+        let products = listing.ops.iter().filter(|op| matches!(op, Op::Arithmetic(..)));
+        let early = products.take(100).filter(|op| is_first(op)).count();
+        assert!((45..60).contains(&early), "{early}");
+    }
+}

@@ -80,6 +80,8 @@ fn random_mutualists_blow_up_when_the_classifier_says() {
     let spec = community(4, "{ log_uniform = [0.1, 2] }");
     let (quick, scalar) = (sweep(&spec, &[]), sweep(&spec, &["--set", "output.equilibria=true"]));
     assert_same(&quick, &scalar, &[], 0.0);
+    // The classifier's time is the rougher, by up to 2.1e-4. Where they differ most, this is DOP853's.
+    assert_close(quick.numbers("t_end")[229].unwrap(), 0.698388, 1e-6);
     let times = quick.numbers("t_end").into_iter().zip(scalar.numbers("t_end")).zip(quick.fates());
     let times: Vec<_> = times.filter(|it| it.1 == "unbounded").map(|it| it.0).collect();
     assert!(times.len() > 100);
