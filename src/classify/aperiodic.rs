@@ -3,7 +3,7 @@
 use super::attractor::{ONE_WAY, Segment};
 use super::detector::{Context, Detector, Verdict};
 use super::fate::Fate;
-use super::history::{History, long_epoch, may_end_epoch};
+use super::history::{History, SHEAR, long_epoch, may_end_epoch};
 use super::rarity::{self, LOSS, RARE};
 use super::scouts::{ScoutReport, Scouts};
 use crate::integrate::{Action, Measures, Record};
@@ -34,9 +34,8 @@ const TORUS_RECURS: f64 = 10.0;
 /// is a long cycle that has not closed yet.
 const TORUS_SPACING: f64 = 2e-3;
 /// At that return its tangent is as long as it was, to within a tolerance plus a multiple of the
-/// distance. A conservative system shears, which at most doubles the length.
+/// distance, or longer by no more than [`SHEAR`].
 const TORUS_SHRINKAGE: (f64, f64) = (0.003, 10.0);
-const TORUS_SHEAR: f64 = 1.5;
 /// Returns that spread over less than this may be those of a cycle, blurred by the steps' error.
 const THINNEST_TORUS: f64 = 1e-4;
 
@@ -196,7 +195,7 @@ fn recognise(context: &Context, record: &Record) -> Option<(Outcome, f64)> {
     let (closest, late) = (epoch.closest, epoch.late);
     let closeness = late.distance / spread;
     let is_neutral =
-        (-(TORUS_SHRINKAGE.0 + TORUS_SHRINKAGE.1 * closeness)..TORUS_SHEAR).contains(&late.growth);
+        (-(TORUS_SHRINKAGE.0 + TORUS_SHRINKAGE.1 * closeness)..SHEAR).contains(&late.growth);
     let never_repeats =
         system.forcing().is_some_and(|it| !it.repeats || (!is_flow && it.whole_period().is_none()));
     let is_driven = never_repeats && now.growth < 0.0 && system.is_forced(&state.x, state.t);

@@ -17,6 +17,8 @@ const FIRST_WINDOW: f64 = 48.0;
 const MATURE: f64 = 1500.0;
 /// An epoch of so many returns in which the tangent's logarithm grows by as much may be chaos.
 pub(super) const IRREGULAR: f64 = 10.0;
+/// A conservative system shears, which from one return to another grows that logarithm by less than this.
+pub(super) const SHEAR: f64 = 1.5;
 
 pub(super) struct Window {
     pub(super) start: State,

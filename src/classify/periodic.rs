@@ -5,6 +5,7 @@ use super::attractor::Segment;
 use super::detector::{Context, Detector, Verdict};
 use super::exhausted::BUDGET;
 use super::fate::Fate;
+use super::history::SHEAR;
 use super::rarity::{self, LOSS};
 use crate::integrate::{Action, Measures, Record, Section, Settings, State};
 use crate::orbits::{
@@ -21,9 +22,6 @@ const CLOSER: f64 = 0.25;
 /// more, unless the return is within the second share. That spares chaos and tori most shootings.
 const CONTRACTION: f64 = 0.1;
 const CLOSED: f64 = 1e-5;
-/// Weak chaos closes as well as that now and then. A flow's long lap is not tried if the logarithm grew
-/// by this much, which is more than the shear of a neutral cycle.
-const STRETCHED: f64 = 1.5;
 /// The flights that a shooting usually takes for each variable.
 const FLIGHTS: f64 = 2.0;
 /// A flight that takes this many times the time of its lap is not coming back.
@@ -132,7 +130,8 @@ impl Periodic {
         // trajectory has cost as much.
         let cost = FLIGHTS * history.residents(model, state).len() as f64 * epoch.tally.effort;
         let is_affordable = lag <= SHORT_LAG || cost <= record.effort;
-        let is_stretched = this.growth > STRETCHED && lag > SHORT_LAG && model.kind.is_flow();
+        // Weak chaos closes well now and then, but stretches more than a neutral cycle shears.
+        let is_stretched = this.growth > SHEAR && lag > SHORT_LAG && model.kind.is_flow();
         let is_closed = this.distance < CLOSED * size && !is_stretched;
         let is_promising = is_affordable && (this.growth < most_growth || is_closed);
         (this.distance < self.near * size && is_promising && size > POINT).then_some(())?;
