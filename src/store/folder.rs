@@ -125,6 +125,7 @@ impl Folder {
             let footer = Footer::read(&Table::Samples.part_path(&self.dir, start))?;
             if footer.is_some_and(|it| it.end > layout.block(layout.block_of(start)).end) {
                 self.set_layout(joined);
+                break;
             }
         }
         Ok(())
