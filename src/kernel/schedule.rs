@@ -54,7 +54,10 @@ pub(super) fn scheduled(listing: &Listing) -> Listing {
                 continue;
             }
             _ if matches!(ops[first], Op::Store(..)) => first,
-            Some(&Reverse(place)) if place <= first + REACH => ready.pop().map_or(place, |it| it.0),
+            Some(&Reverse(place)) if place <= first + REACH => {
+                ready.pop();
+                place
+            }
             _ => {
                 now += 1;
                 continue;
