@@ -9,9 +9,11 @@ mod newton;
 mod newton_lanes;
 mod null_space;
 mod pivots;
+mod positive_roots;
 mod qr;
 mod search;
 mod spectrum;
+mod substitution;
 mod survey;
 #[cfg(test)]
 mod tests;

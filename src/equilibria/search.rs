@@ -1,10 +1,14 @@
-//! Equilibria of general models: Newton's method from many starts on every face, a sample a lane.
+//! Equilibria of general models, a sample a lane. A face is solved by substitution where that is possible,
+//! and else searched by Newton's method from many starts.
 
 use std::sync::OnceLock;
+
+use rustc_hash::FxHashMap;
 
 use super::branches::SmoothBranches;
 use super::newton::{VANISHED, is_isolated, stays_on_face};
 use super::newton_lanes::{FOUND, LOST, NewtonSlots, SEARCHING};
+use super::substitution::{Substitution, SubstitutionSlots};
 use super::{Roots, is_same_state};
 use crate::expr::{Id, Interval};
 use crate::kernel::{Backend, Lane, Layout, Mask, Program, Slot, Tile, first_lanes, lanes_in};
@@ -38,14 +42,15 @@ struct Face {
     present: SpeciesSet,
     /// The equations are linear here, so one start finds all there is.
     linear: bool,
+    /// Compiled when a sample first may have an equilibrium here.
+    substitution: OnceLock<Option<Substitution>>,
 }
 
 pub(crate) struct Search {
     layout: Layout,
     lanes: NewtonSlots,
+    substitution: SubstitutionSlots,
     faces: Vec<Face>,
-    /// For each set of variables, by its bits: whether it is a face that is not linear.
-    is_nonlinear: Vec<bool>,
     /// Sets `status` where a system that starts at `x` may have totals.
     screen: Program,
     begin: Program,
@@ -66,6 +71,7 @@ impl Search {
         let mut layout = Layout::default();
         let branches = SmoothBranches::new(model);
         let lanes = NewtonSlots::new(&mut layout, model, branches.kinks);
+        let substitution = SubstitutionSlots::new(&mut layout, lanes);
         let mut graph = model.graph.clone();
         let faces = model.everyone().subsets().filter(|&face| model.signed.is_subset(face)).map(
             |present| {
@@ -73,16 +79,14 @@ impl Search {
                     present.iter().flat_map(|i| present.iter().map(move |j| n + i * n + j));
                 let slopes: Vec<Id> = entries.map(|entry| model.residual[entry]).collect();
                 let slopes = graph.with_zeros(&slopes, |i| !present.contains(i));
-                Face { present, linear: graph.is_fixed(&slopes) }
+                Face { present, linear: graph.is_fixed(&slopes), substitution: OnceLock::new() }
             },
         );
-        let (faces, mut is_nonlinear) = (faces.collect::<Vec<_>>(), vec![false; 1 << n]);
-        faces.iter().for_each(|face| is_nonlinear[face.present.bits() as usize] = !face.linear);
         Some(Self {
             layout,
             lanes,
-            faces,
-            is_nonlinear,
+            substitution,
+            faces: faces.collect(),
             screen: Program::new(backend, |tape| {
                 let [coefficients, start] =
                     [lanes.coefficients, lanes.x].map(|it| tape.load_all(it));
@@ -108,7 +112,7 @@ impl Search {
     pub(crate) fn run(&self, systems: &[System]) -> Vec<Roots> {
         let mut tile = Tile::with_lanes(self.layout, systems.len());
         let mut found = vec![Roots::default(); systems.len()];
-        let possible = self.possible_faces(systems);
+        let mut open = self.possible_faces(systems);
         for (lane, system) in systems.iter().enumerate() {
             tile.lane(lane).write(self.lanes.coefficients, system.coefficients.iter().copied());
             tile.lane(lane).write(self.lanes.x, system.start.iter().copied());
@@ -118,11 +122,17 @@ impl Search {
         let all = first_lanes(systems.len());
         let without_totals = all & !tile.flagged(self.lanes.status, systems.len());
         lanes_in(without_totals).for_each(|lane| systems[lane].rule_out_totals());
+        let plain = lanes_in(all).filter(|&lane| systems[lane].totals().is_empty());
+        let plain = plain.fold(0, |bits, lane| bits | 1 << lane);
+        for (face, lanes) in self.faces.iter().zip(&mut open) {
+            *lanes ^= self.solve(&mut tile, systems, &mut found, face, *lanes & plain);
+        }
         for (round, (fixed, each)) in STARTS.into_iter().enumerate() {
-            for (lane, (system, roots)) in systems.iter().zip(&found).enumerate() {
-                self.set_range(&mut tile, lane, system, roots, round == 0);
+            for lane in lanes_in(open.iter().fold(0, |any, lanes| any | lanes)) {
+                found[lane].were_searched = true;
+                self.set_range(&mut tile, lane, &systems[lane], &found[lane], round == 0);
             }
-            for (face, &lanes) in self.faces.iter().zip(&possible) {
+            for (face, &lanes) in self.faces.iter().zip(&open) {
                 if lanes == 0 || (round > 0 && face.linear) {
                     continue;
                 }
@@ -145,8 +155,49 @@ impl Search {
         {
             self.search_branch(&mut tile, systems, &mut found, bias);
         }
-        self.search_between(&mut tile, systems, &mut found);
+        self.search_between(&mut tile, systems, &mut found, &open);
         found
+    }
+
+    /// Adds the equilibria on `face` that substitution finds for the systems on the lanes `wanted`. Gives
+    /// the lanes on which those are surely all.
+    fn solve(
+        &self,
+        tile: &mut Tile,
+        systems: &[System],
+        found: &mut [Roots],
+        face: &Face,
+        wanted: u64,
+    ) -> u64 {
+        let (model, lanes) = (systems[0].model, systems.len());
+        let mut keep = |lane: usize, state: Vec<f64>| {
+            if stays_on_face(&systems[lane], &state) {
+                found[lane].states.push(state);
+            }
+        };
+        if wanted == 0 || !model.signed.is_empty() {
+            return 0;
+        } else if face.present.is_empty() {
+            lanes_in(wanted).for_each(|lane| keep(lane, vec![0.0; model.n]));
+            return wanted;
+        }
+        let compile = || Substitution::new(model, face.present, self.substitution, self.backend);
+        let Some(substitution) = face.substitution.get_or_init(compile) else { return 0 };
+        // Clearing denominators can add roots, so each must satisfy the equations as they were typed.
+        let confirm = |tile: &mut Tile| {
+            self.lanes.reset_strides(tile);
+            self.iterate.run_while(tile, lanes, self.lanes.status, 1);
+            let mut confirmed = 0;
+            for place in lanes_in(tile.flagged(self.lanes.status, lanes)) {
+                let lane = tile.lane(place);
+                if lane[self.lanes.status] == FOUND {
+                    keep(place, lane.read(self.lanes.x).collect());
+                    confirmed |= 1 << place;
+                }
+            }
+            confirmed
+        };
+        wanted & !substitution.solve(tile, (lanes, wanted), confirm)
     }
 
     /// For each face, a bit for each system that may have an equilibrium there. A consumer without its
@@ -214,8 +265,21 @@ impl Search {
         }
     }
 
-    /// Starts between each pair of roots, new ones included.
-    fn search_between(&self, tile: &mut Tile, systems: &[System], found: &mut [Roots]) {
+    /// Starts between each pair of roots, new ones included. `open` has each face's lanes that may have more.
+    fn search_between(
+        &self,
+        tile: &mut Tile,
+        systems: &[System],
+        found: &mut [Roots],
+        open: &[u64],
+    ) {
+        let nonlinear =
+            self.faces.iter().zip(open).filter(|(face, lanes)| !face.linear && **lanes != 0);
+        let open: FxHashMap<SpeciesSet, u64> =
+            nonlinear.map(|(face, &lanes)| (face.present, lanes)).collect();
+        if open.is_empty() {
+            return;
+        }
         tile.splat(self.lanes.per_capita, 0.0);
         let model = systems[0].model;
         let mut pairs =
@@ -224,8 +288,10 @@ impl Search {
             let mut chosen = Vec::new();
             for (lane, (pairs, Roots { states, .. })) in pairs.iter_mut().zip(&*found).enumerate() {
                 let mut known = std::iter::from_fn(|| pairs.next_if(|&(_, b)| b < states.len()));
-                let pair =
-                    known.find(|&(a, b)| self.may_have_root_between(model, &states[a], &states[b]));
+                let is_open = |face| open.get(&face).is_some_and(|lanes| lanes >> lane & 1 == 1);
+                let pair = known.find(|&(a, b)| {
+                    face_between(model, &states[a], &states[b]).is_some_and(is_open)
+                });
                 chosen.extend(pair.map(|pair| (lane, pair)));
             }
             if chosen.is_empty() {
@@ -265,13 +331,6 @@ impl Search {
         }
     }
 
-    /// Zero is no root of a per-capita rate, so nothing is to be expected between it and one that is.
-    fn may_have_root_between(&self, model: &Model, a: &[f64], b: &[f64]) -> bool {
-        let (a, b) = (SpeciesSet::support(a) | model.signed, SpeciesSet::support(b) | model.signed);
-        let is_nested = a | b == a.max(b) && !((a ^ b) & model.multiplicative).is_empty();
-        !is_nested && self.is_nonlinear[(a | b).bits() as usize]
-    }
-
     fn set_range(&self, tile: &mut Tile, lane: usize, system: &System, roots: &Roots, wide: bool) {
         let mut lane = tile.lane(lane);
         for (i, guess) in system.typical_sizes().into_iter().enumerate() {
@@ -288,7 +347,7 @@ impl Search {
     /// The starts follow a Kronecker sequence from the middle of the range. Every third keeps the
     /// variables in proportion, as the stages of one species are.
     fn place_start(&self, tile: &mut Tile, model: &Model, face: &Face, start: usize) {
-        let Face { present, linear: is_linear } = *face;
+        let Face { present, linear: is_linear, .. } = *face;
         let is_far = (1..=FAR.len()).contains(&start);
         const PRIMES: [f64; MOST_VARIABLES] =
             [5., 2., 3., 7., 11., 13., 17., 19., 23., 29., 31., 37.];
@@ -344,4 +403,12 @@ impl Search {
             }
         }
     }
+}
+
+/// The face on which a root may lie between two others. Zero is no root of a per-capita rate, so nothing is
+/// to be expected between it and one that is.
+fn face_between(model: &Model, a: &[f64], b: &[f64]) -> Option<SpeciesSet> {
+    let (a, b) = (SpeciesSet::support(a) | model.signed, SpeciesSet::support(b) | model.signed);
+    let is_nested = a | b == a.max(b) && !((a ^ b) & model.multiplicative).is_empty();
+    (!is_nested).then_some(a | b)
 }

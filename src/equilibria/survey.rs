@@ -22,6 +22,8 @@ pub(crate) struct Roots {
     pub(super) invaded: usize,
     /// There are too many sets of survivors to try, so these are only the ones that matter most.
     pub(crate) is_partial: bool,
+    /// Some set of survivors was searched from many starts, which can miss an equilibrium.
+    pub(crate) were_searched: bool,
 }
 
 impl Roots {

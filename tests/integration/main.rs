@@ -40,6 +40,7 @@ mod numerics;
 mod oscillations;
 mod papers;
 mod rarity;
+mod rational;
 mod recipes;
 mod reported;
 mod textbook;
