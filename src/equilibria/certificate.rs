@@ -273,6 +273,8 @@ fn barrier_weights(a: &DMatrix<f64>) -> Option<Vec<f64>> {
             urgency = BARRIER_TIGHTENING * w.trace();
         }
         let mw = &m * &w;
+        // For any weights `S` would then have a product with the definite `w` that is not negative.
+        (0..k).any(|i| mw[(i, i)] > 0.0).then_some(())?;
         let mwm = &mw * &transposed;
         let hessian = DMatrix::from_fn(k + 2, k + 2, |i, j| match (i.min(j), i.max(j)) {
             (i, j) if j < k => 2.0 * (mw[(i, j)] * mw[(j, i)] + mwm[(i, j)] * w[(i, j)]),

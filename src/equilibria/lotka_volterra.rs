@@ -62,7 +62,8 @@ impl Enumerator {
                     Roots::exact(system, false)
                 } else {
                     let invaded = counts.feasible[lane] as usize - faces.len();
-                    Some(Roots { invaded, ..enumerate(faces, community, false) })
+                    let unsure = tree.unsure.iter().filter(|it| it.0 == lane).map(|it| it.1);
+                    Some(Roots { invaded, ..enumerate(faces.chain(unsure), community, false) })
                 });
             }
         }

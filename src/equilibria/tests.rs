@@ -258,3 +258,24 @@ fn a_cyclic_matrix_does_not_stall_the_eigenvalues() {
         [(1.0, 0.0), (0.0, 1.0), (0.0, -1.0), (-1.0, 0.0)].map(|(re, im)| Complex64::new(re, im));
     assert!(found.iter().zip(expected).all(|(a, b)| (a - b).norm_sqr() < 1e-24), "{found:?}");
 }
+
+/// The first species alone leaves the last a growth rate of exactly zero, which hides a sign in one set.
+#[test]
+fn a_large_community_has_the_count_that_each_set_solved_alone_gives() {
+    for n in [4, 7, 11] {
+        let mut a =
+            DMatrix::from_fn(
+                n,
+                n,
+                |i, j| if i == j { -1.0 } else { 0.3 - 0.5 * generic(i * n + j) },
+            );
+        a[(n - 1, 0)] = -1.0;
+        let community = TestCommunity { r: DVector::repeat(n, 1.0), a };
+        let model = Model::new(&community.spec());
+        let (system, mut enumerator) = ([community.system(&model)], Enumerator::new(&model));
+        let counted = enumerator.roots(&system).remove(0).unwrap();
+        assert!(counted.invaded > 0 && !enumerator.0.unwrap().unsure.is_empty());
+        let listed = Roots::exact(&system[0], false).unwrap();
+        assert_eq!(counted.states.len() + counted.invaded, listed.states.len());
+    }
+}

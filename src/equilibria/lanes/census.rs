@@ -12,7 +12,7 @@ use crate::model::{Model, typical_sizes};
 
 /// A growth rate below this share of the rates that make it up is left to the scalar survey.
 const NEARLY_NEUTRAL: f64 = 1e-7;
-/// No equation may take a population below zero while the others are within this factor of their starts.
+/// No equation may take a population below zero while the others are within this factor of their sizes.
 const RANGE: f64 = 1e12;
 /// The list of stable states is a whole number with a digit in this base for each. So many digits are exact.
 pub(super) const FACE_BASE: u64 = 512;
@@ -79,7 +79,10 @@ impl CensusSlots {
         let [coefficients, start] =
             [self.sample.coefficients, self.sample.start].map(|it| tape.load_all(it));
         let size: Value = coefficients.iter().chain(&start).map(|it| it.abs()).sum();
-        let is_plain = size.lt(f64::INFINITY) & stays_positive(model, &coefficients, &start);
+        let sizes = first_sizes(model, &coefficients, &start);
+        let is_plain =
+            size.lt(f64::INFINITY) & stays_positive(model, &coefficients, &start, &sizes);
+        tape.store_all(self.sample.sizes, sizes);
         tape.store(self.is_in_doubt, (!is_plain).count());
         [self.n_stable, self.stable_faces].iter().for_each(|&slot| tape.store(slot, 0.0));
         self.coexistence.iter().for_each(|&slot| tape.store(slot, f64::NAN));
@@ -158,19 +161,43 @@ impl CensusSlots {
     }
 }
 
-/// Where every population is present or soon will be, and no equation can take one below zero.
-fn stays_positive<'t>(model: &Model, coefficients: &[Value<'t>], start: &[Value<'t>]) -> Mask<'t> {
-    let (sizes, mut x) = (typical_sizes(start), start.to_vec());
-    for _ in model.everyone() - model.multiplicative {
-        let inflows = model.record(&model.at_zero, coefficients, &x, Value::ZERO);
-        x = (0..model.n).map(|i| inflows[i].gt(0.0).select(sizes[i], x[i])).collect();
+/// Each population's start. One that starts at zero has the size at which its inflow would hold it, if
+/// there is any. The size of another variable would be in other units, and leave the Jacobian unbalanced.
+fn first_sizes<'t>(
+    model: &Model,
+    coefficients: &[Value<'t>],
+    start: &[Value<'t>],
+) -> Vec<Value<'t>> {
+    let (n, typical, mut x) = (model.n, typical_sizes(start), start.to_vec());
+    let fed = model.everyone() - model.multiplicative;
+    // Each round goes one link further down a chain of stages.
+    for _ in fed {
+        let next = |i: usize| {
+            let roots = [model.at_zero[i], model.residual[n + i * n + i]];
+            let found = model.record(&roots, coefficients, &x, Value::ZERO);
+            let held = found[0] / found[1].abs();
+            let is_filled = x[i].equals(0.0) & found[0].gt(0.0);
+            is_filled.select((held.gt(0.0) & held.lt(f64::INFINITY)).select(held, typical[i]), x[i])
+        };
+        x = (0..n).map(|i| if fed.contains(i) { next(i) } else { x[i] }).collect();
     }
+    x
+}
+
+/// Where every population is present or soon will be, and no equation can take one below zero.
+fn stays_positive<'t>(
+    model: &Model,
+    coefficients: &[Value<'t>],
+    start: &[Value<'t>],
+    sizes: &[Value<'t>],
+) -> Mask<'t> {
     let region: Vec<Enclosure> =
         sizes.iter().map(|&size| Enclosure::new(size * (1.0 / RANGE), size * RANGE)).collect();
     let coefficients: Vec<Enclosure> = coefficients.iter().map(|&c| c.into()).collect();
     let inflows = model.evaluate(&model.at_zero, &coefficients, &region);
     Mask::all(
-        (0..model.n)
-            .map(|i| start[i].ge(0.0) & x[i].gt(0.0) & inflows[i].holds & inflows[i].low.ge(0.0)),
+        (0..model.n).map(|i| {
+            start[i].ge(0.0) & sizes[i].gt(0.0) & inflows[i].holds & inflows[i].low.ge(0.0)
+        }),
     )
 }

@@ -16,7 +16,7 @@ use super::certificate::is_certified;
 use super::survey::global_stability;
 use super::{Census, Enumerator, Roots, Survey, TRAPS_ON_LANES, Trap, TrapSlots};
 use crate::kernel::{Backend, LANES, Lane, Layout, Mask, Program, Slots, Tape, Tile, Value};
-use crate::model::{Loader, Model, System, typical_sizes};
+use crate::model::{Loader, Model, System};
 use crate::rows::Coexistence;
 use crate::species::SpeciesSet;
 use census::{CensusSlots, FACE_BASE};
@@ -31,13 +31,17 @@ const MOST_VARIABLES: usize = 8;
 struct Sample {
     coefficients: Slots,
     start: Slots,
+    /// A typical size for each variable.
+    sizes: Slots,
 }
 
 impl Sample {
     /// The unit of each variable at the equilibrium `x`: its value, unless that is zero.
     fn scale<'t>(self, tape: &'t Tape, x: &[Value<'t>]) -> Vec<Value<'t>> {
-        let sizes = typical_sizes(&tape.load_all(self.start));
-        x.iter().zip(sizes).map(|(&x, size)| x.gt(0.0).select(x, size)).collect()
+        x.iter()
+            .zip(tape.load_all(self.sizes))
+            .map(|(&x, size)| x.gt(0.0).select(x, size))
+            .collect()
     }
 }
 
@@ -76,8 +80,8 @@ pub(crate) struct LaneCensus {
 impl LaneSurvey {
     pub(crate) fn new(model: &Model, loader: &Loader, backend: Backend) -> Option<Self> {
         (model.is_smooth_population_flow() && model.n <= MOST_VARIABLES).then_some(())?;
-        let (mut layout, sample) =
-            (loader.layout, Sample { coefficients: loader.coefficients, start: loader.start });
+        let (mut layout, coefficients, start) = (loader.layout, loader.coefficients, loader.start);
+        let sample = Sample { coefficients, start, sizes: layout.slots(model.n) };
         let slots = CensusSlots::new(&mut layout, sample, model);
         let proof = ProofSlots::new(&mut layout, sample, slots.traps[0], model.n);
         let exchange = Program::new(backend, |tape| {
@@ -116,6 +120,7 @@ impl LaneSurvey {
             let mut counts =
                 tree.count(|i, column| *tile.vector(vector, slots.rows.at(i * (n + 1) + column)));
             *tile.vector(vector, slots.n_feasible) = counts.feasible;
+            tree.unsure.iter().for_each(|&(lane, _)| counts.is_in_doubt[lane] = true);
             for (lane, flag) in tile.vector(vector, slots.is_in_doubt).iter_mut().enumerate() {
                 *flag += f64::from(counts.is_in_doubt[lane]) + counts.imprecise[lane];
                 counts.candidates[lane] *= f64::from(*flag == 0.0 && vector * LANES + lane < lanes);
@@ -229,8 +234,12 @@ impl LaneSurvey {
         lane[self.slots.is_cooperative] != 0.0
     }
 
+    pub(crate) fn has_one_stable_state(&self, lane: &Lane) -> bool {
+        lane[self.slots.n_stable] == 1.0
+    }
+
     fn is_proven(&self, lane: &Lane) -> bool {
-        lane[self.slots.n_stable] == 1.0 && lane[self.slots.certificate] > 0.0
+        self.has_one_stable_state(lane) && lane[self.slots.certificate] > 0.0
     }
 
     /// Nothing for a sample that needs the scalar survey.

@@ -14,7 +14,7 @@ use crate::kernel::matrix::{self, Matrix, from_fn, norm, product, transpose};
 use crate::kernel::{
     Backend, Enclosure, Layout, Mask, Program, Slot, Slots, Tape, Tile, Value, dot,
 };
-use crate::model::{Model, typical_sizes};
+use crate::model::Model;
 
 /// The shares of `|v|²` that the nonlinear terms and the dying species may use up. What is left covers
 /// the third, by which the Lyapunov equation may be off.
@@ -198,7 +198,7 @@ impl ProofSlots {
         let width = (FIRST_BOX / tightest).min(WIDEST);
         let firmness = gain * (1.0 + width) / (width * slowest * PULL_SHARE);
         let crowd: Value = is_resident.iter().map(|it| it.select(0.0, 1.0 / FIRST_BOX)).sum();
-        for (j, size) in typical_sizes(&tape.load_all(self.sample.start)).into_iter().enumerate() {
+        for (j, size) in tape.load_all(self.sample.sizes).into_iter().enumerate() {
             let column = of_residents(&|i| slopes[i][j]);
             let help = (0..n).fold(Value::ZERO, |most, i| {
                 most.max(slopes[i][j] * urgency[i] * (1.0 / DYING_SHARE))
