@@ -72,7 +72,8 @@ impl<'a> Triage<'a> {
             Some(survey) => self.survey_communities(survey, numbers),
             None => self.list_lanes(numbers.start, first_lanes(numbers.len())),
         };
-        self.survey(left, true);
+        // Only the survey on the lanes proves that a fed population cannot go negative.
+        self.survey(left, self.compiled.model.kind.is_per_capita());
         // The scalar code runs far faster once it is in the cache, so it waits for several samples.
         self.pass_on(self.tile.lanes() / 4);
         end
@@ -138,7 +139,12 @@ impl<'a> Triage<'a> {
         survey.judge_roots(&mut self.tile, samples);
         let (has_fates, mut left) = (self.build_traps(survey, &numbers), Vec::new());
         for (lane, (number, system, mut roots)) in listed.into_iter().enumerate() {
-            if self.take_from_lane(survey, (lane, number), has_fates) {
+            // The long steps of doubling can take a fed population past an equilibrium on a narrow hump, so
+            // there must surely be no other that it could end on.
+            let is_alone = survey.has_one_stable_state(&self.tile.lane(lane))
+                && roots.as_ref().is_some_and(|it| !it.were_searched);
+            let may_take = !has_fates || is_alone || system.model.kind.is_per_capita();
+            if may_take && self.take_from_lane(survey, (lane, number), has_fates) {
                 self.found.extend(roots.filter(|_| has_fates).map(|roots| (number, roots)));
             } else if let Some(survey) = survey.survey(&self.tile.lane(lane), &system, &mut roots) {
                 self.route(number, system, survey, false);

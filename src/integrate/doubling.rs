@@ -1,4 +1,4 @@
-//! Step doubling: the quick way into a trap, for flows in which every variable is multiplicative.
+//! Step doubling: the quick way into a trap, for smooth flows whose populations cannot go negative.
 //!
 //! Each sample is integrated twice at once, with a step near the limit of stability and with half
 //! that. Their difference bounds the error of the finer one, so a sample counts as trapped only
@@ -10,7 +10,7 @@ use std::sync::OnceLock;
 
 use super::escape::Cooperators;
 use super::pool::{Pool, Work};
-use super::rk4::FixedStep;
+use super::rk4::{FixedStep, Stages, stages};
 use crate::equilibria::{TRAPS_ON_LANES, TrapSlots};
 use crate::kernel::{Backend, Lane, Layout, Mask, Program, Slot, Slots, Tape, Value};
 use crate::model::{Model, System, generic};
@@ -27,6 +27,9 @@ const AGREEMENT: f64 = 0.1;
 /// A population far below the trap's size for it has no effect, and is compared on this share of
 /// that size instead of its own.
 const FAINT: f64 = 0.1;
+/// The stages of a fine step may differ by this share of a population. At the planned `hλ` they differ by a
+/// quarter of it at most, and at twice that by four times its distance from the equilibrium.
+const SPREAD: f64 = 0.5;
 /// The coarse one starts off by about this share, so that a start exactly on a basin boundary,
 /// where both would be tipped the same way by rounding, parts them too.
 const NUDGE: f64 = 1e-9;
@@ -37,7 +40,7 @@ const MOST_TURNS: f64 = 160.0;
 const MOST_BLOCKS: f64 = 512.0;
 /// Neither applies while the slowest mode of a trap has had time to shrink by between so many factors of e.
 /// The sample may then be about to enter it, which here costs far less.
-const CLOSING: [f64; 2] = [1.0, 8.0];
+const CLOSING: [f64; 2] = [1.0, 16.0];
 /// A sample whose per-capita rates are below this share of the fastest rate has stopped short.
 const STANDSTILL: f64 = 1e-10;
 /// Dying populations are held at this share of their start, clear of the slow subnormal numbers.
@@ -83,6 +86,8 @@ struct DoublingSlots {
     blocks: Slot,
     coarse: (Slots, FixedStep),
     fine: (Slots, FixedStep),
+    /// The size below which each population is faint. A Lotka-Volterra model has no use for it.
+    faint: Slots,
     t: Slot,
     smallest: Slot,
     /// The growth rates at the last block, and the number of blocks in which one changed sign.
@@ -116,8 +121,7 @@ impl Ending<'_> {
 
 impl DoublingPrograms {
     pub(crate) fn new(model: &Model, t_max: f64, backend: Backend) -> Option<Self> {
-        // The step is sized by the per-capita rates. A fed variable could leap a basin boundary in one.
-        (model.is_smooth_population_flow() && model.kind.is_per_capita()).then_some(())?;
+        model.is_smooth_population_flow().then_some(())?;
         let (n, mut layout) = (model.n, Layout::default());
         let (coefficients, start) = (layout.slots(model.coefficients.len()), layout.slots(n));
         let traps = [(); TRAPS_ON_LANES].map(|()| TrapSlots::new(&mut layout, n));
@@ -126,9 +130,11 @@ impl DoublingPrograms {
         let [coarse, fine] =
             [(); 2].map(|()| (layout.slots(n), FixedStep::new(&mut layout, model, coefficients)));
         let (growth, turns) = (layout.slots(n), layout.slot());
+        let faint = layout.slots(if model.kind.is_lotka_volterra() { 0 } else { n });
         let slots = DoublingSlots {
             growth,
             turns,
+            faint,
             coefficients,
             start,
             traps,
@@ -143,15 +149,18 @@ impl DoublingPrograms {
             may_escape,
             caution,
         };
-        let stepping = |(x, step): (Slots, FixedStep)| {
-            Program::paired(backend, layout, |tape| {
-                tape.store_all(x, step.record_step(tape, model, &tape.load_all(x), Value::ZERO));
-            })
+        let step = |tape: &Tape, (x, step): (Slots, FixedStep)| {
+            tape.store_all(x, step.record_step(tape, model, &tape.load_all(x), Value::ZERO));
+        };
+        // Lotka-Volterra rates change evenly with the populations, so a block's first ones speak for it all.
+        let fine_step = |tape: &Tape| match model.kind.is_lotka_volterra() {
+            true => step(tape, fine),
+            false => slots.watched_step(tape, model),
         };
         let block = [
             (Program::paired(backend, layout, |tape| slots.plan(tape, model, t_max)), 1),
-            (stepping(coarse), BLOCK),
-            (stepping(fine), 2 * BLOCK),
+            (Program::paired(backend, layout, |tape| step(tape, coarse)), BLOCK),
+            (Program::paired(backend, layout, fine_step), 2 * BLOCK),
             (Program::new(backend, |tape| slots.check(tape, t_max)), 1),
         ];
         Some(Self { layout, slots, block, escape: OnceLock::new(), t_max, backend })
@@ -174,8 +183,20 @@ impl DoublingSlots {
         tape.store_all(self.fine.0, x.iter().copied());
         let local =
             model.record(&model.residual, &tape.load_all(self.coefficients), &x, Value::ZERO);
-        let growth: Vec<Value> = (0..n).map(|i| start[i].gt(0.0).select(local[i], 0.0)).collect();
-        let effect = |i: usize, j: usize| local[n + i * n + j] * x[j];
+        let faint: Vec<Value> = (0..n).map(|i| FAINT / self.tightness(tape, i).sqrt()).collect();
+        if !model.kind.is_lotka_volterra() {
+            tape.store_all(self.faint, faint.iter().copied());
+        }
+        // The per-capita rate limits the step of a fed population too. Near zero it has no meaning.
+        let is_multiplicative = |i: usize| model.multiplicative.contains(i);
+        let per_capita = |i: usize| match is_multiplicative(i) {
+            true => start[i].gt(0.0).select(local[i], 0.0),
+            false => local[i] / (x[i] + faint[i]),
+        };
+        let growth: Vec<Value> = (0..n).map(per_capita).collect();
+        let effect = |i: usize, j: usize| {
+            local[n + i * n + j] * if is_multiplicative(j) { x[j] } else { Value::ONE }
+        };
         // The trace of the Jacobian's square is the sum of its squared eigenvalues. Taking its
         // terms' magnitudes gives an estimate that no change of units alters.
         let mut squares = Value::ZERO;
@@ -210,13 +231,37 @@ impl DoublingSlots {
         tape.store(self.give_up, suspect.select(2.0, still.count()));
     }
 
+    /// A step of the finer run, which loses its state if the stages disagree. A steep response that is met
+    /// within a block can throw both runs into another basin, where they would soon be together again.
+    fn watched_step(self, tape: &Tape, model: &Model) {
+        let (coefficients, x, h) = (
+            tape.load_all(self.coefficients),
+            tape.load_all(self.fine.0),
+            tape.load(self.fine.1.h),
+        );
+        let field = |x: &[_], t| model.record(&model.field, &coefficients, x, t);
+        let Stages { slopes: [a, b, c, d], end } = stages(field, &x, Value::ZERO, h);
+        let kept = (0..model.n).map(|i| {
+            let spread = ((b[i] - c[i]).abs() + ((a[i] + d[i]) - (b[i] + c[i])).abs()) * h;
+            let (faint, first_change) = (tape.load(self.faint.at(i)), (b[i] - a[i]).abs() * h);
+            let is_smooth = spread.le((x[i].max(end[i]) + faint) * SPREAD);
+            // A leap makes its own end large, so the first two stages are held against the start.
+            (is_smooth & first_change.le(x[i] + faint)).select(end[i], f64::NAN)
+        });
+        tape.store_all(self.fine.0, kept);
+    }
+
+    /// That of the trap which is narrowest in `variable`.
+    fn tightness(self, tape: &Tape, variable: usize) -> Value<'_> {
+        self.traps.iter().fold(Value::ZERO, |most, trap| trap.tightness(tape, variable).max(most))
+    }
+
     fn check(self, tape: &Tape, t_max: f64) {
         let (x, y) = (tape.load_all(self.fine.0), tape.load_all(self.coarse.0));
         let together = Mask::all((0..x.len()).map(|i| {
-            let tightest =
-                self.traps.iter().fold(Value::ZERO, |most, trap| trap.tightness(tape, i).max(most));
             let gap = (x[i] - y[i]).abs();
-            let faint = (gap * gap * tightest).le((AGREEMENT * FAINT) * (AGREEMENT * FAINT));
+            let faint =
+                (gap * gap * self.tightness(tape, i)).le((AGREEMENT * FAINT) * (AGREEMENT * FAINT));
             (gap.le(x[i] * AGREEMENT) | faint) & x[i].min(y[i]).ge(0.0)
         }));
         let (blocks, give_up) = (tape.load(self.blocks) + 1.0, tape.load(self.give_up));

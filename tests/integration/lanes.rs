@@ -54,6 +54,18 @@ fn a_fed_variable_goes_the_way_that_its_rate_points() {
     }
 }
 
+/// A flow in one variable cannot pass an equilibrium, however narrow the hump that makes it.
+#[test]
+fn a_fed_variable_stops_on_a_narrow_hump() {
+    for (rate, start, end) in [
+        ("0.5 - x + 10*exp(-((x - 5)/0.3)^2)", 20, 5.2585),
+        ("0.04 - x + 7.5/(1 + ((x - 2.1)/0.05)^2)", 5, 2.1792),
+    ] {
+        let found = sweep(&format!("equations = \"x' = {rate}\"\ninitial.x = {start}"), &[]);
+        assert_close(found.numbers("x_final")[0].unwrap(), end, 1e-4);
+    }
+}
+
 /// The substrate stays below 0.15, where it feeds, and never reaches the range in which it inhibits.
 #[test]
 fn the_first_step_from_an_empty_chemostat_leaps_no_barrier() {
