@@ -181,7 +181,7 @@ impl Periodic {
             thinned: None,
         });
         let ShootingStep::Fly(flight) = progress else { return None };
-        let verdict = excursion.fly(context, *flight);
+        let verdict = excursion.fly(context, flight);
         Some((excursion, verdict))
     }
 }
@@ -202,10 +202,10 @@ impl Excursion {
             }
         };
         let ignored = context.system.model.everyone() - self.residents;
-        (self.start, self.returns) = (from.clone(), returns);
+        (self.start, self.returns) = (State::clone(&from), returns);
         self.tally.clear();
         let settings = Settings { section, ignored, ..Settings::new(refinement, f64::MAX) };
-        Some(Verdict::Act(Action::Jump(Box::new(from), settings)))
+        Some(Verdict::Act(Action::Jump(from, settings)))
     }
 
     /// Nothing if the trajectory is to go on as before.
@@ -227,7 +227,6 @@ impl Excursion {
         if self.thinned.is_some() {
             return self.judge_thinned(context, lap);
         }
-        let start = self.start.clone();
         match self.shooting.land(lap) {
             ShootingStep::Fly(flight) => {
                 let Lap { end, tally } = self.shooting.lap();
@@ -236,13 +235,13 @@ impl Excursion {
                     && !rarity::rare(end, self.residents, |i| tally.peak(i)).is_empty()
                     && !rarity::vanishing(
                         context.system.model,
-                        &start,
+                        &self.start,
                         end,
                         tally,
                         context.history.persistent,
                     )
                     .is_subset(self.vanishing);
-                (!is_trapped && !has_more_vanishing).then(|| self.fly(context, *flight))?
+                (!is_trapped && !has_more_vanishing).then(|| self.fly(context, flight))?
             }
             ShootingStep::Found(cycle) => {
                 let (end, tally) = (&cycle.lap.end, &cycle.lap.tally);
@@ -253,8 +252,11 @@ impl Excursion {
                     return self.conclude(context, &cycle, (&cycle.start, &cycle.lap), change);
                 }
                 let from = rarity::thinned(end, self.vanishing);
-                let flight =
-                    Flight { from: from.clone(), returns: cycle.lag, refinement: cycle.refinement };
+                let flight = Flight {
+                    from: Box::new(from.clone()),
+                    returns: cycle.lag,
+                    refinement: cycle.refinement,
+                };
                 self.thinned = Some((cycle, from, 0));
                 self.fly(context, flight)
             }
@@ -285,8 +287,11 @@ impl Excursion {
             if let Some(change) = [change, mean].into_iter().find(|&change| change < least) {
                 return self.conclude(context, &cycle, (&self.start, &lap), change);
             } else if laps < THINNED_LAPS {
-                let flight =
-                    Flight { from: lap.end, returns: cycle.lag, refinement: cycle.refinement };
+                let flight = Flight {
+                    from: Box::new(lap.end),
+                    returns: cycle.lag,
+                    refinement: cycle.refinement,
+                };
                 self.thinned = Some((cycle, first, laps));
                 return self.fly(context, flight);
             }

@@ -5,7 +5,7 @@ use super::history::{IRREGULAR, long_epoch, may_end_epoch};
 use super::rarity;
 use crate::integrate::{Action, Record, Section};
 use crate::model::Forcing;
-use crate::orbits::POINT;
+use crate::orbits::{POINT, amplitude};
 
 /// A level is kept while it lies this far inside its variable's range, where crossings are steep.
 const INSIDE: f64 = 0.15;
@@ -18,8 +18,8 @@ const MEASURING: f64 = 0.5;
 /// One that has stretched by so many factors of e, and still does, is on no torus or cycle. It is followed
 /// further to see whether that ends, for which the usual steps will do.
 const PLAIN_CHAOS: f64 = 200.0;
-/// Once an epoch has stretched like chaos, none of its returns can show a cycle or a torus. So many are
-/// then passed over between two visits.
+/// No return can show a cycle or a torus once its epoch has stretched like chaos, or while a forced flow is
+/// at rest. So many are then passed over between two visits.
 const PASSES: u32 = 7;
 /// A map's variable below this share of its largest size does not keep a return from being noticed.
 const BLUR: f64 = 1e-3;
@@ -77,8 +77,12 @@ impl Detector for Scheduler {
             window.renew(state, record.effort + (2.0 * window.tally.effort).min(record.effort));
         }
         if may_end_epoch(model, record) {
-            let is_irregular = context.history.epoch.tally.growth > IRREGULAR;
-            settings.passes = if is_irregular { PASSES } else { 0 };
+            let history = &*context.history;
+            let is_irregular = history.epoch.tally.growth > IRREGULAR;
+            let is_at_rest = is_flow
+                && history.age >= MANY_RETURNS
+                && amplitude(state, &record.leg, history.residents(model, state)) < POINT;
+            settings.passes = if is_irregular || is_at_rest { PASSES } else { 0 };
         }
         (settings != record.settings).then_some(Verdict::Act(Action::Adjust(settings)))
     }
@@ -91,7 +95,12 @@ fn map_section(context: &Context, record: &Record) -> Section {
     let forcing = system.forcing().filter(|_| has_residents && system.is_forced(&state.x, state.t));
     match forcing.and_then(Forcing::whole_period) {
         Some(period) => Section::Strobe { origin: state.t, period },
-        None => Section::Near { anchor: state.t, radius: f64::from(has_residents), blur: BLUR },
+        // After an epoch of chaos the anchor is on no cycle or torus, so a return to it would show nothing.
+        None => {
+            let was_irregular = context.history.epoch.previous.growth > IRREGULAR;
+            let may_repeat = has_residents && !was_irregular;
+            Section::Near { anchor: state.t, radius: f64::from(may_repeat), blur: BLUR }
+        }
     }
 }
 

@@ -71,6 +71,10 @@ impl Interval {
 
     /// The range of a sine or cosine that has a crest at `crest`.
     fn wave(self, op: Unary, crest: f64) -> Self {
+        // The sine of a huge end would take long.
+        if self.width() >= TAU {
+            return Self::new(-1.0, 1.0);
+        }
         let holds = |phase: f64| libm::ceil((self.low - phase) / TAU) * TAU + phase <= self.high;
         let ends = Self::spanning(op.apply(self.low), op.apply(self.high));
         Self::new(

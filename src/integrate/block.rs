@@ -65,6 +65,7 @@ pub(super) struct VariableSlots {
     pub(super) least: Slots,
     pub(super) most: Slots,
     /// For a logarithm, the size that the equations see and its inverse. Otherwise 0 and 1.
+    /// A map's lane multiplies a population by its factor when that falls below its bound.
     pub(super) stand_in: Slots,
     pub(super) factor: Slots,
 }
@@ -104,6 +105,10 @@ pub(super) struct BlockSlots {
     pub(super) trial: Track,
     /// A flow's rates at the end of the last block.
     pub(super) rates: Slots,
+    /// The slope at the end of a flow's last step.
+    pub(super) last_slope: Slots,
+    /// How often a map's lane has multiplied each population since the last visit.
+    pub(super) shifts: Slots,
     pub(super) variables: VariableSlots,
     pub(super) section: SectionSlots,
     pub(super) control: ControlSlots,
@@ -122,8 +127,8 @@ pub(super) struct BlockSlots {
 impl BlockSlots {
     pub(super) fn new(layout: &mut Layout, model: &Model) -> Self {
         let (track, trial) = (Track::new(layout, model.n), Track::new(layout, model.n));
-        let [rates, floor, watched, least, most, stand_in, factor, normal, anchor] =
-            [(); 9].map(|()| layout.slots(model.n));
+        let [rates, last_slope, floor, watched, least, most, stand_in, factor, normal, anchor] =
+            [(); 10].map(|()| layout.slots(model.n));
         let [
             aim,
             tolerance,
@@ -142,11 +147,13 @@ impl BlockSlots {
             ControlSlots { aim, tolerance, next_step, largest_step, smallest_step, t_max, rejections, reach, resolution };
         Self {
             coefficients: layout.slots(model.coefficient_count()),
+            shifts: layout.slots(if model.kind.is_flow() { 0 } else { model.n }),
             variables: VariableSlots { floor, watched, least, most, stand_in, factor },
             section: SectionSlots { normal, anchor, clock, level, arrived },
             track,
             trial,
             rates,
+            last_slope,
             control,
             doublings,
             rise,

@@ -28,6 +28,8 @@ const GROW: f64 = 2.0;
 const STEP_ROUNDING: f64 = 2e-14;
 /// A lane is on its section when Newton's last correction was below this share of a step.
 pub(super) const LANDED: f64 = 1e-5;
+/// A stiff flow slows down for its section when that is so many steps away.
+const APPROACHING: f64 = 1.5;
 /// A trajectory that grazes its section may never land, so the attempt ends after this many steps.
 const LANDING_STEPS: f64 = 32.0;
 /// Where time has a trend, a step spans at most this share of the time so far, lest it skip a pulse.
@@ -46,7 +48,6 @@ pub(super) struct FlowSlots {
     step: Slot,
     /// The step over each variable's size.
     weights: Slots,
-    last_slope: Slots,
     /// The sums of the squares of the steps' relative errors, and of their relative motions.
     error: Slot,
     motion: Slot,
@@ -58,9 +59,9 @@ pub(super) struct FlowSlots {
 
 impl FlowSlots {
     pub(super) fn new(layout: &mut Layout, block: BlockSlots, n: usize) -> Self {
-        let [weights, last_slope] = [(); 2].map(|()| layout.slots(n));
+        let weights = layout.slots(n);
         let [step, error, motion, last_move] = [(); 4].map(|()| layout.slot());
-        Self { block, step, weights, last_slope, error, motion, last_move, has_logarithms: true }
+        Self { block, step, weights, error, motion, last_move, has_logarithms: true }
     }
 
     pub(super) fn without_logarithms(self) -> Self {
@@ -149,7 +150,8 @@ impl FlowSlots {
         method: &dyn FlowMethod,
         slope: &[Value<'t>],
     ) -> Value<'t> {
-        let late = self.square(tape, &method.late_error(&tape.load_all(self.last_slope), slope));
+        let late =
+            self.square(tape, &method.late_error(&tape.load_all(self.block.last_slope), slope));
         tape.load(self.error) + (!tape.load(self.last_move).is_nan()).select(late, 0.0)
     }
 
@@ -162,8 +164,16 @@ impl FlowSlots {
         // takes the last step's slope, so that the slow division need not wait for this one's.
         let (normal, full) = (tape.load_all(section.normal), tape.load(self.step));
         let clock = if model.kind.is_autonomous() { Value::ZERO } else { tape.load(section.clock) };
-        let back = -side / dot(clock, &normal, &tape.load_all(self.last_slope));
-        let ahead = full.min(tape.load(control.t_max) - t);
+        let back = -side / dot(clock, &normal, &tape.load_all(self.block.last_slope));
+        let mut ahead = full.min(tape.load(control.t_max) - t);
+        // Backwards in time the fast modes of a stiff flow explode, so it must not overshoot. Its steps fall
+        // short of Newton's by a share that shrinks with them, until one just crosses.
+        if method.properties().stability_limit.is_infinite() {
+            let is_near =
+                landing.equals(0.0) & side.lt(0.0) & back.gt(0.0) & back.lt(full * APPROACHING);
+            let short = back / (1.0 + back / full * 0.5) + full * LANDED;
+            ahead = is_near.select(ahead.min(short), ahead);
+        }
         let h = landing.gt(0.0).select(back.max(-full).min(full), ahead);
         let (seen, may_go_negative) =
             (field.seen(&x), model.everyone() - model.multiplicative - model.signed);
@@ -180,7 +190,7 @@ impl FlowSlots {
             tape.load(self.motion) + self.square(tape, &step.first_slope) * share,
         );
         trial.store(tape, &step.end, !field.is_past_switch(&step.end, t + h));
-        tape.store_all(self.last_slope, step.last_slope);
+        tape.store_all(self.block.last_slope, step.last_slope);
         let sums = trial.sum.iter().zip(step.mean).map(|(sum, mean)| h * mean + tape.load(sum));
         tape.store_all(trial.sum, sums);
         let new_side = dot(clock * (t + h) - tape.load(section.level), &normal, &step.end);

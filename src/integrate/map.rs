@@ -14,11 +14,30 @@ pub(super) fn programs(
     [
         Program::new(backend, |tape| tape.store(halted, 0.0)),
         Program::paired(backend, layout, |tape| iterate(tape, slots, halted, model)),
-        Program::new(backend, |tape| {
-            let urgent = tape.load(halted).gt(0.0);
-            slots.close(tape, &slots.track.load(tape), Value::ZERO, [urgent, Mask::TRUE]);
-        }),
+        Program::new(backend, |tape| finish(tape, slots, model)),
     ]
+}
+
+/// A population that is scaled on its own and has fallen further is held larger again, without a visit.
+fn finish(tape: &Tape, slots: BlockSlots, model: &Model) {
+    let BlockSlots { track, variables, section, control, .. } = slots;
+    let (n, mut x) = (model.n, track.load(tape));
+    for i in model.everyone() - model.signed {
+        let [least, factor, shifts] =
+            [variables.least, variables.factor, slots.shifts].map(|it| tape.load(it.at(i)));
+        let has_fallen = x[i].lt(least) & (x[i] * factor).ge(least);
+        for k in [i, n + i] {
+            x[k] = has_fallen.select(x[k] * factor, x[k]);
+        }
+        tape.store(track.x.at(i), x[i]);
+        tape.store_if(has_fallen, track.low.at(i), tape.load(track.low.at(i)) * factor);
+        tape.store(slots.shifts.at(i), shifts + has_fallen.count());
+    }
+    let urgent = tape.load(section.arrived).gt(0.0)
+        | tape.load(control.rejections).ge(MOST_REJECTIONS)
+        | tape.load(track.t).ge(tape.load(control.t_max))
+        | slots.is_out_of_bounds(tape, &x);
+    slots.close(tape, &x, Value::ZERO, [urgent, Mask::TRUE]);
 }
 
 fn iterate(tape: &Tape, slots: BlockSlots, halted: Slot, model: &Model) {

@@ -34,6 +34,7 @@ mod variational;
 pub(crate) use doubling::{Doubling, DoublingPrograms, Ending};
 pub(crate) use driver::{Driver, Observer};
 pub(crate) use fixed::{FixedRun, FixedStepper};
+pub(crate) use per_variable::PerVariable;
 pub(crate) use pool::Work;
 pub(crate) use record::{Action, Halt, Knot, Measures, Record, Section, Settings};
 pub(crate) use rk4::FixedStep;

@@ -15,6 +15,23 @@ impl PerVariable {
     pub(crate) fn filled(value: f64, n: usize) -> Self {
         Self(SmallVec::from_elem(value, n))
     }
+
+    /// The largest magnitude, or NaN if there is one.
+    pub(crate) fn amax(&self) -> f64 {
+        self.iter().fold(0.0, |most, x| if x.abs() > most || x.is_nan() { x.abs() } else { most })
+    }
+
+    pub(crate) fn minus(mut self, other: &[f64]) -> Self {
+        self.iter_mut().zip(other).for_each(|(own, other)| *own -= other);
+        self
+    }
+}
+
+impl FromIterator<f64> for PerVariable {
+    #[inline]
+    fn from_iter<I: IntoIterator<Item = f64>>(values: I) -> Self {
+        Self(values.into_iter().collect())
+    }
 }
 
 impl From<&[f64]> for PerVariable {

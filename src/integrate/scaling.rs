@@ -21,6 +21,8 @@ const STAND_IN: f64 = -200.0;
 const SCALED_BELOW: f64 = -100.0;
 const PLAIN_ABOVE: f64 = -80.0;
 const MAP_SCALED_BELOW: f64 = -300.0;
+/// One that falls below it again is held larger by so many bits, up to well below the second.
+pub(super) const MAP_SHIFT: i32 = 160;
 /// When one member of a group falls below the first of these, all below the second are scaled by
 /// the third. The gap leaves room for stages of very different sizes.
 const GROUP_SCALED_BELOW: f64 = -500.0;

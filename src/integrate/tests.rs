@@ -125,3 +125,9 @@ fn a_population_is_followed_far_below_the_smallest_number() {
     assert!((end.state.ln(1) / -1e6 - 1.0).abs() < 1e-6, "{}", end.state.ln(1));
     assert!(end.effort < 5000.0, "{}", end.effort);
 }
+
+#[test]
+fn a_population_of_a_map_is_followed_as_far() {
+    let end = integrate("x(t+1) = 2*x/(1 + x); y(t+1) = 0.1*y*x", &[1.0, 1.0], 1e4, 1.0);
+    assert!((end.state.ln(1) / (1e4 * 0.1f64.ln()) - 1.0).abs() < 1e-12, "{}", end.state.ln(1));
+}

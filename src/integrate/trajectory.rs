@@ -7,7 +7,7 @@ use super::events::Events;
 use super::guards::{self, OVERFLOW};
 use super::method::power;
 use super::record::{Action, Record, Section, Settings};
-use super::scaling::Scaling;
+use super::scaling::{MAP_SHIFT, Scaling};
 use super::section::{self, project_on_section, remove_time_shift};
 use super::state::{SMALLEST, State};
 use super::stepper::{Cadence, Scheme, Stepper};
@@ -150,8 +150,8 @@ impl<'a> Trajectory<'a> {
     pub(super) fn load(&mut self, lane: &mut Lane) {
         self.write_coefficients(lane);
         lane[self.slots.control.rejections] = 0.0;
-        // These are read back if the first block is redone, and must not be the last sample's.
-        lane.fill(self.slots.rates, 0.0);
+        // These can be read before a step has set them, and must not be the last sample's.
+        lane.fill(self.slots.rates.through(self.slots.last_slope), 0.0);
         self.write_settings(lane);
         self.write_section(lane);
         self.write_state(lane, self.system.model.everyone());
@@ -251,6 +251,11 @@ impl<'a> Trajectory<'a> {
                 (state.x[i], state.tangent[i], rates[i]) = (x, tangent, rate);
                 let factor = state.unscaled(i, 1.0);
                 (leg.low[i], leg.high[i], leg.sum[i]) = (low * factor, high * factor, sum * factor);
+            }
+            // Only the least value was shifted with it. The greatest may be too high, but is negligible.
+            if !self.system.model.kind.is_flow() && lane[slots.shifts.at(i)] > 0.0 {
+                state.depth[i] += lane[slots.shifts.at(i)] * f64::from(MAP_SHIFT) * LN_2;
+                leg.low[i] = state.unscaled(i, low);
             }
             state.largest[i] = state.largest[i].max(leg.peak(i));
         }
@@ -389,8 +394,16 @@ impl<'a> Trajectory<'a> {
         lane[slots.most.at(i)] = most.min(overflow);
         lane[slots.watched.at(i)] =
             f64::from((state.live - self.record.settings.ignored).contains(i));
-        [lane[slots.floor.at(i)], lane[slots.stand_in.at(i)], lane[slots.factor.at(i)]] =
-            if is_logarithm { [0.0, state.x[i], 1.0 / state.x[i]] } else { [floor, 0.0, 1.0] };
+        [lane[slots.floor.at(i)], lane[slots.stand_in.at(i)], lane[slots.factor.at(i)]] = match () {
+            () if is_logarithm => [0.0, state.x[i], 1.0 / state.x[i]],
+            () if state.depth[i] != 0.0
+                && self.system.separable().contains(i)
+                && !model.kind.is_flow() =>
+            {
+                [floor, 0.0, libm::ldexp(1.0, MAP_SHIFT)]
+            }
+            () => [floor, 0.0, 1.0],
+        };
     }
 
     /// Sends the lane on from the record's state. The variables `changed` are held in a new form.
@@ -420,10 +433,17 @@ impl<'a> Trajectory<'a> {
             // Rounding is put back on an invariant plane before it can grow.
             () if self.system.totals().may_repel() => 1.0,
             () if self.scheme() == Scheme::Stiff => self.cadence.most_blocks.min(8.0),
+            // A map that is coming to rest may never be near its anchor again.
+            () if self.is_on_section
+                && matches!(self.record.settings.section, Section::Near { .. }) =>
+            {
+                self.blocks.clamp(1.0, most_blocks)
+            }
             () if self.is_on_section => most_blocks,
             () => libm::floor(self.blocks * self.cadence.spacing)
                 .clamp(self.cadence.fewest_blocks, most_blocks),
         };
+        lane.fill(slots.shifts, 0.0);
         (lane[slots.doublings], lane[slots.countdown]) = (0.0, self.countdown);
     }
 

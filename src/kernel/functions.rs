@@ -27,9 +27,16 @@ fn factorial(n: u32) -> f64 {
     (1..=n).map(f64::from).product()
 }
 
-/// The polynomial with these coefficients, constant term first.
-fn polynomial<'t>(x: Value<'t>, coefficients: impl DoubleEndedIterator<Item = f64>) -> Value<'t> {
-    coefficients.rev().fold(Value::ZERO, |sum, coefficient| sum * x + coefficient)
+/// The polynomial with these coefficients, constant term first. Estrin's scheme sums its terms in pairs,
+/// which need not wait for each other. The constant comes last, so that it is rounded only once.
+fn polynomial<'t>(x: Value<'t>, coefficients: impl Iterator<Item = f64>) -> Value<'t> {
+    let (mut terms, mut power) = (coefficients.map(Value::from).collect::<Vec<_>>(), x);
+    let constant = terms.remove(0);
+    while terms.len() > 1 {
+        let sum = |pair: &[Value<'t>]| pair.get(1).map_or(pair[0], |&high| high * power + pair[0]);
+        (terms, power) = (terms.chunks(2).map(sum).collect(), (power * power).rounded());
+    }
+    terms[0] * x + constant
 }
 
 impl<'t> Value<'t> {

@@ -27,6 +27,8 @@ pub(crate) struct Clocks {
     /// For each, the field's derivative by it, or ones if a switch looks at it. Their values follow
     /// the variables.
     pub(super) effects: Formula,
+    /// Every clock is a sine that only multiplies other terms, so that no season is short.
+    pub(super) are_sinusoids: bool,
     /// There is no clock, and `t` is only compared.
     pub(super) only_switches: bool,
     /// The field with every clock stopped, if `t` is still in it then.
@@ -85,6 +87,9 @@ impl Clocks {
             }
         };
         let effects: Vec<Id> = (n..n + sines.len()).flat_map(effects).collect();
+        let are_sinusoids = switched.is_empty()
+            && sines.iter().all(|it| matches!(it, Node::Unary(Unary::Sin | Unary::Cos, _)))
+            && !graph.mentions(&effects, |node| matches!(node, Node::Variable(k) if k >= n));
         // A switch that has still to pass is a trend, even while something else hides its effect.
         let mut passing = switches_in(graph, &opened);
         passing.retain(|&id| has_time(graph, &[id]));
@@ -94,6 +99,7 @@ impl Clocks {
             _ => id,
         });
         Some(Self {
+            are_sinusoids,
             only_switches: sines.is_empty() && !has_time(graph, &smooth),
             moments: moments(graph, &smooth),
             cues: cues(graph, &rules[..n], &sines),

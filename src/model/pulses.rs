@@ -17,6 +17,9 @@ const BISECTIONS: usize = 23;
 /// The frequency of a sine that needs steps as short as the shortest season does, or zero.
 /// The search covers the time `searched`.
 pub(super) fn sharpness(equations: &Equations, clocks: &[Clock], searched: f64) -> f64 {
+    if equations.model.clocks.as_ref().is_some_and(|it| it.are_sinusoids) {
+        return 0.0;
+    }
     let x = equations.generic_state();
     let lap = clocks.iter().map(Clock::period).fold(searched, f64::min);
     let quarters = clocks.iter().flat_map(|clock| {

@@ -4,9 +4,7 @@
 //! deep trough the logarithm is divided by the trough's depth, since that is how well it is known
 //! and how much it matters.
 
-use nalgebra::DVector;
-
-use crate::integrate::{Measures, State};
+use crate::integrate::{Measures, PerVariable, State};
 use crate::species::SpeciesSet;
 
 /// Motion smaller than this share of the variables is no oscillation.
@@ -82,11 +80,11 @@ impl Chart {
         self.axes.len()
     }
 
-    pub(super) fn offset(&self, state: &State) -> DVector<f64> {
-        DVector::from_fn(self.len(), |k, _| self.axes[k].offset(&self.base, state))
+    pub(super) fn offset(&self, state: &State) -> PerVariable {
+        self.axes.iter().map(|axis| axis.offset(&self.base, state)).collect()
     }
 
-    pub(super) fn point(&self, offset: &DVector<f64>) -> State {
+    pub(super) fn point(&self, offset: &[f64]) -> State {
         let mut state = self.base.clone();
         for (axis, step) in self.axes.iter().zip(offset) {
             let (i, change) = (axis.variable, step * axis.unit);
@@ -96,8 +94,8 @@ impl Chart {
     }
 
     /// The base, with its tangent along the axis `k` if there is one.
-    pub(super) fn aimed(&self, k: usize) -> State {
-        let mut state = self.base.clone();
+    pub(super) fn aimed(&self, k: usize) -> Box<State> {
+        let mut state = Box::new(self.base.clone());
         if let Some(axis) = self.axes.get(k) {
             state.tangent.fill(0.0);
             state.tangent[axis.variable] = axis.stride(&self.base);
@@ -106,8 +104,10 @@ impl Chart {
     }
 
     /// What a lap has made of the tangent.
-    pub(super) fn tangent(&self, lap: &Lap) -> DVector<f64> {
-        let entry = |axis: ChartAxis| lap.end.tangent[axis.variable] / axis.stride(&lap.end);
-        DVector::from_fn(self.len(), |k, _| entry(self.axes[k])) * libm::exp(lap.tally.growth)
+    pub(super) fn tangent(&self, lap: &Lap) -> impl Iterator<Item = f64> {
+        let growth = libm::exp(lap.tally.growth);
+        self.axes
+            .iter()
+            .map(move |axis| lap.end.tangent[axis.variable] / axis.stride(&lap.end) * growth)
     }
 }

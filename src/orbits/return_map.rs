@@ -3,10 +3,10 @@
 //! After `N` laps that map is at `(I + M + … + Mᴺ⁻¹) r`. With `N` finite this is return-map
 //! extrapolation, which follows a slow drift. With `N` infinite it is Newton's step to the cycle.
 
-use nalgebra::{DMatrix, DVector};
 use num_complex::Complex64;
 
 use crate::equilibria::eigenvalues;
+use crate::integrate::PerVariable;
 use crate::species::SpeciesSet;
 
 /// An extrapolation has arrived once the powers of `M` are below this.
@@ -16,8 +16,9 @@ const MOST_DOUBLINGS: usize = 48;
 
 #[derive(Clone, Debug)]
 pub(super) struct ReturnMap {
-    pub(super) residual: DVector<f64>,
-    monodromy: DMatrix<f64>,
+    pub(super) residual: PerVariable,
+    /// Column by column.
+    monodromy: PerVariable,
     /// The Floquet multipliers, the largest first.
     multipliers: Vec<Complex64>,
 }
@@ -25,26 +26,41 @@ pub(super) struct ReturnMap {
 #[derive(Clone, Debug)]
 pub(super) struct Extrapolation {
     pub(super) laps: f64,
-    pub(super) step: DVector<f64>,
+    pub(super) step: PerVariable,
     /// The residual that is expected there.
-    pub(super) residual: DVector<f64>,
+    pub(super) residual: PerVariable,
     /// It ends on the cycle.
     pub(super) has_arrived: bool,
 }
 
 fn modulus(z: Complex64) -> f64 {
-    libm::hypot(z.re, z.im)
+    if z.im == 0.0 { z.re.abs() } else { libm::hypot(z.re, z.im) }
+}
+
+/// Adds to `sum` the square `matrix` times `factor`. All three are held column by column, and have so many
+/// `rows`. A matrix library would allocate, which here costs more than the arithmetic.
+fn add_product(sum: &mut [f64], matrix: &[f64], factor: &[f64], rows: usize) {
+    // One unknown is the usual case, and the loops cost many times its one product.
+    if let ([sum], [entry], [by]) = (&mut *sum, matrix, factor) {
+        return *sum += entry * by;
+    }
+    for first in (0..sum.len()).step_by(rows.max(1)) {
+        for i in 0..rows {
+            sum[first + i] +=
+                (0..rows).map(|j| matrix[j * rows + i] * factor[first + j]).sum::<f64>();
+        }
+    }
 }
 
 impl ReturnMap {
     /// Nothing if a number is not finite.
-    pub(super) fn new(residual: DVector<f64>, columns: &[DVector<f64>]) -> Option<Self> {
+    pub(super) fn new(residual: PerVariable, columns: &[f64]) -> Option<Self> {
         let k = residual.len();
-        let monodromy = DMatrix::from_fn(k, k, |i, j| columns[j][i]);
-        residual.iter().chain(&monodromy).all(|entry| entry.is_finite()).then_some(())?;
+        let monodromy = PerVariable::from(columns);
+        residual.iter().chain(columns).all(|entry| entry.is_finite()).then_some(())?;
         let mut multipliers = match k {
             0 => Vec::new(),
-            _ => eigenvalues(SpeciesSet::all(k), |i, j| monodromy[(i, j)]),
+            _ => eigenvalues(SpeciesSet::all(k), |i, j| columns[j * k + i]),
         };
         multipliers.iter().all(|it| it.is_finite()).then_some(())?;
         multipliers.sort_by(|&a, &b| modulus(b).total_cmp(&modulus(a)));
@@ -69,7 +85,13 @@ impl ReturnMap {
         // Beside a saddle cycle, a move's own error could pick the side on which the orbit leaves. So the
         // other modes must have faded already.
         let (growth, residual) = (self.multiplier(0), &self.residual);
-        let aside = (&self.monodromy * residual - residual * growth).amax();
+        let mapped = self.product(&self.monodromy, residual);
+        let aside = mapped
+            .iter()
+            .zip(residual.iter())
+            .map(|(new, old)| new - old * growth)
+            .collect::<PerVariable>()
+            .amax();
         let has_picked_side =
             growth <= 1.0 || aside <= FADED * (growth - self.multiplier(1)) * residual.amax();
         is_straight && has_picked_side && libm::pow(self.multiplier(1), laps) < FADED
@@ -77,28 +99,39 @@ impl ReturnMap {
 
     /// Doubles the laps, from one, until it has arrived or `allows(laps, distance)` says no.
     pub(super) fn extrapolate(&self, allows: impl Fn(f64, f64) -> bool) -> Extrapolation {
-        let (mut laps, mut step, mut power) = (1.0, self.residual.clone(), self.monodromy.clone());
-        let (mut further, mut square) = (step.clone(), power.clone());
+        let (mut vectors, mut matrices) =
+            ([(); 2].map(|()| self.residual.clone()), [(); 2].map(|()| self.monodromy.clone()));
+        let (mut laps, [mut step, mut further], [mut power, mut square]) =
+            (1.0, vectors.each_mut(), matrices.each_mut());
         for _ in 0..MOST_DOUBLINGS {
-            further.copy_from(&step);
-            further.gemv(1.0, &power, &step, 1.0);
+            further.copy_from_slice(step);
+            add_product(further, power, step, step.len());
             if power.amax() < ARRIVED || !allows(2.0 * laps, further.amax()) {
                 break;
             }
-            power.mul_to(&power, &mut square);
-            (laps, step, further, power, square) = (2.0 * laps, further, step, square, power);
+            square.fill(0.0);
+            add_product(square, power, power, step.len());
+            std::mem::swap(&mut step, &mut further);
+            std::mem::swap(&mut power, &mut square);
+            laps *= 2.0;
         }
-        let (residual, has_arrived) = (&power * &self.residual, power.amax() < ARRIVED);
-        Extrapolation { laps, step, residual, has_arrived }
+        let (residual, has_arrived) = (self.product(power, &self.residual), power.amax() < ARRIVED);
+        Extrapolation { laps, step: step.clone(), residual, has_arrived }
     }
 
     /// How far an `error` in each of so many laps could carry the orbit, if none of them cancel.
-    pub(super) fn accumulate(&self, error: &DVector<f64>, laps: f64) -> f64 {
+    pub(super) fn accumulate(&self, error: &PerVariable, laps: f64) -> f64 {
         let (mut total, mut span, mut power) = (error.amax(), 1.0, self.monodromy.clone());
         while span < laps {
-            total += span * (&power * error).amax();
-            (span, power) = (2.0 * span, &power * &power);
+            total += span * self.product(&power, error).amax();
+            (span, power) = (2.0 * span, self.product(&power, &power));
         }
         total
+    }
+
+    fn product(&self, matrix: &[f64], factor: &[f64]) -> PerVariable {
+        let mut product = PerVariable::filled(0.0, factor.len());
+        add_product(&mut product, matrix, factor, self.residual.len());
+        product
     }
 }

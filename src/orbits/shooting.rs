@@ -9,8 +9,6 @@
 
 use std::f64::consts::TAU;
 
-use nalgebra::DVector;
-
 use super::chart::{Chart, Lap, POINT, amplitude};
 use super::return_map::{Extrapolation, ReturnMap};
 use crate::integrate::State;
@@ -42,6 +40,8 @@ const KEPT_AMPLITUDE: f64 = 0.25;
 const MOST_FAILURES: i32 = 3;
 /// An orbit that needs more moves than this is going round a torus.
 const MOST_MOVES: u32 = 100;
+/// To begin and end a flight costs as much as so many iterations of a map.
+const FLIGHT_ITERATIONS: f64 = 256.0;
 /// A drift is followed only if a lap has at most this many returns. A longer one costs more to fly
 /// than is saved.
 pub(crate) const SHORT_LAG: u32 = 8;
@@ -80,7 +80,7 @@ pub(crate) struct Problem {
 
 #[derive(Clone, Debug)]
 pub(crate) struct Flight {
-    pub(crate) from: State,
+    pub(crate) from: Box<State>,
     pub(crate) returns: u32,
     pub(crate) refinement: f64,
 }
@@ -101,7 +101,7 @@ pub(crate) struct Cycle {
 
 #[derive(Clone, Debug)]
 pub(crate) enum ShootingStep {
-    Fly(Box<Flight>),
+    Fly(Flight),
     Found(Box<Cycle>),
     /// The orbit is on a repelling cycle to within rounding.
     Balanced,
@@ -120,7 +120,8 @@ pub(crate) struct Shooting {
     chart: Chart,
     /// The last lap that is known to follow the trajectory.
     lap: Lap,
-    columns: Vec<DVector<f64>>,
+    /// Those of the monodromy matrix that have been flown, one after another.
+    columns: Vec<f64>,
     /// The error of a lap, as a share of its amplitude. NaN until the next lap has measured it.
     noise: f64,
     awaits_coarse_lap: bool,
@@ -159,7 +160,7 @@ impl Shooting {
                 let (from, returns) = (shooting.chart.aimed(0), shooting.problem.lag);
                 let refinement = 2.0 * shooting.problem.refinement;
                 shooting.awaits_coarse_lap = true;
-                ShootingStep::Fly(Box::new(Flight { from, returns, refinement }))
+                ShootingStep::Fly(Flight { from, returns, refinement })
             }
             _ => shooting.refine().unwrap_or_else(|| shooting.fly()),
         };
@@ -195,7 +196,7 @@ impl Shooting {
 
     /// The error of a lap as a share of its amplitude, from the same lap with steps twice as long.
     fn noise_between(&self, fine: &Lap, coarse: &Lap) -> f64 {
-        let change = (self.chart.offset(&fine.end) - self.chart.offset(&coarse.end)).amax();
+        let change = self.chart.offset(&fine.end).minus(&self.chart.offset(&coarse.end)).amax();
         let timing = (fine.tally.duration / coarse.tally.duration - 1.0).abs();
         let measured = ERROR_LEFT * (change / self.amplitude(fine)).max(timing);
         // Two errors can agree by chance, so it is no less than that of one turn.
@@ -203,12 +204,9 @@ impl Shooting {
     }
 
     fn fly(&self) -> ShootingStep {
-        let (from, problem) = (self.chart.aimed(self.columns.len()), &self.problem);
-        ShootingStep::Fly(Box::new(Flight {
-            from,
-            returns: problem.lag,
-            refinement: problem.refinement,
-        }))
+        let (from, problem) =
+            (self.chart.aimed(self.columns.len() / self.chart.len().max(1)), &self.problem);
+        ShootingStep::Fly(Flight { from, returns: problem.lag, refinement: problem.refinement })
     }
 
     /// Flies from the same point with half the steps, if there are steps to halve.
@@ -236,21 +234,19 @@ impl Shooting {
         if self.noise.is_nan() {
             self.noise = self.noise_between(&lap, &self.lap);
         }
-        self.columns.push(self.chart.tangent(&lap));
+        self.columns.extend(self.chart.tangent(&lap));
         self.lap = lap;
-        if self.columns.len() < self.chart.len() {
+        if self.columns.len() < self.chart.len().pow(2) {
             return self.fly();
         }
-        let columns = std::mem::take(&mut self.columns);
-        match ReturnMap::new(self.chart.offset(&self.lap.end), &columns) {
-            Some(map) => self.decide(map),
-            None => ShootingStep::GaveUp,
-        }
+        let map = ReturnMap::new(self.chart.offset(&self.lap.end), &self.columns);
+        self.columns.clear();
+        map.map_or(ShootingStep::GaveUp, |map| self.decide(map))
     }
 
     fn confirms(&self, tried: &Move, lap: &Lap) -> bool {
         let Move { from, map, plan } = tried;
-        let error = from.offset(&lap.end) - &plan.step - &plan.residual;
+        let error = from.offset(&lap.end).minus(&plan.step).minus(&plan.residual);
         let is_linear = error.amax() <= MARGIN * self.lap_noise()
             || map.accumulate(&error, plan.laps) <= CONFIRMED * plan.step.amax();
         is_linear
@@ -303,10 +299,15 @@ impl Shooting {
             let is_clear = laps.min(gain) * noise <= (distance / MARGIN).max(harmless);
             is_clear && distance <= trust && laps <= most_laps
         });
-        // A move costs a lap of half steps for each column, and must save more than that.
+        // A move costs a flight for each column, and must save more than that. Half steps take two laps.
+        let flight = if self.problem.error.is_some() {
+            2.0
+        } else {
+            (FLIGHT_ITERATIONS / duration).max(2.0)
+        };
         let drifts = self.problem.may_drift
             && self.problem.lag <= SHORT_LAG
-            && plan.laps > (2 * self.chart.len()) as f64
+            && plan.laps > flight * self.chart.len() as f64
             && map.drifts_along_a_line(plan.laps);
         let is_allowed = (plan.has_arrived || drifts) && plan.step.amax() <= trust;
         if !is_allowed || self.failures >= MOST_FAILURES || self.moves >= MOST_MOVES {
@@ -342,7 +343,7 @@ impl Shooting {
         match self.divisor {
             Some(returns) => {
                 let (from, refinement) = (self.chart.aimed(0), self.problem.refinement);
-                ShootingStep::Fly(Box::new(Flight { from, returns, refinement }))
+                ShootingStep::Fly(Flight { from, returns, refinement })
             }
             None => self.found.take().map_or(ShootingStep::GaveUp, ShootingStep::Found),
         }

@@ -213,3 +213,14 @@ fn a_stiff_cycle_has_one_period_from_any_start() {
         found.numbers("period").into_iter().for_each(|it| assert_close(it.unwrap(), period, 1e-3));
     }
 }
+
+/// The orbit nearly closes after seven generations, and drifts round its circle from there. Over 400,000
+/// iterations its tangent grows by less than a factor of two.
+#[test]
+fn a_torus_beside_a_resonance_is_not_taken_for_a_drift() {
+    assert_fates(&[(
+        "H(t+1) = H*exp(r*(1 - H) - a*P); P(t+1) = H*(1 - exp(-a*P))",
+        "H = 0.5; P = 0.2; [parameters]; r = [1.338983, 1.339]; a = 3.932203",
+        "quasiperiodic H+P, quasiperiodic H+P",
+    )]);
+}
