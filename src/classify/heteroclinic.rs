@@ -5,6 +5,7 @@
 
 use super::detector::{Context, Detector, Verdict};
 use super::fate::Fate;
+use super::rarity;
 use crate::integrate::{Action, Measures, Record, State};
 use crate::rows::{Outcome, Stability};
 use crate::species::SpeciesSet;
@@ -27,6 +28,8 @@ struct Departure {
     residents: SpeciesSet,
     /// Those that are neither resident nor the invader.
     waiting: SpeciesSet,
+    /// Those that were common at some time since the departure before.
+    risen: SpeciesSet,
     /// The logarithm of each population.
     ln: Vec<f64>,
 }
@@ -34,12 +37,15 @@ struct Departure {
 #[derive(Default)]
 pub(super) struct Heteroclinic {
     itinerary: Vec<Departure>,
+    /// As in the next departure.
+    risen: SpeciesSet,
 }
 
 impl Detector for Heteroclinic {
     fn examine(&mut self, context: &mut Context, record: &Record) -> Option<Verdict> {
-        let (system, standstill, state) =
-            (context.system, context.standstill.as_ref()?, &record.state);
+        let (system, state) = (context.system, &record.state);
+        self.risen |= state.live - rarity::rare(state, state.live, |i| record.leg.peak(i));
+        let standstill = context.standstill.as_ref()?;
         let (rare, is_flow) = (standstill.rare, system.model.kind.is_flow());
         let is_saddle = standstill.equilibrium.as_ref()?.stability == Stability::Unstable;
         // A lone rare population only dips and recovers.
@@ -71,6 +77,7 @@ impl Detector for Heteroclinic {
         self.itinerary.push(Departure {
             residents: state.live - rare,
             waiting: rare.without(invader),
+            risen: std::mem::take(&mut self.risen),
             ln,
         });
         if self.is_cycle(&later) {
@@ -91,10 +98,13 @@ impl Heteroclinic {
         let back = |count: usize| &visits[visits.len() - 1 - count];
         let repeats =
             |lap: usize| (lap..LAPS * lap).all(|k| back(k).residents == back(k - lap).residents);
-        // The invader leaves at the same size each time, so only those that wait can tell.
+        // The invader leaves at the same size each time, so only those that wait can tell. One that never
+        // rises is merely dying out, and is no part of a cycle.
         let deepens = |lap: usize| {
-            let mut dips =
-                (0..lap).flat_map(|k| back(k).waiting.iter().map(move |i| (k, i))).peekable();
+            let risen = (0..lap).fold(SpeciesSet::NONE, |risen, k| risen | back(k).risen);
+            let mut dips = (0..lap)
+                .flat_map(|k| (back(k).waiting & risen).iter().map(move |i| (k, i)))
+                .peekable();
             dips.peek().is_some()
                 && dips.all(|(k, i)| {
                     let fall =

@@ -124,3 +124,20 @@ fn a_share_written_as_a_remainder_is_not_followed_below_rounding() {
         ("x' = x*(1 - x)*(1 + y^2); y' = y*(x - y^2)", "x = 0.1; y = 0.1", "equilibrium x+y"),
     ]);
 }
+
+/// The least value is that of the same map iterated in logarithms.
+#[test]
+fn the_deep_trough_of_a_map_is_its_minimum() {
+    let found = run("x(t+1) = x*exp(2*sin(2*pi*t/600) + 0.3)/(1 + x)", "x = 1");
+    assert_close(found.number("x_min"), 1.22026e-130, 1e-4);
+}
+
+/// The winner crashes to 1e-30 and less, so the pair keeps passing the origin. But `x` never comes back.
+#[test]
+fn a_loser_beside_deep_crashes_makes_no_heteroclinic_cycle() {
+    let found = run(
+        "x(t+1) = x*exp(1.8*(1 - x - 1.9*y)); y(t+1) = y*exp(s*(1 - y - 1.5*x))",
+        "x = 0.3; y = 0.2; [parameters]; s = [5.5, 5.8, 5.9, 6]",
+    );
+    assert_eq!(found.fates(), ["chaotic y"; 4]);
+}
