@@ -30,7 +30,7 @@ use quantities::Quantities;
 use running_totals::RunningTotals;
 
 /// Raised whenever a change can alter a row, so that a resumed run never mixes two kinds of rows.
-pub(crate) const NUMERICS_VERSION: u32 = 3;
+pub(crate) const NUMERICS_VERSION: u32 = 4;
 
 /// A spec's model, ready to run. Threads share one.
 pub(crate) struct Engine {

@@ -42,7 +42,7 @@ fn batches_that_share_the_lanes_give_the_rows_that_each_gives_alone() {
 #[test]
 fn the_flagship() {
     let spec = include_str!("../../sweeps/two_predators.toml");
-    insta::assert_snapshot!(work(spec, &["a23.points=100", "a32.points=100"]), @"95 steps a sample, lanes 86% full, 79 scalar surveys, 1057 visits, 0 undecided");
+    insta::assert_snapshot!(work(spec, &["a23.points=100", "a32.points=100"]), @"93 steps a sample, lanes 85% full, 76 scalar surveys, 847 visits, 0 undecided");
 }
 
 #[test]
@@ -54,19 +54,19 @@ fn cycles() {
 #[test]
 fn chaos() {
     let spec = include_str!("../../sweeps/vano.toml");
-    insta::assert_snapshot!(work(spec, &["s.points=12", "r2.points=12"]), @"42545 steps a sample, lanes 46% full, 102 scalar surveys, 17851 visits, 0 undecided");
+    insta::assert_snapshot!(work(spec, &["s.points=12", "r2.points=12"]), @"42804 steps a sample, lanes 46% full, 102 scalar surveys, 17851 visits, 0 undecided");
 }
 
 #[test]
 fn a_chaotic_map() {
     let spec = include_str!("../../sweeps/ricker.toml");
-    insta::assert_snapshot!(work(spec, &["r.points=100"]), @"10925 steps a sample, lanes 87% full, 100 scalar surveys, 2526 visits, 0 undecided");
+    insta::assert_snapshot!(work(spec, &["r.points=100"]), @"10860 steps a sample, lanes 87% full, 100 scalar surveys, 1877 visits, 0 undecided");
 }
 
 #[test]
 fn heteroclinic_cycles() {
     let spec = include_str!("../../sweeps/may_leonard.toml");
-    insta::assert_snapshot!(work(spec, &["a.step=0.2", "b.step=0.2"]), @"4963 steps a sample, lanes 83% full, 80 scalar surveys, 4767 visits, 0 undecided");
+    insta::assert_snapshot!(work(spec, &["a.step=0.2", "b.step=0.2"]), @"4964 steps a sample, lanes 83% full, 80 scalar surveys, 4767 visits, 0 undecided");
 }
 
 #[test]
@@ -92,13 +92,33 @@ fn random_communities() {
 #[test]
 fn an_epidemic() {
     let spec = include_str!("../../tests/reference/models/backward.toml");
-    insta::assert_snapshot!(work(spec, &[]), @"157 steps a sample, lanes 91% full, 0 scalar surveys, 2500 visits, 0 undecided");
+    insta::assert_snapshot!(work(spec, &[]), @"259 steps a sample, lanes 38% full, 3 scalar surveys, 1057 visits, 0 undecided");
+}
+
+#[test]
+fn an_epidemic_in_head_counts_with_an_empty_stage() {
+    let spec = "equations = \"S' = 1e4 - b*S*I/1e6 - S/100; E' = b*S*I/1e6 - 0.31*E; I' = 0.3*E - 0.21*I\"\n\
+        parameters.b = { from = 0.05, to = 1, points = 200 }\ninitial = { S = 999999, E = 0, I = 1 }";
+    insta::assert_snapshot!(work(spec, &[]), @"578 steps a sample, lanes 78% full, 1 scalar surveys, 7 visits, 0 undecided");
+}
+
+#[test]
+fn extinction_under_seasons() {
+    let spec = "equations = \"x' = x*(1 - x/(1 + 0.5*cos(t))) - h*x/(0.2 + x)\"\n\
+        parameters.h = { from = 0.3, to = 0.5, points = 64 }\ninitial.x = 0.8";
+    insta::assert_snapshot!(work(spec, &[]), @"20992 steps a sample, lanes 81% full, 64 scalar surveys, 8803 visits, 0 undecided");
+}
+
+#[test]
+fn a_map_that_loses_a_species() {
+    let spec = include_str!("../../tests/reference/models/ricker_competition.toml");
+    insta::assert_snapshot!(work(spec, &["r.points=12", "s.points=12"]), @"13291 steps a sample, lanes 84% full, 144 scalar surveys, 3063 visits, 0 undecided");
 }
 
 #[test]
 fn stiff_cycles() {
     let spec = include_str!("../../tests/reference/models/slow_fast.toml");
-    insta::assert_snapshot!(work(spec, &["eps.points=12", "m.points=12"]), @"4246 steps a sample, lanes 77% full, 23 scalar surveys, 2242 visits, 0 undecided");
+    insta::assert_snapshot!(work(spec, &["eps.points=12", "m.points=12"]), @"4484 steps a sample, lanes 74% full, 21 scalar surveys, 2230 visits, 0 undecided");
 }
 
 #[test]
