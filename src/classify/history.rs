@@ -78,6 +78,11 @@ pub(super) struct Epoch {
 }
 
 impl Epoch {
+    /// Whether the one before it stretched the tangent as chaos does.
+    pub(super) fn follows_chaos(&self) -> bool {
+        self.previous.growth > IRREGULAR
+    }
+
     pub(super) fn renew(&mut self, anchor: &State, age: f64, length: f64) {
         if self.anchor.replace(anchor.clone()).is_some() {
             std::mem::swap(&mut self.tally, &mut self.previous);

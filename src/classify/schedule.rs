@@ -42,7 +42,7 @@ impl Detector for Scheduler {
             let length = (history.age / 2.0).max(SHORTEST_EPOCH[usize::from(!is_flow)]);
             history.epoch.renew(state, history.age, length);
             settings.ignored = history.fading;
-            if history.growth >= PLAIN_CHAOS && history.epoch.previous.growth > IRREGULAR {
+            if history.growth >= PLAIN_CHAOS && history.epoch.follows_chaos() {
                 settings.refinement = first;
             } else if history.was_irregular || history.age >= MANY_RETURNS {
                 settings.refinement = first.min(MEASURING * first.max(1.0));
@@ -97,8 +97,7 @@ fn map_section(context: &Context, record: &Record) -> Section {
         Some(period) => Section::Strobe { origin: state.t, period },
         // After an epoch of chaos the anchor is on no cycle or torus, so a return to it would show nothing.
         None => {
-            let was_irregular = context.history.epoch.previous.growth > IRREGULAR;
-            let may_repeat = has_residents && !was_irregular;
+            let may_repeat = has_residents && !context.history.epoch.follows_chaos();
             Section::Near { anchor: state.t, radius: f64::from(may_repeat), blur: BLUR }
         }
     }

@@ -10,7 +10,7 @@ use crate::model::{Model, System};
 /// One step changes a population by at most this factor, which keeps it positive.
 const STRIDE: f64 = 6.0;
 /// A step below this share of each variable leaves an error near its square.
-const CONVERGED: f64 = 1e-9;
+pub(super) const CONVERGED: f64 = 1e-9;
 /// An iterate this many times larger or smaller than its start is leaving the face.
 const REACH: f64 = 1e12;
 

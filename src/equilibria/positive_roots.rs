@@ -7,12 +7,11 @@
 use smallvec::SmallVec;
 
 use super::linear::ROUNDING;
+use super::newton_lanes::CONVERGED;
 use crate::expr::Balance;
 
 /// A number that keeps this share of its terms has a sure sign, and is right to about ten digits.
 pub(super) const CLEAR: f64 = 1e-5;
-/// A step of Newton's method below this share leaves an error near its square.
-const CONVERGED: f64 = 1e-9;
 /// Bisection alone would have reached the last bit by then.
 const ITERATIONS: usize = 64;
 

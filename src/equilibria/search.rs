@@ -127,9 +127,10 @@ impl Search {
         for (face, lanes) in self.faces.iter().zip(&mut open) {
             *lanes ^= self.solve(&mut tile, systems, &mut found, face, *lanes & plain);
         }
+        let searched = lanes_in(open.iter().fold(0, |any, lanes| any | lanes));
+        searched.clone().for_each(|lane| found[lane].were_searched = true);
         for (round, (fixed, each)) in STARTS.into_iter().enumerate() {
-            for lane in lanes_in(open.iter().fold(0, |any, lanes| any | lanes)) {
-                found[lane].were_searched = true;
+            for lane in searched.clone() {
                 self.set_range(&mut tile, lane, &systems[lane], &found[lane], round == 0);
             }
             for (face, &lanes) in self.faces.iter().zip(&open) {

@@ -35,8 +35,7 @@ fn finish(tape: &Tape, slots: BlockSlots, model: &Model) {
     }
     let urgent = tape.load(section.arrived).gt(0.0)
         | tape.load(control.rejections).ge(MOST_REJECTIONS)
-        | tape.load(track.t).ge(tape.load(control.t_max))
-        | slots.is_out_of_bounds(tape, &x);
+        | is_beyond_limits(tape, slots, &x, tape.load(track.t));
     slots.close(tape, &x, Value::ZERO, [urgent, Mask::TRUE]);
 }
 
@@ -65,6 +64,15 @@ fn iterate(tape: &Tape, slots: BlockSlots, halted: Slot, model: &Model) {
     tape.store(section.arrived, arrived.count());
     let rejections = (running & !finite).select(MOST_REJECTIONS, tape.load(control.rejections));
     tape.store(control.rejections, rejections);
-    let is_over = t.ge(tape.load(control.t_max));
-    tape.store(halted, (!moves | arrived | is_over | slots.is_out_of_bounds(tape, &new)).count());
+    tape.store(halted, (!moves | arrived | is_beyond_limits(tape, slots, &new, t)).count());
+}
+
+/// Where time is up, or a variable has left its bounds.
+fn is_beyond_limits<'t>(
+    tape: &'t Tape,
+    slots: BlockSlots,
+    x: &[Value<'t>],
+    t: Value<'t>,
+) -> Mask<'t> {
+    t.ge(tape.load(slots.control.t_max)) | slots.is_out_of_bounds(tape, x)
 }

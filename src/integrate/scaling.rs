@@ -22,7 +22,7 @@ const SCALED_BELOW: f64 = -100.0;
 const PLAIN_ABOVE: f64 = -80.0;
 const MAP_SCALED_BELOW: f64 = -300.0;
 /// One that falls below it again is held larger by so many bits, up to well below the second.
-pub(super) const MAP_SHIFT: i32 = 160;
+const MAP_SHIFT: i32 = 160;
 /// When one member of a group falls below the first of these, all below the second are scaled by
 /// the third. The gap leaves room for stages of very different sizes.
 const GROUP_SCALED_BELOW: f64 = -500.0;
@@ -70,6 +70,21 @@ impl<'s> Scaling<'s> {
         let retry = if x < usual { x * libm::exp2(-GROUP_SHIFT / 2.0) } else { usual };
         let most = if is_scaled { self.size_at(i, GROUP_RISES) } else { f64::INFINITY };
         [if x == 0.0 { 0.0 } else { retry.max(SMALLEST) }, most]
+    }
+
+    /// The factor by which a map's lane may hold the population `i` larger, or else 1.
+    pub(super) fn lane_factor(&self, state: &State, i: usize) -> f64 {
+        let is_scaled = !self.system.model.kind.is_flow() && state.depth[i] != 0.0;
+        if is_scaled && self.system.separable().contains(i) {
+            libm::ldexp(1.0, MAP_SHIFT)
+        } else {
+            1.0
+        }
+    }
+
+    /// The depth that a population gains when its lane does that so many times.
+    pub(super) fn lane_depth(shifts: f64) -> f64 {
+        shifts * f64::from(MAP_SHIFT) * LN_2
     }
 
     /// Sets a separable population to `exp(ln)`, in the form that suits that size.

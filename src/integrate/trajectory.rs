@@ -7,7 +7,7 @@ use super::events::Events;
 use super::guards::{self, OVERFLOW};
 use super::method::power;
 use super::record::{Action, Record, Section, Settings};
-use super::scaling::{MAP_SHIFT, Scaling};
+use super::scaling::Scaling;
 use super::section::{self, project_on_section, remove_time_shift};
 use super::state::{SMALLEST, State};
 use super::stepper::{Cadence, Scheme, Stepper};
@@ -254,7 +254,7 @@ impl<'a> Trajectory<'a> {
             }
             // Only the least value was shifted with it. The greatest may be too high, but is negligible.
             if !self.system.model.kind.is_flow() && lane[slots.shifts.at(i)] > 0.0 {
-                state.depth[i] += lane[slots.shifts.at(i)] * f64::from(MAP_SHIFT) * LN_2;
+                state.depth[i] += Scaling::lane_depth(lane[slots.shifts.at(i)]);
                 leg.low[i] = state.unscaled(i, low);
             }
             state.largest[i] = state.largest[i].max(leg.peak(i));
@@ -394,16 +394,11 @@ impl<'a> Trajectory<'a> {
         lane[slots.most.at(i)] = most.min(overflow);
         lane[slots.watched.at(i)] =
             f64::from((state.live - self.record.settings.ignored).contains(i));
-        [lane[slots.floor.at(i)], lane[slots.stand_in.at(i)], lane[slots.factor.at(i)]] = match () {
-            () if is_logarithm => [0.0, state.x[i], 1.0 / state.x[i]],
-            () if state.depth[i] != 0.0
-                && self.system.separable().contains(i)
-                && !model.kind.is_flow() =>
-            {
-                [floor, 0.0, libm::ldexp(1.0, MAP_SHIFT)]
-            }
-            () => [floor, 0.0, 1.0],
-        };
+        [lane[slots.floor.at(i)], lane[slots.stand_in.at(i)], lane[slots.factor.at(i)]] =
+            match is_logarithm {
+                true => [0.0, state.x[i], 1.0 / state.x[i]],
+                false => [floor, 0.0, self.scaling().lane_factor(state, i)],
+            };
     }
 
     /// Sends the lane on from the record's state. The variables `changed` are held in a new form.
